@@ -10,8 +10,8 @@ from harness import DATA, Row, circuit_path, process, rms_error, timed
 import xebnb
 from xebnb.analysis import SYCAMORE
 from xebnb.contraction.tables import make_tables, sort_keys
-from xebnb.formats.shots import write_shots
-from xebnb.networks.circuit import circuit_network
+from xebnb.formats.shots.text import write_shots
+from xebnb.networks.fusion import circuit_network
 
 
 def memory() -> Iterator[Row]:

@@ -6,7 +6,7 @@ from harness import DATA, Row, circuit_path, timed
 from peers import cotengra_cost
 
 import xebnb
-from xebnb.networks.circuit import circuit_network
+from xebnb.networks.fusion import circuit_network
 from xebnb.planning.plan_files import read_diagram
 
 # Cycles, k and multiply-adds from Kalachev, Panteleev and Yung (arXiv:2108.05665). The last two costs are inferred from

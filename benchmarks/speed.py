@@ -10,7 +10,7 @@ from harness import DATA, HERE, Row, cgemm_rate, circuit_path, integers, process
 from peers import qsim_amplitudes, quimb_amplitudes
 
 import xebnb
-from xebnb.formats.shots import write_shots
+from xebnb.formats.shots.text import write_shots
 
 MEMORY = "8GiB"
 FUSED_GATE_SIZES = (2, 3, 4)

@@ -22,184 +22,204 @@ website:
     collapse-level: 2
     contents:
       - index.ipynb
-      - section: Guides
+      - section: "Before you start"
+        contents:
+          - 0_start/01_idea.ipynb
+      - section: "1. Tensor network diagrams"
+        contents:
+          - 1_diagrams/01_diagram.ipynb
+          - 1_diagrams/03_fusion.ipynb
+          - 1_diagrams/04_tree.ipynb
+          - 1_diagrams/05_keys.ipynb
+      - section: "2. Annealing"
+        contents:
+          - 2_annealing/01_cost.ipynb
+          - 2_annealing/04_rotations.ipynb
+          - 2_annealing/06_annealing.ipynb
+          - 2_annealing/07_plan.ipynb
+      - section: "3. Caching"
+        contents:
+          - 3_caching/01_eval.ipynb
+          - 3_caching/02_eval_all.ipynb
+          - 3_caching/03_tables.ipynb
+      - section: "5. XEB analysis"
+        contents:
+          - 5_xeb/01_estimators.ipynb
+          - 5_xeb/02_intervals.ipynb
+          - 5_xeb/03_distribution.ipynb
+          - 5_xeb/04_pooling.ipynb
+          - 5_xeb/05_patches.ipynb
+          - 5_xeb/06_error_model.ipynb
+      - section: "6. The interface"
+        contents:
+          - 6_interface/01_options.ipynb
+          - 6_interface/02_plans.ipynb
+          - 6_interface/03_amplitudes.ipynb
+          - 6_interface/04_verification.ipynb
+          - 6_interface/05_einsum.ipynb
+      - section: "Guides"
         contents:
           - guides/01_verify.ipynb
           - guides/02_price.ipynb
           - guides/03_long_runs.ipynb
           - guides/04_gpu.ipynb
           - guides/05_sampling.ipynb
-      - section: Results
+          - guides/06_contributing.ipynb
+      - section: "Reference"
+        contents:
+          - reference/circuit_formats.ipynb
+          - reference/command_line.ipynb
+          - reference/limits.ipynb
+          - reference/python.ipynb
+          - reference/shot_formats.ipynb
+          - reference/statistics.ipynb
+      - section: "Results"
         contents:
           - results/01_performance.ipynb
           - results/02_paper.ipynb
-      - section: Reference
+      - section: "Appendix"
         contents:
-          - reference/python.ipynb
-          - reference/command_line.ipynb
-          - reference/circuit_formats.ipynb
-          - reference/shot_formats.ipynb
-          - reference/statistics.ipynb
-          - reference/limits.ipynb
-      - section: How it works
-        contents:
-          - idea.ipynb
-          - section: Circuits
+          - section: "Analysis"
             contents:
-              - circuits/01_gates.ipynb
-              - circuits/02_samples.ipynb
-              - circuits/03_random.ipynb
-              - circuits/04_state_vector.ipynb
-              - circuits/05_operations.ipynb
-              - circuits/06_recorder.ipynb
-          - section: Files of circuits
+              - appendix/analysis/02_diagnosis.ipynb
+              - appendix/analysis/03_figures.ipynb
+              - appendix/analysis/04_trends.ipynb
+          - section: "Circuits"
             contents:
-              - formats/02_qsim.ipynb
-              - formats/04_qasm_gates.ipynb
-              - formats/05_qasm_expressions.ipynb
-              - formats/06_qasm_calls.ipynb
-              - formats/07_qasm.ipynb
-              - formats/10_cirq_gates.ipynb
-              - formats/11_cirq_circuits.ipynb
-              - formats/12_cirq_scripts.ipynb
-              - formats/13_cirq_json.ipynb
-              - formats/14_live_circuits.ipynb
-              - formats/20_circuit_sources.ipynb
-          - section: Files of shots
+              - appendix/circuits/01_gates.ipynb
+              - appendix/circuits/02_samples.ipynb
+              - appendix/circuits/03_random.ipynb
+              - appendix/circuits/04_state_vector.ipynb
+              - appendix/circuits/05_operations.ipynb
+              - appendix/circuits/06_recorder.ipynb
+          - section: "Command line"
             contents:
-              - formats/01_columns.ipynb
-              - formats/03_shots.ipynb
-              - formats/21_bitstrings.ipynb
-              - formats/22_dialects.ipynb
-              - formats/23_shot_columns.ipynb
-              - formats/24_shot_layouts.ipynb
-              - formats/25_shot_tables.ipynb
-              - formats/26_npy.ipynb
-              - formats/27_shot_lists.ipynb
-              - formats/28_shot_registers.ipynb
-              - formats/29_shot_results.ipynb
-              - formats/40_shot_sources.ipynb
-              - formats/41_amplitudes.ipynb
-          - section: Networks
+              - appendix/cli/01_program.ipynb
+              - appendix/cli/02_options.ipynb
+              - appendix/cli/03_verify.ipynb
+              - appendix/cli/04_amplitudes.ipynb
+              - appendix/cli/05_plan.ipynb
+              - appendix/cli/06_sample.ipynb
+              - appendix/cli/07_merge.ipynb
+              - appendix/cli/08_selftest.ipynb
+              - appendix/cli/09_demo.ipynb
+          - section: "CPU backend"
             contents:
-              - networks/01_diagram.ipynb
-              - networks/02_tree.ipynb
-              - networks/03_keys.ipynb
-              - networks/04_circuit.ipynb
-              - networks/05_drawing.ipynb
-              - networks/06_batches.ipynb
-          - section: Planning
+              - appendix/cpu/01_timing.ipynb
+              - appendix/cpu/02_reference.ipynb
+              - appendix/cpu/03_microkernels.ipynb
+              - appendix/cpu/04_programs.ipynb
+              - appendix/cpu/05_kernel.ipynb
+              - appendix/cpu/06_backend.ipynb
+              - appendix/cpu/07_machine.ipynb
+          - section: "CUDA backend"
             contents:
-              - planning/01_cost.ipynb
-              - planning/02_devices.ipynb
-              - planning/03_arithmetic.ipynb
-              - planning/04_state.ipynb
-              - planning/05_rotations.ipynb
-              - planning/06_slicing.ipynb
-              - planning/07_subtrees.ipynb
-              - planning/08_annealing.ipynb
-              - planning/09_starts.ipynb
-              - planning/10_search.ipynb
-              - planning/11_plan_files.ipynb
-              - planning/12_plan.ipynb
-          - section: Contraction
+              - appendix/cuda/01_tiles.ipynb
+              - appendix/cuda/02_groups.ipynb
+              - appendix/cuda/03_source.ipynb
+              - appendix/cuda/04_launches.ipynb
+              - appendix/cuda/05_device.ipynb
+              - appendix/cuda/06_backend.ipynb
+          - section: "Engine"
             contents:
-              - contraction/01_eval.ipynb
-              - contraction/02_eval_all.ipynb
-              - contraction/03_tables.ipynb
-              - contraction/04_stacks.ipynb
-              - contraction/05_chains.ipynb
-              - contraction/06_schedule.ipynb
-              - contraction/07_executor.ipynb
-              - contraction/08_timing.ipynb
-              - contraction/09_parts.ipynb
-              - contraction/10_jobs.ipynb
-          - section: Backends
+              - appendix/engine/02_planner.ipynb
+              - appendix/engine/03_open_qubits.ipynb
+              - appendix/engine/05_timings.ipynb
+              - appendix/engine/06_engine.ipynb
+              - appendix/engine/07_results.ipynb
+              - appendix/engine/08_amplitude_files.ipynb
+          - section: "Experiments"
             contents:
-              - backends/01_reference.ipynb
-              - backends/02_strips.ipynb
-              - backends/03_programs.ipynb
-              - backends/04_kernel.ipynb
-              - backends/05_cpu.ipynb
-              - backends/06_machine.ipynb
-              - backends/07_tiles.ipynb
-              - backends/08_groups.ipynb
-              - backends/09_cuda.ipynb
-              - backends/10_launches.ipynb
-              - backends/11_device.ipynb
-              - backends/12_gpu.ipynb
-              - backends/20_choice.ipynb
-          - section: Long runs
+              - appendix/experiments/01_names.ipynb
+              - appendix/experiments/02_matching.ipynb
+              - appendix/experiments/03_manifests.ipynb
+              - appendix/experiments/04_layouts.ipynb
+              - appendix/experiments/05_store.ipynb
+              - appendix/experiments/06_groups.ipynb
+              - appendix/experiments/07_tables.ipynb
+              - appendix/experiments/08_rows.ipynb
+              - appendix/experiments/09_report.ipynb
+              - appendix/experiments/10_experiment.ipynb
+              - appendix/experiments/11_batch.ipynb
+              - appendix/experiments/12_prices.ipynb
+          - section: "Formats"
             contents:
-              - runs/01_splitting.ipynb
-              - runs/02_identity.ipynb
-              - runs/03_records.ipynb
-              - runs/04_checkpoints.ipynb
-              - runs/05_shares.ipynb
-              - runs/06_workers.ipynb
-              - runs/07_cluster.ipynb
-          - section: Analysis
+              - appendix/formats/01_columns.ipynb
+              - appendix/formats/02_circuit_sources.ipynb
+              - appendix/formats/03_inputs.ipynb
+              - appendix/formats/04_amplitudes.ipynb
+              - section: "Cirq"
+                contents:
+                  - appendix/formats/cirq/01_gates.ipynb
+                  - appendix/formats/cirq/02_circuits.ipynb
+                  - appendix/formats/cirq/03_scripts.ipynb
+                  - appendix/formats/cirq/04_documents.ipynb
+                  - appendix/formats/cirq/05_objects.ipynb
+              - section: "OpenQASM"
+                contents:
+                  - appendix/formats/qasm/01_gates.ipynb
+                  - appendix/formats/qasm/02_expressions.ipynb
+                  - appendix/formats/qasm/03_calls.ipynb
+                  - appendix/formats/qasm/04_programs.ipynb
+              - section: "qsim"
+                contents:
+                  - appendix/formats/qsim/01_qsim.ipynb
+              - section: "Shots"
+                contents:
+                  - appendix/formats/shots/01_bitstrings.ipynb
+                  - appendix/formats/shots/02_dialects.ipynb
+                  - appendix/formats/shots/03_columns.ipynb
+                  - appendix/formats/shots/04_layouts.ipynb
+                  - appendix/formats/shots/05_tables.ipynb
+                  - appendix/formats/shots/06_text.ipynb
+                  - appendix/formats/shots/07_npy.ipynb
+                  - appendix/formats/shots/08_lists.ipynb
+                  - appendix/formats/shots/09_registers.ipynb
+                  - appendix/formats/shots/10_results.ipynb
+                  - appendix/formats/shots/11_sources.ipynb
+          - section: "Networks"
             contents:
-              - analysis/01_estimators.ipynb
-              - analysis/02_figures.ipynb
-              - analysis/03_intervals.ipynb
-              - analysis/04_distribution.ipynb
-              - analysis/05_patches.ipynb
-              - analysis/06_diagnosis.ipynb
-              - analysis/07_pooling.ipynb
-              - analysis/08_error_model.ipynb
-              - analysis/09_trends.ipynb
-          - section: The public functions
+              - appendix/networks/02_drawing.ipynb
+              - appendix/networks/04_batches.ipynb
+          - section: "Runs"
             contents:
-              - 10_inputs.ipynb
-              - 11_settings.ipynb
-              - 12_planner.ipynb
-              - 13_open_qubits.ipynb
-              - 14_plans.ipynb
-              - 15_timings.ipynb
-              - 16_engine.ipynb
-              - 17_api.ipynb
-              - 18_results.ipynb
-              - 19_verification.ipynb
-              - 20_einsum.ipynb
-              - 21_amplitude_files.ipynb
-          - section: Sampling
+              - appendix/runs/01_backends.ipynb
+              - appendix/runs/02_splitting.ipynb
+              - appendix/runs/03_identity.ipynb
+              - appendix/runs/04_records.ipynb
+              - appendix/runs/05_checkpoints.ipynb
+              - appendix/runs/06_shares.ipynb
+              - appendix/runs/07_workers.ipynb
+              - appendix/runs/08_cluster.ipynb
+          - section: "Sampling"
             contents:
-              - sampling/01_rejection.ipynb
-              - sampling/02_draws.ipynb
-              - sampling/03_gate_by_gate.ipynb
-              - sampling/04_sample.ipynb
-              - sampling/05_spoofing.ipynb
-          - section: Whole experiments
+              - appendix/sampling/01_rejection.ipynb
+              - appendix/sampling/02_draws.ipynb
+              - appendix/sampling/03_gate_by_gate.ipynb
+              - appendix/sampling/04_sample.ipynb
+              - appendix/sampling/05_spoofing.ipynb
+          - section: "Schedule"
             contents:
-              - experiments/01_names.ipynb
-              - experiments/02_matching.ipynb
-              - experiments/03_manifests.ipynb
-              - experiments/04_layouts.ipynb
-              - experiments/05_store.ipynb
-              - experiments/06_groups.ipynb
-              - experiments/07_tables.ipynb
-              - experiments/08_rows.ipynb
-              - experiments/09_experiment.ipynb
-              - experiments/10_batch.ipynb
-              - experiments/11_prices.ipynb
-              - experiments/12_report.ipynb
-          - section: Commands
+              - appendix/schedule/01_stacks.ipynb
+              - appendix/schedule/02_chains.ipynb
+              - appendix/schedule/03_arena.ipynb
+              - appendix/schedule/04_executor.ipynb
+              - appendix/schedule/05_parts.ipynb
+              - appendix/schedule/06_jobs.ipynb
+          - section: "Search"
             contents:
-              - 30_cli.ipynb
-              - commands/01_options.ipynb
-              - commands/02_verify.ipynb
-              - commands/03_amplitudes.ipynb
-              - commands/04_plan.ipynb
-              - commands/05_sample.ipynb
-              - commands/06_merge.ipynb
-              - commands/07_selftest.ipynb
-              - commands/09_demo.ipynb
-          - section: Utilities
+              - appendix/search/01_devices.ipynb
+              - appendix/search/02_arithmetic.ipynb
+              - appendix/search/03_state.ipynb
+              - appendix/search/04_slice_moves.ipynb
+              - appendix/search/05_subtrees.ipynb
+              - appendix/search/06_starts.ipynb
+              - appendix/search/07_search.ipynb
+              - appendix/search/08_plan_files.ipynb
+          - section: "Support"
             contents:
-              - 00_errors.ipynb
-              - 01_files.ipynb
-              - 02_units.ipynb
-              - 03_progress.ipynb
-              - 04_checks.ipynb
-      - contributing.ipynb
+              - appendix/support/01_errors.ipynb
+              - appendix/support/02_checks.ipynb
+              - appendix/support/03_units.ipynb
+              - appendix/support/04_files.ipynb
+              - appendix/support/05_progress.ipynb

@@ -7,7 +7,7 @@ import numpy as np
 from random_jobs import einsum_reference, random_job
 
 import xebnb
-from xebnb.engine import Task
+from xebnb.api.engine import Task
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree

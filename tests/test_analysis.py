@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from xebnb import Circuit, Gate, InputError, Samples, analysis, read_circuit
 from xebnb.analysis import ErrorModel
 from xebnb.analysis.error_model import depth_of
+from xebnb.api.results import Background, Verification
 from xebnb.circuits.gates import gate
-from xebnb.results import Background, Verification
 
 
 def result(fidelity, shots, seed=0, qubits=30, **known):

@@ -12,8 +12,8 @@ from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import state_vector
 from xebnb.cli import main
 from xebnb.formats.qsim import write_qsim
-from xebnb.formats.shots import write_shots
-from xebnb.networks.circuit import circuit_network
+from xebnb.formats.shots.text import write_shots
+from xebnb.networks.fusion import circuit_network
 
 
 def rzz(a, b, angle):

@@ -328,7 +328,7 @@ def test_a_script_is_never_run(path):
 def test_reading_files_imports_neither_cirq_nor_qiskit():
     code = f"import sys, xebnb; [*map(xebnb.read_circuit, {[*SAMPLES.values()]!r})]; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "xebnb.formats.cirq_json" in modules and not {"cirq", "qiskit", "sympy", "numba"} & set(modules)
+    assert "xebnb.formats.cirq.documents" in modules and not {"cirq", "qiskit", "sympy", "numba"} & set(modules)
 
 
 ODD = ["-1", "0", "1e308", "1e999", "9" * 30, "nan", "None", "null", "true", "[]", "{}", '""', "1j", "٣", "²", "$", "é"]

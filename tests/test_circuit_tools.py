@@ -17,9 +17,9 @@ import xebnb
 from xebnb import InputError, read_circuit
 from xebnb.circuits.operations import unitary
 from xebnb.circuits.state_vector import state_vector
-from xebnb.formats.cirq_gates import NAMED_GATES
-from xebnb.formats.qasm_gates import library_gate, library_names
-from xebnb.networks.circuit import circuit_network
+from xebnb.formats.cirq.gates import NAMED_GATES
+from xebnb.formats.qasm.gates import library_gate, library_names
+from xebnb.networks.fusion import circuit_network
 
 N = 7
 CIRQ_FORMS = {

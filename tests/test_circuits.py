@@ -9,9 +9,9 @@ from xebnb.circuits.gates import Circuit, Gate, gate, signature
 from xebnb.circuits.random import random_circuit
 from xebnb.circuits.samples import Samples
 from xebnb.circuits.state_vector import noisy_samples, state_vector
-from xebnb.errors import InputError
 from xebnb.formats.qsim import read_qsim
-from xebnb.formats.shots import read_shots
+from xebnb.formats.shots.text import read_shots
+from xebnb.support.errors import InputError
 
 NAMES = "id1 x y z h s t x_1_2 y_1_2 hz_1_2 rx ry rz rxy id2 cz cnot cx sw is cp fs fsim"
 

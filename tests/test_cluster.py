@@ -16,13 +16,13 @@ from long_jobs import CIRCUIT, SHOTS, endless_task, random_task, ring_task, slic
 
 import xebnb
 from xebnb import InputError, engine, settings
+from xebnb.api.engine import run_task
+from xebnb.api.options import Settings
 from xebnb.cli import main
-from xebnb.contraction.parts import Ledger
-from xebnb.engine import run_task
 from xebnb.formats.qsim import write_qsim
-from xebnb.formats.shots import write_shots
+from xebnb.formats.shots.text import write_shots
 from xebnb.runs import cluster
-from xebnb.settings import Settings
+from xebnb.schedule.parts import Ledger
 
 PRIVATE = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
 QUIET = {"threads_per_worker": 1, "silence_logs": logging.CRITICAL, "protocol": "tcp", **PRIVATE}

@@ -15,8 +15,8 @@ import pytest
 from cupy_backends.cuda.libs import nvrtc
 from stand_in import DeviceFault, StandIn
 
-from xebnb.backends import device
-from xebnb.backends.cuda import CALL, KERNELS, OPTIONS, STEP, cuda_source
+from xebnb.cuda import device
+from xebnb.cuda.source import CALL, KERNELS, OPTIONS, STEP, cuda_source
 
 
 def machine_code_report(element_bytes, architecture):
@@ -117,7 +117,7 @@ def test_the_real_cupy_without_a_device_gives_a_clear_error():
 
 
 def test_cupy_is_imported_only_for_a_gpu():
-    code = "import sys, xebnb.backends.choice as c; c.make_backend('gpu', 8, 1); sys.exit('cupy' in sys.modules)"
+    code = "import sys, xebnb.runs.backends as c; c.make_backend('gpu', 8, 1); sys.exit('cupy' in sys.modules)"
     assert run([sys.executable, "-c", code]).returncode == 0
 
 

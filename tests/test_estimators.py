@@ -8,9 +8,9 @@ import pytest
 
 from xebnb.analysis.estimators import heavy_output, linear, logarithmic, max_likelihood, scaled_probabilities
 from xebnb.circuits.state_vector import state_vector
-from xebnb.errors import InputError
 from xebnb.formats.qsim import read_qsim
-from xebnb.formats.shots import read_shots
+from xebnb.formats.shots.text import read_shots
+from xebnb.support.errors import InputError
 
 ESTIMATORS = [linear, logarithmic, heavy_output, max_likelihood]
 

@@ -10,10 +10,10 @@ from random_jobs import einsum_reference, random_job
 
 from xebnb.contraction.eval import Trace, evaluate
 from xebnb.contraction.eval_all import eval_all
-from xebnb.errors import InputError
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
+from xebnb.support.errors import InputError
 
 SEEDS = range(150)
 both_algorithms = pytest.mark.parametrize("algorithm", [evaluate, eval_all])

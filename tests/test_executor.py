@@ -11,21 +11,21 @@ import pytest
 from counting import CountingBackend
 from random_jobs import einsum_reference, random_job
 
-from xebnb.backends import programs
-from xebnb.backends.cpu import CpuBackend
-from xebnb.backends.reference import NumpyBackend
 from xebnb.contraction.eval import Trace, evaluate
 from xebnb.contraction.eval_all import eval_all
-from xebnb.contraction.executor import Executor
-from xebnb.contraction.jobs import Job
-from xebnb.contraction.schedule import Schedule
-from xebnb.contraction.stacks import Mode, Traits
 from xebnb.contraction.tables import make_tables, sort_keys
+from xebnb.cpu import programs
+from xebnb.cpu.backend import CpuBackend
+from xebnb.cpu.reference import NumpyBackend
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
 from xebnb.planning.cost import count_rows, tally
 from xebnb.planning.plan import Plan
+from xebnb.schedule.arena import Schedule
+from xebnb.schedule.executor import Executor
+from xebnb.schedule.jobs import Job
+from xebnb.schedule.stacks import Mode, Traits
 
 
 def random_plan(rng, diagram, tree, k):

@@ -17,7 +17,7 @@ import numpy as np
 import pytest
 
 import xebnb
-from xebnb import planner
+from xebnb.api import planner
 from xebnb.circuits.state_vector import noisy_samples, state_vector
 from xebnb.cli import main
 from xebnb.experiments import batch, prices, store

@@ -9,9 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from xebnb import files
-from xebnb.errors import InputError
-from xebnb.files import check_writable, parse_json, read_chunks, read_text, write_atomically
+from xebnb.support import files
+from xebnb.support.errors import InputError
+from xebnb.support.files import check_writable, parse_json, read_chunks, read_text, write_atomically
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs links, pipes and permission bits")
 

@@ -8,13 +8,13 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from xebnb import files
 from xebnb.circuits.gates import Circuit, gate, signature
 from xebnb.circuits.random import random_circuit
 from xebnb.circuits.samples import Samples
-from xebnb.errors import InputError
 from xebnb.formats.qsim import read_qsim, write_qsim
-from xebnb.formats.shots import read_shots, write_amplitudes, write_shots
+from xebnb.formats.shots.text import read_shots, write_amplitudes, write_shots
+from xebnb.support import files
+from xebnb.support.errors import InputError
 
 CIRCUIT = """3
 0 x_1_2 0

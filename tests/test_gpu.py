@@ -12,23 +12,24 @@ from stand_in import DeviceFault, StandIn, Watched
 from test_executor import random_plan, spine_job
 
 import xebnb
-from xebnb.backends import device, gpu, launches, tiles
-from xebnb.backends.choice import default_budget, free_bytes, make_backend, profile_of
-from xebnb.backends.gpu import GpuBackend, gpu_traits
-from xebnb.backends.launches import Call, Rows, Stage, encode
-from xebnb.backends.tiles import LEFT, RIGHT, Axis, choose_tile, into_sides
 from xebnb.circuits.state_vector import state_vector
-from xebnb.commands import selftest
+from xebnb.cli import selftest
 from xebnb.contraction.eval_all import eval_all
-from xebnb.contraction.executor import Executor
-from xebnb.contraction.jobs import Job
-from xebnb.contraction.schedule import Schedule
 from xebnb.contraction.tables import make_tables, sort_keys
-from xebnb.errors import InputError
+from xebnb.cuda import backend as gpu
+from xebnb.cuda import device, launches, tiles
+from xebnb.cuda.backend import GpuBackend, gpu_traits
+from xebnb.cuda.launches import Call, Rows, Stage, encode
+from xebnb.cuda.tiles import LEFT, RIGHT, Axis, choose_tile, into_sides
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
 from xebnb.planning.plan import Plan
+from xebnb.runs.backends import default_budget, free_bytes, make_backend, profile_of
+from xebnb.schedule.arena import Schedule
+from xebnb.schedule.executor import Executor
+from xebnb.schedule.jobs import Job
+from xebnb.support.errors import InputError
 
 
 @pytest.fixture
@@ -311,7 +312,7 @@ def test_the_stand_in_notices_a_wait_inside_a_part(stand_in, monkeypatch):
 )
 def test_an_unusable_gpu_is_refused_before_planning(stand_in, monkeypatch, change, message):
     vars(stand_in).update(change)
-    monkeypatch.setattr("xebnb.planner.Planner", None)
+    monkeypatch.setattr("xebnb.api.planner.Planner", None)
     for memory in (None, "1GiB"):
         with pytest.raises(InputError, match=message):
             xebnb.amplitudes(xebnb.random_circuit(2, 2, 2), ["0000"], backend="gpu", memory=memory)

@@ -1,57 +1,87 @@
 """Data flows one way through the package, and so do imports."""
 
 import ast
+from collections import Counter
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
-FOUNDATION = ["errors", "files", "units", "progress", "checks"]
-SUB_PACKAGES = ["circuits", "formats", "networks", "planning", "contraction", "backends", "runs", "analysis"]
-LAYERS = FOUNDATION + SUB_PACKAGES
-MODULES = sorted(path.relative_to(ROOT) for path in (ROOT / "xebnb").rglob("*.py"))
+MAY_IMPORT = {
+    "support": "",
+    "circuits": "support",
+    "formats": "support circuits",
+    "networks": "support circuits",
+    "planning": "support networks",  # qubits and bits stop at networks
+    "contraction": "support networks",
+    "gpu": "support contraction",
+    "schedule": "support networks planning contraction",
+    "cpu": "support networks planning contraction schedule",
+    "cuda": "support planning contraction schedule",
+    "runs": "support networks planning schedule cpu cuda",
+    "analysis": "support circuits",
+    "api": "support circuits formats networks planning schedule cpu runs analysis",
+    "sampling": "support circuits formats networks planning schedule api",
+    "experiments": "support circuits formats networks planning analysis api",
+    "cli": "support circuits formats networks planning contraction schedule runs analysis api sampling experiments",
+}
+MODULES = sorted(path.relative_to(ROOT) for path in (ROOT / "xebnb").glob("*/**/*.py"))
+SOURCES = {module: (ROOT / module).read_text(encoding="utf-8") for module in MODULES}
 
 
-def imports(source, package):
+def imports(module, source):
     """The full name of everything that `source` imports, inside functions too."""
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{module}.{alias.name}" for alias in node.names)
-
-
-def layer(name):
-    """The place in LAYERS of a name in xebnb. The top level comes after them all."""
-    part = [*name.split("."), ""][1]
-    return LAYERS.index(part) if part in LAYERS else len(LAYERS)
+            origin = resolve_name("." * node.level + (node.module or ""), ".".join(module.parent.parts))
+            yield from (f"{origin}.{alias.name}" for alias in node.names)
 
 
 def violations(module, source):
-    own = layer(".".join(module.with_suffix("").parts))
-    allowed = set(range(own + 1))
-    if LAYERS.index("planning") <= own <= LAYERS.index("runs"):  # qubits and bits stop at networks
-        allowed -= {LAYERS.index("circuits"), LAYERS.index("formats")}
-    names = [(name, name.partition(".")[0]) for name in imports(source, ".".join(module.parent.parts))]
+    allowed = [module.parts[1], *MAY_IMPORT[module.parts[1]].split()]
+    names = [[*name.split("."), ""] for name in imports(module, source)]
     return [
-        name for name, top in names if top in ("nbdev", "fastcore") or (top == "xebnb" and layer(name) not in allowed)
+        name for name in names if name[0] in ("nbdev", "fastcore") or (name[0] == "xebnb" and name[1] not in allowed)
     ]
+
+
+def in_order(sources):
+    """The modules, each after those that it imports."""
+    named = {".".join(module.with_suffix("").parts): module for module in sources}
+    wanted = {name: set(imports(module, sources[module])) for name, module in named.items()}
+    needs = {name: (each | {one.rpartition(".")[0] for one in each}) & named.keys() for name, each in wanted.items()}
+    return list(TopologicalSorter(needs).static_order())
 
 
 @pytest.mark.parametrize("module", MODULES, ids=str)
 def test_a_module_imports_only_from_earlier_layers_and_nothing_of_nbdev(module):
-    assert violations(module, (ROOT / module).read_text(encoding="utf-8")) == []
+    assert violations(module, SOURCES[module]) == []
 
 
 def test_every_sub_package_has_a_layer():
-    assert {module.parts[1] for module in MODULES if len(module.parts) > 2} <= {
-        *SUB_PACKAGES,
-        "experiments",
-        "sampling",
-        "commands",
-    }
+    assert {module.parts[1] for module in MODULES} == set(MAY_IMPORT)
+    for place, allowed in enumerate(MAY_IMPORT.values()):
+        assert set(allowed.split()) <= set(list(MAY_IMPORT)[:place])
+
+
+def test_no_module_lies_loose_at_the_top():
+    assert {path.stem for path in (ROOT / "xebnb").glob("*.py")} == {"__init__", "__main__", "_modidx"}
+
+
+def test_no_modules_import_each_other():
+    assert len(in_order(SOURCES)) == len(MODULES)
+    with pytest.raises(CycleError):
+        in_order({Path("xebnb/a/b.py"): "from .c import f", Path("xebnb/a/c.py"): "def f():\n    from . import b"})
+
+
+def test_a_class_is_defined_once_and_in_one_piece():
+    classes = [node for source in SOURCES.values() for node in ast.parse(source).body if isinstance(node, ast.ClassDef)]
+    assert [name for name, count in Counter(each.name for each in classes).items() if count > 1] == []
+    assert [each.name for each in classes if any(ast.unparse(base).startswith("_") for base in each.bases)] == []
 
 
 @pytest.mark.parametrize(
@@ -61,8 +91,8 @@ def test_every_sub_package_has_a_layer():
         ("xebnb/networks/tree.py", "def f():\n    from .. import planning"),
         ("xebnb/planning/cost.py", "from xebnb.circuits.gates import Gate"),
         ("xebnb/analysis/figures.py", "import xebnb"),
-        ("xebnb/errors.py", "from .circuits import gates"),
-        ("xebnb/cli.py", "from fastcore.basics import patch"),
+        ("xebnb/support/errors.py", "from ..circuits import gates"),
+        ("xebnb/cli/program.py", "from fastcore.basics import patch"),
     ],
 )
 def test_a_wrong_import_is_noticed(module, source):

@@ -14,13 +14,13 @@ from xebnb.circuits.random import random_circuit
 from xebnb.circuits.samples import Samples
 from xebnb.circuits.state_vector import state_vector
 from xebnb.contraction.eval_all import eval_all
-from xebnb.errors import InputError
 from xebnb.formats.qsim import read_qsim
-from xebnb.networks.circuit import circuit_network
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.drawing import draw_diagram, draw_tree
+from xebnb.networks.fusion import circuit_network
 from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
+from xebnb.support.errors import InputError
 
 every_fusion = pytest.mark.parametrize("fusion", ["none", "gates", "full", "split"])
 VECTOR = Diagram(((0,),), (), (2,), (1,))

@@ -10,7 +10,7 @@ import pytest
 import xebnb
 from xebnb.cli import main
 from xebnb.formats.qsim import write_qsim
-from xebnb.formats.shots import write_shots
+from xebnb.formats.shots.text import write_shots
 
 ROOT = Path(__file__).parent.parent
 DIRECTIVE = re.compile(r"^# ?\|(.*)\n?", flags=re.MULTILINE)

@@ -19,20 +19,20 @@ from long_jobs import CIRCUIT, SHOTS, endless_task, random_task, ring_task, slic
 
 import xebnb
 from xebnb import Circuit, InputError, Samples, engine, progress
+from xebnb.api.engine import perform, run_task
+from xebnb.api.options import Settings
 from xebnb.circuits.gates import gate
 from xebnb.cli import main
-from xebnb.contraction.jobs import Job, Runner
-from xebnb.contraction.parts import Dealer, Grid, Ledger, Part, without
-from xebnb.contraction.stacks import Traits
-from xebnb.engine import perform, run_task
 from xebnb.formats.qsim import write_qsim
-from xebnb.formats.shots import write_shots
+from xebnb.formats.shots.text import write_shots
 from xebnb.networks.diagram import Network
 from xebnb.runs import checkpoints, splitting
 from xebnb.runs.identity import Identity
 from xebnb.runs.records import read_record, write_record
 from xebnb.runs.shares import add_shares, parts_of_share, write_share
-from xebnb.settings import Settings
+from xebnb.schedule.jobs import Job, Runner
+from xebnb.schedule.parts import Dealer, Grid, Ledger, Part, without
+from xebnb.schedule.stacks import Traits
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from xebnb.circuits.state_vector import state_vector
-from xebnb.errors import InputError
 from xebnb.formats.circuit_sources import read_circuit
-from xebnb.inputs import read_samples
+from xebnb.formats.inputs import read_samples
+from xebnb.support.errors import InputError
 
 cirq = pytest.importorskip("cirq")
 qiskit = pytest.importorskip("qiskit")

@@ -13,13 +13,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from xebnb import files
 from xebnb.circuits.gates import Circuit
 from xebnb.circuits.samples import Samples
-from xebnb.errors import InputError
 from xebnb.formats.amplitudes import joined, read_amplitudes
-from xebnb.formats.shots import write_amplitudes
-from xebnb.inputs import read_samples
+from xebnb.formats.inputs import read_samples
+from xebnb.formats.shots.text import write_amplitudes
+from xebnb.support import files
+from xebnb.support.errors import InputError
 
 STRINGS = ["01101", "00010", "11100", "01101", "10011", "00111"]
 COUNTS = [163, 7, 1, 10, 20, 0]

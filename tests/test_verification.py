@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 import xebnb
 from xebnb import Circuit, InputError, Samples, analysis, verification
+from xebnb.api.results import Verification
 from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import noisy_samples, state_vector
-from xebnb.results import Verification
 
 DEEP = xebnb.random_circuit(3, 4, 20)
 ESTIMATORS = ("linear", "log", "heavy_output", "max_likelihood")

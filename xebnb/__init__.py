@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .analysis.error_model import ErrorModel
-    from .api import amplitudes
+    from .api.amplitudes import amplitudes
     from .circuits.gates import Circuit, Gate
     from .circuits.random import random_circuit
     from .circuits.samples import Samples
-    from .einsum import contract
-    from .errors import InputError
+    from .api.einsum import contract
+    from .support.errors import InputError
     from .experiments.batch import verify_all
     from .formats.circuit_sources import read_circuit
-    from .inputs import read_samples
+    from .formats.inputs import read_samples
     from .planning.plan import Plan
-    from .plans import plan
+    from .api.plans import plan
     from .sampling.sample import sample
-    from .verification import verify
+    from .api.verification import verify
 
 __all__ = [
     "Circuit",
@@ -43,19 +43,19 @@ __all__ = [
 # Each name is imported on first use, so that the command line starts without NumPy and Numba.
 _HOMES = {
     "analysis.error_model": ("ErrorModel",),
-    "api": ("amplitudes",),
+    "api.amplitudes": ("amplitudes",),
     "circuits.gates": ("Circuit", "Gate"),
     "circuits.random": ("random_circuit",),
     "circuits.samples": ("Samples",),
-    "einsum": ("contract",),
-    "errors": ("InputError",),
+    "api.einsum": ("contract",),
+    "support.errors": ("InputError",),
     "experiments.batch": ("verify_all",),
     "formats.circuit_sources": ("read_circuit",),
-    "inputs": ("read_samples",),
+    "formats.inputs": ("read_samples",),
     "planning.plan": ("Plan",),
-    "plans": ("plan",),
+    "api.plans": ("plan",),
     "sampling.sample": ("sample",),
-    "verification": ("verify",),
+    "api.verification": ("verify",),
 }
 
 

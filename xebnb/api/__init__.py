@@ -1,0 +1,1 @@
+"""The public functions, and the engine that ties planning and execution together for them."""

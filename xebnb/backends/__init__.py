@@ -1,1 +1,0 @@
-"""Run chains of steps over blocks of rows, on one device."""

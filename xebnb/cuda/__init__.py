@@ -1,0 +1,1 @@
+"""The tuned backend for NVIDIA GPUs."""

@@ -1,0 +1,1 @@
+"""Cirq's scripts and JSON, and the circuit objects of Cirq and Qiskit."""

@@ -1,0 +1,1 @@
+"""Measured shots, from files and from objects."""

@@ -1,0 +1,1 @@
+"""The plain block executor on CuPy arrays."""
