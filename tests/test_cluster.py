@@ -15,14 +15,16 @@ from distributed import Client, LocalCluster
 from long_jobs import CIRCUIT, SHOTS, endless_task, random_task, ring_task, sliced_plan
 
 import xebnb
-from xebnb import InputError, engine, settings
+from xebnb import InputError
+from xebnb.api import engine
+from xebnb.api import options as settings
 from xebnb.api.engine import run_task
 from xebnb.api.options import Settings
 from xebnb.cli import main
 from xebnb.formats.qsim import write_qsim
 from xebnb.formats.shots.text import write_shots
 from xebnb.runs import cluster
-from xebnb.schedule.parts import Ledger
+from xebnb.schedule.parts import Accumulator
 
 PRIVATE = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
 QUIET = {"threads_per_worker": 1, "silence_logs": logging.CRITICAL, "protocol": "tcp", **PRIVATE}
@@ -36,22 +38,22 @@ def client():
 
 @contextmanager
 def watching(action=lambda parts: None):
-    """The parts that enter the ledger. `action` is called with them after each."""
-    parts, add = [], Ledger.add
+    """The parts that enter the accumulator. `action` is called with them after each."""
+    parts, add = [], Accumulator.add
 
-    def watched(ledger, part, values):
-        add(ledger, part, values)
+    def watched(accumulator, part, values):
+        add(accumulator, part, values)
         parts.append(part)
         action(parts)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Ledger, "add", watched)
+        patch.setattr(Accumulator, "add", watched)
         yield parts
 
 
 def held(client):
     """For each worker, whether it holds an arena."""
-    return client.run(lambda dask_worker: bool(getattr(vars(dask_worker).get("xebnb_desk"), "_held", None)))
+    return client.run(lambda dask_worker: bool(getattr(vars(dask_worker).get("xebnb_cache"), "_held", None)))
 
 
 @pytest.mark.parametrize("seed", range(12))

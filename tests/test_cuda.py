@@ -16,7 +16,7 @@ from cupy_backends.cuda.libs import nvrtc
 from stand_in import DeviceFault, StandIn
 
 from xebnb.cuda import device
-from xebnb.cuda.source import CALL, KERNELS, OPTIONS, STEP, cuda_source
+from xebnb.cuda.source import KERNELS, LAUNCH, OPTIONS, STEP, cuda_source
 
 
 def machine_code_report(element_bytes, architecture):
@@ -105,7 +105,7 @@ def test_the_real_cupy_takes_our_kinds_of_arguments():
     """CuPy converts the arguments of a launch before it finds that there is no driver."""
     function = partial(cupy.cuda.Function.__new__(cupy.cuda.Function), stream=SimpleNamespace(ptr=0))
     with pytest.raises(cupy.cuda.runtime.CUDARuntimeError):
-        function((3, 2), (256,), (2**46, np.zeros(1, STEP), np.zeros(1, CALL)), shared_mem=1024)
+        function((3, 2), (256,), (2**46, np.zeros(1, STEP), np.zeros(1, LAUNCH)), shared_mem=1024)
     with pytest.raises(TypeError):
         function((3, 2), (256,), (2**46, np.zeros(2, STEP)))
 

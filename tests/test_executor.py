@@ -76,8 +76,8 @@ def check_backends(rng, network, tree, keys, expected, memory_bytes=2**28):
         results = job.run(network, backend)
         assert results.shape == expected.shape
         assert np.abs(results - expected).max(initial=0) <= scale
-        assert backend.multiply_adds == tally(plan.diagram, tree, job.accounts.rows, plan.sliced, plan.kept).cost
-        assert backend.high_water_bytes == job.accounts.peak_bytes <= job.schedule.emulate().peak_bytes <= memory_bytes
+        assert backend.multiply_adds == tally(plan.diagram, tree, job.usage.rows, plan.sliced, plan.kept).cost
+        assert backend.high_water_bytes == job.usage.peak_bytes <= job.schedule.emulate().peak_bytes <= memory_bytes
     return job
 
 

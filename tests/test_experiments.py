@@ -35,9 +35,9 @@ def scratch(tmp_path, monkeypatch):
 
 @pytest.fixture
 def searches(monkeypatch):
-    """The aim of each search for a plan."""
+    """The searching of each search for a plan."""
     aims, run = [], planner.Planner.run
-    monkeypatch.setattr(planner.Planner, "run", lambda self, *rest: aims.append(self._aim) or run(self, *rest))
+    monkeypatch.setattr(planner.Planner, "run", lambda self, *rest: aims.append(self._searching) or run(self, *rest))
     return aims
 
 
@@ -145,7 +145,7 @@ def test_quantinuums_trees_are_matched_by_relative_path(capsys, searches):
     result, err = command(capsys, "verify circuits results --match *_XEB --seconds 0.06")
     assert [row["name"] for row in result["circuits"]] == names and linear(result["circuits"]) == means(xs)
     assert linear(result["groups"]) == means([np.concatenate(xs[:3]), np.concatenate(xs[3:])]) and not err
-    assert sum(aim.seconds for aim in searches) == pytest.approx(0.06) and len(searches) == 6
+    assert sum(searching.seconds for searching in searches) == pytest.approx(0.06) and len(searches) == 6
 
     for arguments in (
         "results --amplitudes amplitudes",
@@ -339,7 +339,7 @@ def test_once_its_minute_is_spent_a_price_shares_one_more(capsys, searches, monk
         google(f"m{depth}", chip(depth=depth), shots=5)
     monkeypatch.setattr(prices, "_MINUTE", 1e-9)
     _, err = command(capsys, "plan data")
-    assert [aim.seconds for aim in searches] == [None, 5e-10, 5e-10] and err.count("more --seconds") == 1
+    assert [searching.seconds for searching in searches] == [None, 5e-10, 5e-10] and err.count("more --seconds") == 1
 
 
 def test_plan_tells_a_cirq_circuit_from_a_network_by_content(capsys):

@@ -19,7 +19,7 @@ from xebnb.contraction.tables import make_tables, sort_keys
 from xebnb.cuda import backend as gpu
 from xebnb.cuda import device, launches, tiles
 from xebnb.cuda.backend import GpuBackend, gpu_traits
-from xebnb.cuda.launches import Call, Rows, Stage, encode
+from xebnb.cuda.launches import Launch, Rows, Stage, tile_program
 from xebnb.cuda.tiles import LEFT, RIGHT, Axis, choose_tile, into_sides
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.keys import Keys
@@ -86,9 +86,9 @@ def check(any_gpu, traits, network, plan, keys, expected):
     assert results.shape == expected.shape
     scale = np.abs(expected).max(initial=0) * (2e-4 if traits.element_bytes == 8 else 1e-12)
     assert np.abs(results - expected).max(initial=0) <= scale
-    assert job.accounts.peak_bytes <= job.schedule.emulate().peak_bytes <= plan.memory_bytes
+    assert job.usage.peak_bytes <= job.schedule.emulate().peak_bytes <= plan.memory_bytes
     if any_gpu:
-        assert backend.high_water_bytes == job.accounts.peak_bytes
+        assert backend.high_water_bytes == job.usage.peak_bytes
         assert not any_gpu.allocations and not any_gpu.math_modes
     return job
 
@@ -241,12 +241,12 @@ def test_offsets_have_64_bits(stand_in):
         arena.upload(8 * far * (1 + index), left[index].astype("c8"))
         arena.upload(64 + 16 * far * index, right[:, index].astype("c8"))
     arena.clear(16 * far + 512, 16)
-    program = encode(
+    program = tile_program(
         choose_tile(into_sides([Axis(2, (far, 0, 2 * far)), Axis(2, (0, 1, 1)), Axis(2, (1, 2 * far, 0))]), 8, 1)
     )
     scales = (Rows(16 * far + 512, 0),) * 2 + (Rows(16 * far + 520, 0),)
     data = Rows(8 * far - 1000 * 2**33, 2**33), Rows(64, 0), Rows(128, 0)
-    call = Call(data, scales, 1000, 1001, groups=1, stage=Stage.WHOLE_ROWS)
+    call = Launch(data, scales, 1000, 1001, groups=1, stage=Stage.WHOLE_ROWS)
     arena.launch("multiply", (1,), program.record, call.record(), shared_bytes=program.shared_bytes)
     np.testing.assert_allclose([arena.download(128 + 16 * far * m, (2,), "c8") for m in range(2)], left @ right.T, 1e-5)
 
@@ -264,7 +264,7 @@ def test_any_tile_is_within_the_limits_of_a_block():
         if strides.max() < 2**40:
             sides = into_sides(map(Axis, lengths, map(tuple, strides)))
             shared = [None, LEFT, RIGHT][rng.integers(3)]
-            program = encode(choose_tile(sides, int(rng.choice([8, 16])), 2 ** int(rng.integers(22)), shared))
+            program = tile_program(choose_tile(sides, int(rng.choice([8, 16])), 2 ** int(rng.integers(22)), shared))
             assert program.record["limits"] + 8 <= program.shared_bytes <= 48 * 1024
             assert 1 <= program.record["workers"] <= 256
 

@@ -1,4 +1,4 @@
-"""The annealer's books, the search, and what a plan promises."""
+"""The annealer's scalars, the search, and what a plan promises."""
 
 import json
 import math
@@ -19,7 +19,7 @@ from xebnb.circuits.state_vector import noisy_samples, state_vector
 from xebnb.networks.diagram import Diagram
 from xebnb.networks.fusion import circuit_network
 from xebnb.planning import search
-from xebnb.planning.cost import Objective, Tariff, count_rows, tally
+from xebnb.planning.cost import CostModel, Objective, count_rows, tally
 from xebnb.planning.rotations import sweep
 from xebnb.planning.slice_moves import move_slices, slicing_scratch
 from xebnb.planning.state import Candidate, Problem, add_up, measure
@@ -36,22 +36,22 @@ def test_updated_costs_equal_those_from_scratch(seed):
     rng = np.random.default_rng(seed)
     diagram = random_diagram(rng, tensors=int(rng.integers(2, 30)))
     diagram = replace(diagram, values=tuple(2 ** rng.integers(3, size=len(diagram.inputs))))
-    k, keep_limit, tariff = (
+    k, keep_limit, cost_model = (
         int(rng.integers(1, 500)),
         rng.choice([0, 30.3, 1e30]),
-        Tariff(alpha=2, streamed=1, per_row=3),
+        CostModel(alpha=2, streamed=1, per_row=3),
     )
     problem, start = Problem(diagram, k), Candidate(random_tree(rng, diagram), keep_limit=keep_limit)
-    state = problem.load(start, Objective(tariff=tariff, budget_elements=50), seed)
+    state = problem.load(start, Objective(cost_model=cost_model, budget_elements=50), seed)
     for turn in range(12):
         sweep(state, 1.0, 0.0)
-        updated = float(state.books["work"][0])
+        updated = float(state.scalars["work"][0])
         add_up(state)
         now = problem.read(state)
         rows = count_rows(diagram, now.tree, k)
         sizes = tally(diagram, now.tree, rows, now.sliced).sizes
         kept = [node for node, size in enumerate(sizes) if rows[node] * size <= keep_limit]
-        assert updated == pytest.approx(tariff.work(tally(diagram, now.tree, rows, now.sliced, kept)), rel=1e-3)
+        assert updated == pytest.approx(cost_model.work(tally(diagram, now.tree, rows, now.sliced, kept)), rel=1e-3)
         move_slices(state, slicing_scratch(state), turn % 3 == 2, True, math.inf)
         measure(state)
     before = problem.read(state).score

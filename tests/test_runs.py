@@ -31,7 +31,7 @@ from xebnb.runs.identity import Identity
 from xebnb.runs.records import read_record, write_record
 from xebnb.runs.shares import add_shares, parts_of_share, write_share
 from xebnb.schedule.jobs import Job, Runner
-from xebnb.schedule.parts import Dealer, Grid, Ledger, Part, without
+from xebnb.schedule.parts import Accumulator, Grid, Part, WorkQueue, without
 from xebnb.schedule.stacks import Traits
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -75,29 +75,29 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_dealer_hands_out_each_cell_once_as_workers_come_and_go(seed):
+def test_the_queue_hands_out_each_cell_once_as_workers_come_and_go(seed):
     rng = np.random.default_rng(seed)
     k, slices = int(rng.integers(1, 400)), int(rng.choice([1, 2, 7, 1000, 2**62])) ** int(rng.integers(1, 3))
     words, whole = np.sort(rng.integers(2**64, size=(k, 1), dtype=np.uint64), axis=0), Part(range(k), range(slices))
     bands = int(rng.integers(1, min(k, 12) + 1))
     capacity = int(rng.integers(-(-k // bands), k + 1))
-    dealer, left, busy, present = Dealer([Grid(words, whole, bands, capacity)], 1e60), [whole], {}, [0, 1, 2]
+    queue, left, busy, present = WorkQueue([Grid(words, whole, bands, capacity)], 1e60), [whole], {}, [0, 1, 2]
     while left:
         if rng.random() < 0.002:
-            dealer.keep_only(present := [*present[1:], present[-1] + 1])
-        busy |= dealer.deal([worker for worker in present if worker not in busy])
+            queue.keep_only(present := [*present[1:], present[-1] + 1])
+        busy |= queue.assign([worker for worker in present if worker not in busy])
         part = busy.pop(rng.choice(list(busy)))
         left = without(left, part)
         assert 0 < len(part.keys) <= capacity and part.size and len(left) <= 30
-    assert not busy and not dealer.deal(present)
+    assert not busy and not queue.assign(present)
 
 
 def test_parts_are_sized_by_the_clock(monkeypatch):
     now, sizes = [0.0], []
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
-    dealer = Dealer([Grid(np.zeros((1, 1), np.uint64), Part(range(1), range(2**70)), 1, 1)], seconds=5)
+    queue = WorkQueue([Grid(np.zeros((1, 1), np.uint64), Part(range(1), range(2**70)), 1, 1)], seconds=5)
     for slice_seconds in [2**-6] * 7 + [2**-4] * 2 + [60] * 2:
-        sizes.append(len(dealer.deal([0])[0].slices))
+        sizes.append(len(queue.assign([0])[0].slices))
         now[0] += sizes[-1] * slice_seconds
     assert sizes == [1, 4, 16, 64, 256, 320, 320, 320, 80, 80, 1]
 
@@ -271,19 +271,19 @@ def test_a_full_disk_is_an_error_from_which_the_run_resumes(parts):
 
 
 def test_ctrl_c_in_the_middle_of_an_addition_saves_no_half_sum(monkeypatch):
-    (task, expected), add = ring_task(), Ledger.add
+    (task, expected), add = ring_task(), Accumulator.add
 
-    def interrupted(ledger, part, values):
+    def interrupted(accumulator, part, values):
         if part.slices.start > 1:
             monkeypatch.setattr(np, "isfinite", lambda sums: signal.raise_signal(signal.SIGINT))
-        add(ledger, part, values)
+        add(accumulator, part, values)
 
     monkeypatch.setattr(checkpoints.Checkpoint, "_due", property(lambda _: np.inf, lambda *_: None), raising=False)
-    monkeypatch.setattr(Ledger, "add", interrupted)
+    monkeypatch.setattr(Accumulator, "add", interrupted)
     with pytest.raises(KeyboardInterrupt):
         run(task)
     monkeypatch.setattr(np, "isfinite", np._core.umath.isfinite)
-    monkeypatch.setattr(Ledger, "add", add)
+    monkeypatch.setattr(Accumulator, "add", add)
     np.testing.assert_allclose(run(task), expected, atol=1e-11)
 
 

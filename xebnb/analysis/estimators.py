@@ -110,7 +110,7 @@ def logarithmic(x: ArrayLike, counts: ArrayLike | None = None) -> Estimate:
 
 # %% ../../nbs/5_xeb/01_estimators.ipynb #bc3ddbd1
 def heavy_output(x: ArrayLike, counts: ArrayLike | None = None) -> Estimate:
-    """The fidelity (2h − 1)/ln 2, where h is the share of shots with x = 2^n p at least ln 2."""
+    """The fidelity (2h − 1)/ln 2, where h is the fraction of shots with x = 2^n p at least ln 2."""
     values, weights = weighted_shots(x, counts)
     median = math.log(2)
     return _average(np.where(values >= median, 1 / median, -1 / median), weights, 1 / median**2, 0)

@@ -41,8 +41,8 @@ def bootstrap(
     check_number("level", level, 0.01, 0.999999)
     check_number("resamples", resamples, 20, 1e7, whole=True)
     values, weights = _gathered(*weighted_shots(x, counts))
-    rng, shots, shares = np.random.default_rng(seed), int(weights.sum()), weights / weights.sum()
-    redrawn = np.array([estimator(values, rng.multinomial(shots, shares)).value for _ in range(resamples)])
+    rng, shots, chances = np.random.default_rng(seed), int(weights.sum()), weights / weights.sum()
+    redrawn = np.array([estimator(values, rng.multinomial(shots, chances)).value for _ in range(resamples)])
     if shots < 2 or np.mean(~np.isfinite(redrawn)) > (1 - level) / 2:
         return math.nan, math.nan
     low, high = np.quantile(redrawn[np.isfinite(redrawn)], [(1 - level) / 2, (1 + level) / 2], method="weibull")

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from .estimators import Estimate
 from .figures import axes_or_new
-from .pooling import Record, column, pool, records_of
+from .pooling import ResultDict, column, pool, records_of
 from ..support.checks import check_number
 from ..support.errors import InputError
 
@@ -42,13 +42,13 @@ def plot_instances(results: Iterable[Any], *, estimator: str = "fidelity", ax: "
     return ax
 
 # %% ../../nbs/appendix/analysis/04_trends.ipynb #9081cd99
-def _places(records: list[Record], key: str) -> NDArray[np.float64]:
+def _places(records: list[ResultDict], key: str) -> NDArray[np.float64]:
     for number, record in enumerate(records, 1):
         check_number(f"the {key} of result {number}", record.get(key), 0)
     return np.array([record[key] for record in records], dtype=np.float64)
 
 
-def _scatter(records: list[Record], key: str, estimator: str, ax: "Axes | None") -> "Axes":
+def _scatter(records: list[ResultDict], key: str, estimator: str, ax: "Axes | None") -> "Axes":
     places, values = _places(records, key), column(records, estimator)
     distinct = np.unique(places)
     means = [pool([each for each in records if each[key] == place], estimator) for place in distinct]

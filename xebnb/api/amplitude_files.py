@@ -64,5 +64,5 @@ def merge(shares: Sequence[FilePath], output: FilePath) -> None:
     """Add up all the shares of a job, and write the file that one run would have written."""
     total = add_shares(shares)
     if not {"qubits", "bit_order"} <= set(total.notes):
-        raise InputError("this is not a share of a circuit's amplitudes", shares[0])
+        raise InputError("this is not a fraction of a circuit's amplitudes", shares[0])
     _write(total.arrays["labels"].astype(np.uint64), total.arrays["values"], total.notes, output)

@@ -13,7 +13,7 @@ from ..circuits.gates import Circuit
 from ..networks.batches import checked_open_qubits, open_diagram
 from ..networks.fusion import CircuitNetwork, circuit_network
 from ..networks.tree import Tree
-from ..planning.cost import Objective, Tariff, count_rows, expected_rows, tally
+from ..planning.cost import CostModel, Objective, count_rows, expected_rows, tally
 from ..planning.search import Effort, Search
 from ..planning.state import Candidate
 from ..support.checks import check_number
@@ -36,12 +36,12 @@ def _cheapest_on(tree: Tree, closed: CircuitNetwork, count: int, k: int) -> tupl
     return tuple(sorted(chosen))
 
 # %% ../../nbs/appendix/engine/03_open_qubits.ipynb #36ed377f
-_TARIFF = Tariff(alpha=4.0)  # the same on every machine, so that a seed fixes the choice
+_COST_MODEL = CostModel(alpha=4.0)  # the same on every machine, so that a seed fixes the choice
 
 
 def _work(closed: CircuitNetwork, qubits: tuple[int, ...], tree: Tree, k: int) -> float:
     diagram = open_diagram(closed, qubits)
-    return _TARIFF.work(tally(diagram, tree, count_rows(diagram, tree, k)))
+    return _COST_MODEL.work(tally(diagram, tree, count_rows(diagram, tree, k)))
 
 
 def cheapest_open_qubits(closed: CircuitNetwork, count: int, k: int, *, seed: int, threads: int) -> tuple[int, ...]:
@@ -55,7 +55,7 @@ def cheapest_open_qubits(closed: CircuitNetwork, count: int, k: int, *, seed: in
         work, qubits, tree = min(best, key=lambda found: found[0]) if best else (0.0, (), None)
         if tree and work < 1e9:
             break
-        search = Search([open_diagram(closed, qubits)], max(k, 1), Objective(tariff=_TARIFF), seed=seed + turn)
+        search = Search([open_diagram(closed, qubits)], max(k, 1), Objective(cost_model=_COST_MODEL), seed=seed + turn)
         if tree:
             search.population.offer(0, Candidate(tree))
         steps = int(tensors * min(max(work / 1e7, 1000), 20_000))

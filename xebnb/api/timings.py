@@ -36,15 +36,15 @@ class Timings:
         self, job: Job, plan: Plan, stages: dict[str, float], predicted: dict[Any, float], portion: float = 1
     ) -> None:
         """`predicted` is for one range of keys, and `portion` is how much of the job this run has done."""
-        rows, turns = job.accounts.rows, job.schedule.turns
+        rows, turns = job.usage.rows, job.schedule.turns
         self.plan, self._portion, self.chains = plan, portion, list[ChainTime]()
-        for chain, seconds in sorted(job.accounts.seconds.items(), key=lambda item: -item[1]):
+        for chain, seconds in sorted(job.usage.seconds.items(), key=lambda item: -item[1]):
             steps = " ".join(f"{step.mode.name.lower()}{step.products // step.size or ''}" for step in chain.steps)
             work = sum(turns[step.level] * rows[step.node] * step.products for step in chain.steps)
             node, size = chain.result.node, chain.result.size
             expected = predicted[chain] * job.key_ranges * portion
             self.chains.append(ChainTime(node, steps, rows[node], size, round(work * portion), seconds, expected))
-        in_chains = sum(job.accounts.seconds.values())
+        in_chains = sum(job.usage.seconds.values())
         self.stages = stages | {"tables": max(stages["contraction"] - in_chains, 0), "contraction": in_chains}
 
     def __repr__(self) -> str:

@@ -17,7 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("circuit", metavar="CIRCUIT", help=CIRCUIT_HELP)
     parser.add_argument("-k", type=count, metavar="COUNT", required=True, help="the number of shots")
     parser.add_argument("-o", "--output", metavar="FILE", required=True, help="gets one shot to a line")
-    parser.add_argument("--fidelity", type=float, metavar="F", help="the share of shots that are no noise (default: 1)")
+    parser.add_argument(
+        "--fidelity", type=float, metavar="F", help="the fraction of shots that are no noise (default: 1)"
+    )
     add_open_qubits(parser, choosing=True)
     add_job_options(parser)
 

@@ -36,11 +36,11 @@ class _Case(NamedTuple):
 
 
 def _circuit_case(circuit: Any, shots: Any, settings: "Settings", steps: int) -> _Case:
-    from xebnb.api.planner import Aim, Planner
+    from xebnb.api.planner import Planner, SearchOptions
     from xebnb.networks.fusion import circuit_network
 
-    built, aim = circuit_network(circuit), Aim(profile=settings.profile, steps=steps)
-    plan = Planner({"full": built.network.diagram}, len(shots), settings, aim).run()
+    built, searching = circuit_network(circuit), SearchOptions(profile=settings.profile, steps=steps)
+    plan = Planner({"full": built.network.diagram}, len(shots), settings, searching).run()
     return _Case(built.network, built.keys(shots), plan)
 
 

@@ -10,7 +10,7 @@ from bisect import bisect_right
 from collections import Counter
 from dataclasses import dataclass, field
 
-from .eval import Call, Expression, Key, Tensor, Trace, run_calls
+from .eval import Expression, Key, Recursion, Tensor, Trace, run_calls
 from ..networks.diagram import Network
 from ..networks.keys import Keys
 from ..networks.tree import Tree
@@ -23,7 +23,7 @@ class _Caches:
     uses: dict[int, Counter[Key]] = field(default_factory=dict)  # how many are to come, for each entry of K_R
 
 # %% ../../nbs/3_caching/02_eval_all.ipynb #20027143
-def _eval_all(expression: Expression, node: int, keys: list[Key]) -> Call[dict[Key, Tensor]]:
+def _eval_all(expression: Expression, node: int, keys: list[Key]) -> Recursion[dict[Key, Tensor]]:
     t, caches, results = sorted(set(keys)), _Caches(), {}
     for i, key in enumerate(t):
         results[key] = yield _eval_prime(expression, node, t, i, i + 1, caches)
@@ -31,7 +31,9 @@ def _eval_all(expression: Expression, node: int, keys: list[Key]) -> Call[dict[K
     return results
 
 # %% ../../nbs/3_caching/02_eval_all.ipynb #a1f7df3e
-def _eval_prime(expression: Expression, node: int, t: list[Key], i: int, i_next: int, caches: _Caches) -> Call[Tensor]:
+def _eval_prime(
+    expression: Expression, node: int, t: list[Key], i: int, i_next: int, caches: _Caches
+) -> Recursion[Tensor]:
     width = expression.width[node]
     key = t[i][:width]
     if not expression.tree.children(node):

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from .kernel import CLAIMED, NOTES, work
-from .programs import encode
+from .programs import chain_program
 from .reference import HostArena
 from ..schedule.arena import Arena, Schedule
 from ..schedule.chains import Chain
@@ -36,13 +36,13 @@ def _help(calls: "SimpleQueue[Any]", thread: int) -> None:
         work(real, heads, steps, loops, notes, counters, rows, batch, sys.maxsize)
 
 
-class _Workspace(HostArena):
+class _CpuWorkspace(HostArena):
     def __init__(self, schedule: Schedule, arena: Arena) -> None:
         super().__init__(schedule, arena)
         # Several rows are multiplied in one chain before any is looked at, so its right operands must be near 1.
         tight = {right for chain in schedule.chains if len(chain.steps) > 1 for right in chain.rights}
         base, self._real = self.memory.ctypes.data, np.finfo(self.dtype).dtype.type(0)
-        self._programs = {c: encode(schedule, arena, c, base, tight=c.result in tight) for c in schedule.chains}
+        self._programs = {c: chain_program(schedule, arena, c, base, tight=c.result in tight) for c in schedule.chains}
         self._shapes = {chain: self._shape(chain) for chain in schedule.chains}
         self._notes, self._calls = np.zeros(1, NOTES), SimpleQueue[Any]()
         self._helpers = [
@@ -84,6 +84,6 @@ class CpuBackend:
 
     traits: Traits
 
-    def open(self, schedule: Schedule, arena: Arena) -> _Workspace:
+    def open(self, schedule: Schedule, arena: Arena) -> _CpuWorkspace:
         """A workspace in main memory, with its threads started."""
-        return _Workspace(schedule, arena)
+        return _CpuWorkspace(schedule, arena)

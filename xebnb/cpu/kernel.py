@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .microkernels import ADD, fetch_and_add, pointer_to, prefetch, strip
+from .microkernels import ADD, fetch_and_add, microkernel, pointer_to, prefetch
 from ..planning.arithmetic import compiled, inlined
 from ..schedule.arena import LINE_BYTES
 from ..schedule.stacks import Mode
@@ -50,7 +50,7 @@ def _product(
                 notes.ahead[stream, 0] = start
             height = 4 if count - row >= 4 else 2 if count - row >= 2 else 1
             tables = (i + 16 * row, step.j + 16 * j, columns, step.k, step.k_count, how)
-            strip(real, step.mode, height, at + tables)
+            microkernel(real, step.mode, height, at + tables)
             row += height
         j += columns
 

@@ -115,7 +115,7 @@ def _multiply(step: Stack, operands: list[NDArray[Any]], axes: Axes) -> NDArray[
     return _arrange(product.reshape(len(product), -1), batched + of_left + of_right, [list(step.layout)], axes)
 
 # %% ../../nbs/appendix/cpu/02_reference.ipynb #26f82ca6
-class _Workspace(HostArena):
+class _NumpyWorkspace(HostArena):
     def __init__(self, schedule: Schedule, arena: Arena) -> None:
         super().__init__(schedule, arena)
         self._limits = threadpool_limits(schedule.traits.threads, user_api="blas")
@@ -152,6 +152,6 @@ class NumpyBackend:
 
     traits: Traits
 
-    def open(self, schedule: Schedule, arena: Arena) -> _Workspace:
+    def open(self, schedule: Schedule, arena: Arena) -> _NumpyWorkspace:
         """A workspace in main memory."""
-        return _Workspace(schedule, arena)
+        return _NumpyWorkspace(schedule, arena)

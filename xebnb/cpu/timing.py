@@ -11,10 +11,10 @@ from collections.abc import Sequence
 from ..planning.devices import Profile
 from ..schedule.arena import Schedule
 from ..schedule.chains import Chain
-from ..schedule.stacks import step_work
+from ..schedule.stacks import row_work
 
 # %% ../../nbs/appendix/cpu/01_timing.ipynb #fdf8e9de
-_CACHED_SHARE = 0.4  # of the time that the same bytes take from main memory
+_CACHED_FRACTION = 0.4  # of the time that the same bytes take from main memory
 _CORES_THAT_FILL_MEMORY = 6
 _SUSTAINED = 0.85  # of the profile's rates, which are the best of a few short trials
 
@@ -30,8 +30,8 @@ def _bytes_moved(chain: Chain, schedule: Schedule, rows: Sequence[float], profil
         again = 1 if stack is chain.result else schedule.axes.size(chain.outer - stack.axes)
         held = min(schedule.block_rows.get(stack, stack.rows), rows[stack.node]) * stack.size
         if held > 2 * schedule.traits.tile_elements:
-            share = 1 if held * element_bytes > profile.cache_bytes / 4 else _CACHED_SHARE
-            moved += count * again * stack.size * element_bytes * share
+            fraction = 1 if held * element_bytes > profile.cache_bytes / 4 else _CACHED_FRACTION
+            moved += count * again * stack.size * element_bytes * fraction
     return moved
 
 
@@ -48,7 +48,7 @@ def chain_seconds(schedule: Schedule, rows: Sequence[float], profile: Profile, t
         return {chain: _on_gpu(chain, schedule, rows, profile) for chain in schedule.chains}
     seconds, calls = {}, dict.fromkeys(schedule.stacks, 1.0)
     for chain in schedule.chains:
-        work = sum(rows[step.node] * step_work(step, step.mode, schedule.axes) for step in chain.steps)
+        work = sum(rows[step.node] * row_work(step, step.mode, schedule.axes) for step in chain.steps)
         made = rows[chain.result.node]
         count = max(calls[chain.source], made / schedule.block_rows.get(chain.result, made))
         if chain.result in schedule.block_rows:

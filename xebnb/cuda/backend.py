@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..contraction.tables import Indices
 from .device import Gpu
 from .groups import Groups, arrange
-from .launches import Call, Pieces, Program, Rows, Stage, encode, into_pieces
+from .launches import Launch, Pieces, Rows, Stage, TileProgram, into_pieces, tile_program
 from xebnb.cuda.tiles import (
     LEFT,
     RESULT,
@@ -67,13 +67,13 @@ class _DeviceArena:
         return data, Rows(buffer.exponents + skipped * 8, 8 * stack.varies, table)
 
     def grid(self, tasks: int) -> int:
-        """Enough blocks to fill the device several times over. Each takes its share of the tasks in turn."""
+        """Enough blocks to fill the device several times over. Each takes its tasks in turn."""
         return min(tasks, 12 * self.gpu.processors)
 
     def add_to_total(self, start: int, stop: int) -> None:
         (data, scales), size = self.rows_of(self.schedule.root, start), self.schedule.root.size
-        call, blocks = Call((data,) * 3, (scales,) * 3, start, stop), 1 + (2 * size * (stop - start) >> THREAD_BITS)
-        self.gpu.launch("add", (self.grid(blocks),), call.record(), size, self.arena.total)
+        launch, blocks = Launch((data,) * 3, (scales,) * 3, start, stop), 1 + (2 * size * (stop - start) >> THREAD_BITS)
+        self.gpu.launch("add", (self.grid(blocks),), launch.record(), size, self.arena.total)
 
     def take_total(self) -> NDArray[np.complex128]:
         total = self.gpu.download(self.arena.total, (self.arena.rows[-1], self.schedule.root.size), np.complex128)
@@ -84,52 +84,52 @@ class _DeviceArena:
         self.gpu.close()
 
 # %% ../../nbs/appendix/cuda/06_backend.ipynb #afd23a39
-_LEAST_TURNS = 4  # in a share of a sum
+_LEAST_TURNS = 4  # in a split of a sum
 
 
-def _launch(device: _DeviceArena, program: Program, call: Call, shares: int = 1) -> None:
-    if call.members < 0:
-        call = call._replace(groups=-(call.start - call.stop >> program.tile.bits[ROWS]))
-    grid = device.grid(call.groups * program.places), shares
-    device.gpu.launch("multiply", grid, program.record, call.record(), shared_bytes=program.shared_bytes)
+def _launch(device: _DeviceArena, program: TileProgram, launch: Launch, splits: int = 1) -> None:
+    if launch.members < 0:
+        launch = launch._replace(groups=-(launch.start - launch.stop >> program.tile.bits[ROWS]))
+    grid = device.grid(launch.groups * program.places), splits
+    device.gpu.launch("multiply", grid, program.record, launch.record(), shared_bytes=program.shared_bytes)
 
 
-def _clear_scales(device: _DeviceArena, call: Call) -> None:
-    scales = call.scales[RESULT]
-    device.gpu.clear(scales.offset + call.start * scales.stride, 8 * (call.stop - call.start))
+def _clear_scales(device: _DeviceArena, launch: Launch) -> None:
+    scales = launch.scales[RESULT]
+    device.gpu.clear(scales.offset + launch.start * scales.stride, 8 * (launch.stop - launch.start))
 
 
-def _in_scratch(device: _DeviceArena, call: Call, row_bytes: int) -> Rows:
-    return Rows(device.arena.scratch - call.start * row_bytes, row_bytes)
+def _in_scratch(device: _DeviceArena, launch: Launch, row_bytes: int) -> Rows:
+    return Rows(device.arena.scratch - launch.start * row_bytes, row_bytes)
 
 
-def _by_kernel(device: _DeviceArena, program: Program, call: Call, size: int) -> None:
-    rows, row_bytes = call.stop - call.start, size * device.element_bytes
-    tasks = program.places * max(call.groups, rows >> program.tile.bits[ROWS], 1)
+def _by_kernel(device: _DeviceArena, program: TileProgram, launch: Launch, size: int) -> None:
+    rows, row_bytes = launch.stop - launch.start, size * device.element_bytes
+    tasks = program.places * max(launch.groups, rows >> program.tile.bits[ROWS], 1)
     room = device.scratch_bytes // (rows * row_bytes)
-    shares = 1 << max(min(program.turns // _LEAST_TURNS, 4 * device.gpu.processors // tasks, room), 1).bit_length() - 1
-    if shares == 1 and program.places == 1:
-        return _launch(device, program, call._replace(stage=Stage.WHOLE_ROWS))
-    _clear_scales(device, call)
-    if shares == 1:
-        return _launch(device, program, call)
-    (left, right, result), scratch = call.data, _in_scratch(device, call, shares * row_bytes)
+    splits = 1 << max(min(program.turns // _LEAST_TURNS, 4 * device.gpu.processors // tasks, room), 1).bit_length() - 1
+    if splits == 1 and program.places == 1:
+        return _launch(device, program, launch._replace(stage=Stage.WHOLE_ROWS))
+    _clear_scales(device, launch)
+    if splits == 1:
+        return _launch(device, program, launch)
+    (left, right, result), scratch = launch.data, _in_scratch(device, launch, splits * row_bytes)
     _launch(
-        device, program, call._replace(data=(left, right, scratch), share_bytes=row_bytes, stage=Stage.SHARES), shares
+        device, program, launch._replace(data=(left, right, scratch), split_bytes=row_bytes, stage=Stage.SPLITS), splits
     )
-    sides = into_sides([Axis(size, (1, 0, 1)), Axis(shares, (size, 0, 0))])
-    adding = encode(choose_tile(sides, device.element_bytes, 1 << (rows - 1).bit_length()))
-    _launch(device, adding, call._replace(data=(scratch, right, result), members=-1, stage=Stage.FROM_SHARES))
+    sides = into_sides([Axis(size, (1, 0, 1)), Axis(splits, (size, 0, 0))])
+    adding = tile_program(choose_tile(sides, device.element_bytes, 1 << (rows - 1).bit_length()))
+    _launch(device, adding, launch._replace(data=(scratch, right, result), members=-1, stage=Stage.FROM_SPLITS))
 
 # %% ../../nbs/appendix/cuda/06_backend.ipynb #027f7d22
-def _by_blas(device: _DeviceArena, pieces: Pieces, call: Call) -> None:
-    _clear_scales(device, call)
+def _by_blas(device: _DeviceArena, pieces: Pieces, launch: Launch) -> None:
+    _clear_scales(device, launch)
     for offsets in pieces.offsets():
         left, right, result = (
-            rows._replace(offset=rows.offset + by) for rows, by in zip(call.data, offsets, strict=True)
+            rows._replace(offset=rows.offset + by) for rows, by in zip(launch.data, offsets, strict=True)
         )
-        for start in range(call.start, call.stop, pieces.rows):
-            part = call._replace(start=start, stop=min(start + pieces.rows, call.stop), stage=Stage.FROM_BLAS)
+        for start in range(launch.start, launch.stop, pieces.rows):
+            part = launch._replace(start=start, stop=min(start + pieces.rows, launch.stop), stage=Stage.FROM_BLAS)
             scratch = _in_scratch(device, part, pieces.batch * pieces.strides[RESULT])
             count, record = (part.stop - start) * pieces.batch, part._replace(data=(left, right, scratch)).record()
             pointers, grid = (
@@ -141,12 +141,12 @@ def _by_blas(device: _DeviceArena, pieces: Pieces, call: Call) -> None:
             _launch(device, pieces.finish, part._replace(data=(scratch, right, result)))
 
 # %% ../../nbs/appendix/cuda/06_backend.ipynb #c6bc8d5b
-class _Workspace(_DeviceArena):
+class _GpuWorkspace(_DeviceArena):
     def __init__(self, schedule: Schedule, arena: Arena) -> None:
         super().__init__(schedule, arena)
         self._steps = {chain.result.node: chain.result for chain in schedule.chains}
         self._pieces: dict[Stack, Pieces] = {}
-        self._programs: dict[Stack, Program] = {}
+        self._programs: dict[Stack, TileProgram] = {}
         self._groups: dict[Stack, Groups] = {}
         for step in self._steps.values():
             sides, rows = sides_of(step, schedule.axes), arena.buffers[step].rows
@@ -154,7 +154,7 @@ class _Workspace(_DeviceArena):
                 self._pieces[step] = pieces
             elif not step.tabled:
                 shared = LEFT if step.operands[RIGHT].varies else RIGHT
-                self._programs[step] = encode(choose_tile(sides, self.element_bytes, rows, shared))
+                self._programs[step] = tile_program(choose_tile(sides, self.element_bytes, rows, shared))
         self._read_by_blas = {operand for step in self._pieces for operand in step.operands}
 
     def _table(self, step: Stack, which: int) -> int:
@@ -165,7 +165,7 @@ class _Workspace(_DeviceArena):
         if step not in self._pieces:
             sides = sides_of(step, self.schedule.axes)
             tile, groups = arrange(sides, self.element_bytes, a, b, self.arena.buffers[step].rows)
-            self._programs[step] = encode(tile)
+            self._programs[step] = tile_program(tile)
             if groups:
                 self._groups[step] = groups
                 tables.append(groups.members.ravel())
@@ -176,17 +176,17 @@ class _Workspace(_DeviceArena):
         step = chain.result
         left = self.rows_of(step.operands[LEFT], source_start, self._table(step, LEFT))
         right, result = self.rows_of(step.operands[RIGHT], 0, self._table(step, RIGHT)), self.rows_of(step, start)
-        call = Call((left[0], right[0], result[0]), (left[1], right[1], result[1]), start, stop)
+        launch = Launch((left[0], right[0], result[0]), (left[1], right[1], result[1]), start, stop)
         if groups := self._groups.get(step):
             needed = groups.between(start, stop)
             members = self._table(step, 2) + needed.start * groups.members[0].nbytes
-            call = call._replace(members=members, groups=len(needed))
+            launch = launch._replace(members=members, groups=len(needed))
         if step in self._pieces:
-            _by_blas(self, self._pieces[step], call)
+            _by_blas(self, self._pieces[step], launch)
         else:
-            _by_kernel(self, self._programs[step], call, step.size)
+            _by_kernel(self, self._programs[step], launch, step.size)
         if step in self._read_by_blas:
-            self.gpu.launch("rescale", (self.grid(stop - start),), call.record(), step.size)
+            self.gpu.launch("rescale", (self.grid(stop - start),), launch.record(), step.size)
 
 
 @dataclass(frozen=True)
@@ -195,6 +195,6 @@ class GpuBackend:
 
     traits: Traits
 
-    def open(self, schedule: Schedule, arena: Arena) -> _Workspace:
+    def open(self, schedule: Schedule, arena: Arena) -> _GpuWorkspace:
         """A workspace in the device's memory."""
-        return _Workspace(schedule, arena)
+        return _GpuWorkspace(schedule, arena)

@@ -107,12 +107,12 @@ class Tile:
         return size_of(cut(self.sides[side], self.bits[side]).outer)
 
     def held_bits(self) -> tuple[int, int, int]:
-        """The bits of a thread's sums along the left and the right operand, and those of the lanes."""
+        """The bits of a thread's sums along the left and the right operand, and those of the k_threads."""
         bits, result = self.bits, self.bits_of(RESULT)
         left = min(bits[M] + bits[ROWS] * (self.shared == RIGHT), 2)
         right = min(bits[N] + bits[ROWS] * (self.shared == LEFT), 2)
-        worth_lanes = bits[K] * (size_of(self.sides[K]) >= 4 << bits[K])
-        held = min(max(result + worth_lanes - THREAD_BITS, 0), left + right, 4 if self.element_bytes == 8 else 3)
+        worth_splitting = bits[K] * (size_of(self.sides[K]) >= 4 << bits[K])
+        held = min(max(result + worth_splitting - THREAD_BITS, 0), left + right, 4 if self.element_bytes == 8 else 3)
         left = min(left, max((held + 1) // 2, held - right))
         return left, held - left, min(max(THREAD_BITS - result + held, 0), bits[K])
 

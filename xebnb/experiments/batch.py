@@ -20,7 +20,7 @@ from ..api.results import Verification
 from ..api.verification import check_analysis_options, verify
 from .experiment import Experiment
 from .groups import Row, labeller
-from .layouts import Shelf, given_plans
+from .layouts import PlanCache, given_plans
 from .manifests import list_pairs
 from .matching import Listing, Pair
 from .rows import Opened, problem_of, result_of, row_of
@@ -48,35 +48,37 @@ def alone(pair: Pair, listing: Listing) -> Iterator[None]:
         say(printable(f"error: {problem}"))
 
 # %% ../../nbs/appendix/experiments/11_batch.ipynb #0d1c5e4e
-def _own_options(key: str | None, share: float, options: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+def _own_options(key: str | None, fraction: float, options: dict[str, Any]) -> tuple[dict[str, Any], bool]:
     """The options for one pair, and whether they resume a job."""
     own = dict(options, plan=None)
     if options.get("seconds") is not None:
-        own["seconds"] = share * options["seconds"]
+        own["seconds"] = fraction * options["seconds"]
     if options.get("checkpoint") is None:
         return own, False
     own["checkpoint"] = folder = Path(options["checkpoint"], key[:16]) if key else None
     return own, folder is not None and any(folder.glob("checkpoint-*.bin"))
 
 
-def _verified(opened: Opened, key: str | None, share: float, shelf: Shelf, options: dict[str, Any]) -> Verification:
-    (own, resumed), circuit, pair = _own_options(key, share, options), opened.circuit, opened.pair
+def _verified(
+    opened: Opened, key: str | None, fraction: float, plans: PlanCache, options: dict[str, Any]
+) -> Verification:
+    (own, resumed), circuit, pair = _own_options(key, fraction, options), opened.circuit, opened.pair
     if circuit is None or pair.amplitudes is not None:
         return verify(circuit, pair.samples, amplitudes=pair.amplitudes, bit_order=opened.bit_order, **own)
     shots = opened.shots()
-    own["plan"] = None if resumed else shelf.find(circuit, keys_to_plan_for(shots))
-    if shelf.given and not (own["plan"] or resumed):
+    own["plan"] = None if resumed else plans.find(circuit, keys_to_plan_for(shots))
+    if plans.given and not (own["plan"] or resumed):
         say(printable(f"no plan that was given fits {pair.name}, so one is searched for"))
     result = verify(circuit, shots, **own)
     if result.plan and not own["plan"]:
-        shelf.add(circuit, result.plan)
+        plans.add(circuit, result.plan)
     return result
 
 # %% ../../nbs/appendix/experiments/11_batch.ipynb #2abe2495
 def _rows(listing: Listing, group_by: str | None, store: Store, options: dict[str, Any]) -> list[Row]:
-    label, shelf = labeller(listing.pairs, group_by), Shelf(given_plans(options.pop("plan", None)))
+    label, plans = labeller(listing.pairs, group_by), PlanCache(given_plans(options.pop("plan", None)))
     reading, unbiased = (options.pop("bit_order"), options.pop("error_model")), options.pop("unbiased")
-    settings = Settings.of(**options, plan=next(iter(shelf.given), None))
+    settings = Settings.of(**options, plan=next(iter(plans.given), None))
     options |= {"precision": settings.precision, "unbiased": unbiased}
     deciding = {"precision": settings.precision, "backend": settings.backend_name, "unbiased": unbiased}
     announce(listing)
@@ -96,8 +98,8 @@ def _rows(listing: Listing, group_by: str | None, store: Store, options: dict[st
         for done, (place, pair) in enumerate(waiting.items(), 1):
             with alone(pair, listing):
                 key = (opened := Opened.of(pair, *reading)).key(**deciding)
-                share = layouts[opened.facts["layout"]] / len(waiting)
-                result = result_of(_verified(opened, key, share, shelf, options), settings.seed)
+                fraction = layouts[opened.facts["layout"]] / len(waiting)
+                result = result_of(_verified(opened, key, fraction, plans, options), settings.seed)
                 if key:
                     store.put(key, result)
                 rows[place] = row_of(pair.name, label(pair), opened.facts, result)

@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from ..api.options import Options, Settings
-from ..api.planner import Aim, Planner, priced_exactly
-from ..api.plans import diagrams_of, keys_to_plan_for, make_aim, network_for, networks_of
+from ..api.planner import Planner, SearchOptions, priced_exactly
+from ..api.plans import diagrams_of, keys_to_plan_for, network_for, networks_of, search_options
 from ..circuits.gates import Circuit
 from .batch import alone, announce
 from .groups import Row, split_by
-from .layouts import Shelf, given_plans, layout_of, name_of_plan, plan_figures
+from .layouts import PlanCache, given_plans, layout_of, name_of_plan, plan_figures
 from .matching import Listing, Pair
 from .names import family_of
 from .rows import Opened
@@ -66,14 +66,14 @@ _MINUTE = 60.0
 
 
 class _Searches:
-    def __init__(self, settings: Settings, aim: Aim, given: list[Plan], layouts: Counter[str]) -> None:
-        self._settings, self._aim, self._given, self._layouts = settings, aim, Shelf(given), layouts
+    def __init__(self, settings: Settings, searching: SearchOptions, given: list[Plan], layouts: Counter[str]) -> None:
+        self._settings, self._searching, self._given, self._layouts = settings, searching, PlanCache(given), layouts
         self._left, self._spent, self._ration = len(layouts), 0.0, 0.0
 
     def _seconds(self, layout: str) -> float | None:
-        if self._aim.seconds is not None:
-            return self._aim.seconds * self._layouts[layout] / self._layouts.total()
-        if self._aim.steps is None and self._spent > _MINUTE and not self._ration:
+        if self._searching.seconds is not None:
+            return self._searching.seconds * self._layouts[layout] / self._layouts.total()
+        if self._searching.steps is None and self._spent > _MINUTE and not self._ration:
             self._ration = _MINUTE / max(self._left, 1)
             say(f"the remaining layouts get {self._ration:.2g} s of search each; more --seconds may lower their price")
         return self._ration or None
@@ -82,8 +82,8 @@ class _Searches:
         began, variants = time.perf_counter(), diagrams_of(networks_of(circuit))
         if earlier := self._given.find(circuit, k):
             variants[earlier.fusion or "full"] = earlier.diagram
-        aim = replace(self._aim, seconds=self._seconds(layout_of(circuit).digest))
-        planner = Planner(variants, k, self._settings, aim)
+        searching = replace(self._searching, seconds=self._seconds(layout_of(circuit).digest))
+        planner = Planner(variants, k, self._settings, searching)
         if earlier:
             planner.start_from(list(variants.values()).index(earlier.diagram), earlier)
         plan = planner.run()
@@ -93,16 +93,16 @@ class _Searches:
         return plan
 
 # %% ../../nbs/appendix/experiments/12_prices.ipynb #4a3b189a
-def _setting_up(options: dict[str, Any]) -> tuple[Settings, Aim, list[Plan]]:
+def _setting_up(options: dict[str, Any]) -> tuple[Settings, SearchOptions, list[Plan]]:
     given = given_plans(options.pop("plan", None))
     own = {name: options.pop(name) for name in list(options) if name in Options.__annotations__}
     settings = Settings.of(**own, plan=next(iter(given), None))
-    aim = make_aim(settings, **options)
-    if own.get("memory") is None and (given or aim.profile.memory_bytes):
+    searching = search_options(settings, **options)
+    if own.get("memory") is None and (given or searching.profile.memory_bytes):
         settings = replace(
-            settings, memory_bytes=given[0].memory_bytes if given else int(0.9 * aim.profile.memory_bytes)
+            settings, memory_bytes=given[0].memory_bytes if given else int(0.9 * searching.profile.memory_bytes)
         )
-    return settings, aim, given
+    return settings, searching, given
 
 
 def _make_folder(folder: FilePath) -> None:
@@ -125,11 +125,11 @@ def price_listing(
 ) -> Price:
     """Price each pair for its shots, or for `k` random bitstrings. The plans are saved in the folder `output`."""
     check_number("the number of bitstrings", k or 0, 0, whole=True)
-    settings, aim, given = _setting_up(options)
+    settings, searching, given = _setting_up(options)
     if output is not None:
         _make_folder(output)
     announce(listing)
-    price, sound, layouts, shelf = Price(problems=listing.problems), list[Pair](), Counter[str](), Shelf()
+    price, sound, layouts, plans = Price(problems=listing.problems), list[Pair](), Counter[str](), PlanCache()
     for pair in listing.pairs:
         with alone(pair, listing):
             if pair.circuit is None:
@@ -137,15 +137,15 @@ def price_listing(
             layouts[Opened.of(pair, bit_order).facts["layout"]] += 1
             sound.append(pair)
 
-    searches = _Searches(settings, aim, given, layouts)
+    searches = _Searches(settings, searching, given, layouts)
     with progress_bar("Pricing", settings.progress) as advance:
         for done, pair in enumerate(sound, 1):
             with alone(pair, listing):
                 opened = Opened.of(pair, bit_order)
                 circuit, shots = read_circuit(opened.circuit), opened.shots() if k is None else None
                 keys = int(k or 0) if shots is None else keys_to_plan_for(shots)
-                if not (plan := shelf.find(circuit, keys)):
-                    shelf.add(circuit, plan := searches.run(circuit, keys))
+                if not (plan := plans.find(circuit, keys)):
+                    plans.add(circuit, plan := searches.run(circuit, keys))
                     if output is not None:
                         plan.save(Path(output, f"plan-{layout_of(circuit).digest}-k{keys}.json"))
                 if shots is not None:
@@ -156,7 +156,7 @@ def price_listing(
                         settings.memory_bytes,
                     )
                     job.emulate()
-                    plan = priced_exactly(job, aim.profile, settings)
+                    plan = priced_exactly(job, searching.profile, settings)
                 price.circuits.append(plan_figures(plan) | {"name": pair.name, "plan": name_of_plan(plan)})
             advance(done / len(sound))
     return price

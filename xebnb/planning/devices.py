@@ -8,7 +8,7 @@ __all__ = ['GPUS', 'Profile']
 # %% ../../nbs/appendix/search/01_devices.ipynb #e55cfb5a
 from dataclasses import dataclass
 
-from .cost import Tariff
+from .cost import CostModel
 
 # %% ../../nbs/appendix/search/01_devices.ipynb #271ae799
 @dataclass(frozen=True, kw_only=True)
@@ -29,13 +29,13 @@ class Profile:
         """Multiply-adds per second on complex numbers of this size."""
         return self.multiply_adds_per_second / (self.double_slowdown if element_bytes == 16 else 1)
 
-    def tariff(self, element_bytes: int) -> Tariff:
+    def cost_model(self, element_bytes: int) -> CostModel:
         """The charges, in units of the time of one multiply-add."""
         rate = self.rate(element_bytes)
         moved = rate * element_bytes / self.bytes_per_second
         # The CPU kernel takes several steps per trip to memory, but pays for every store to its cache.
         streamed, per_row = (0.75 + moved / 6, 150.0) if self.measured else (moved, 0.0)
-        return Tariff(
+        return CostModel(
             streamed=streamed,
             alpha=0.25 * self.measured,
             gathered=moved,

@@ -34,11 +34,11 @@ def _axes(ax: "Axes | None") -> "Axes":
 
 def _plot_cost(counts: Tally, ax: "Axes") -> "Axes":
     nodes = range(counts.tree.leaves, len(counts.sizes))
-    shares = np.array([counts.cost_of(node) / max(counts.cost, 1) for node in nodes])
+    fractions = np.array([counts.cost_of(node) / max(counts.cost, 1) for node in nodes])
     for label, colour, many in (("one row", "C0", False), ("many rows", "C1", True)):
         chosen = [step for step, node in enumerate(nodes) if (counts.rows[node] > 1) == many]
-        ax.bar(chosen, 100 * shares[chosen], width=1, color=colour, label=f"steps with {label}")
-    ax.set(xlabel="step", ylabel="share of the multiply-adds (%)")
+        ax.bar(chosen, 100 * fractions[chosen], width=1, color=colour, label=f"steps with {label}")
+    ax.set(xlabel="step", ylabel="fraction of the multiply-adds (%)")
     ax.margins(y=0.25)
     ax.legend(frameon=False, loc="upper left")
     return ax
@@ -190,7 +190,7 @@ class Plan(_Fields):
         return tree
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each step's share of the cost."""
+        """Draw each step's fraction of the cost."""
         return _plot_cost(self._tally(), _axes(ax))
 
     def plot_search(self, ax: "Axes | None" = None) -> "Axes":

@@ -92,7 +92,7 @@ _KEYS: dict[str, tuple[_Test, str]] = {
 }
 
 # %% ../../nbs/appendix/search/08_plan_files.ipynb #4bcf120a
-class _File:
+class _JsonFile:
     def __init__(self, path: FilePath, what: str) -> None:
         self.path, self.what, self.text = path, what, read_text(path)
         try:
@@ -126,12 +126,12 @@ class _File:
 
 def read_diagram(path: FilePath) -> Diagram:
     """A network without values, from JSON with `inputs`, `output`, `size_dict` and perhaps `values`."""
-    return _File(path, "network").diagram()
+    return _JsonFile(path, "network").diagram()
 
 
 def read_plan(path: FilePath) -> dict[str, Any]:
     """The fields of a `Plan`."""
-    file = _File(path, "plan")
+    file = _JsonFile(path, "plan")
     if (version := file.content.get("version")) != VERSION or type(version) is not int:
         raise file.refuse("version", f"its version is {version!r:.20}, and this xebnb reads version {VERSION}")
     file.content.setdefault("open_qubits", [])

@@ -27,27 +27,29 @@ _weigh_rotation = weigher(_rotated_legs, results=3)
 @inlined
 def _rotate(state: State, top: int, middle: int, a: int, b: int, c: int, tolerance: float, overall: float) -> None:
     """Make (a * b) * c into a * (b * c), unless that is worse by more than the factor `tolerance`."""
-    books, nodes = state.books[0], state.nodes
+    scalars, nodes = state.scalars[0], state.nodes
     parent, old, new = nodes[top], nodes[middle], nodes[len(nodes) - 1]
     na, nb, nc = nodes[a], nodes[b], nodes[c]
     weighed = _weigh_rotation(state.legs, state.live, state.weights, (a, b, c, top))
     log_size, log_lower, log_upper = weighed[0] * LOG_SCALE, weighed[1] * LOG_SCALE, weighed[2] * LOG_SCALE
     describe(state, new, log_size, nb.log_settings + nc.log_settings, max(nb.level, nc.level))
     repeats = state.turns[new.level] if new.keepable else parent.repeats
-    lower, upper = step_work(books, new, nb, nc, log_lower), step_work(books, parent, na, new, log_upper)
+    lower, upper = step_work(scalars, new, nb, nc, log_lower), step_work(scalars, parent, na, new, log_upper)
     before = parent.repeats * parent.work + old.repeats * old.work
     change = parent.repeats * upper + repeats * lower - before
     change += na.loose * (parent.repeats - old.repeats)
     change += nb.loose * (repeats - old.repeats) + nc.loose * (repeats - parent.repeats)
 
-    lower_cache, upper_cache = step_cache(books, new, nb, nc), step_cache(books, parent, na, new)
-    cached = books.cached + (lower_cache + upper_cache - old.cached - parent.cached)
-    power = books.power + (new.power - old.power)
+    lower_cache, upper_cache = step_cache(scalars, new, nb, nc), step_cache(scalars, parent, na, new)
+    cached = scalars.cached + (lower_cache + upper_cache - old.cached - parent.cached)
+    power = scalars.power + (new.power - old.power)
     fine = 0.0
-    at_stake = abs(cached - books.cached) + max(new.size, old.size)
-    if at_stake > 1e-4 * books.budget or at_stake * books.per_element > 1e-3 * books.work:
-        fine = books.work * (exp2(penalty_of(books, cached, power) - penalty_of(books, books.cached, books.power)) - 1)
-    if change + fine > (before + overall * books.work) * (tolerance - 1):
+    at_stake = abs(cached - scalars.cached) + max(new.size, old.size)
+    if at_stake > 1e-4 * scalars.budget or at_stake * scalars.per_element > 1e-3 * scalars.work:
+        fine = scalars.work * (
+            exp2(penalty_of(scalars, cached, power) - penalty_of(scalars, scalars.cached, scalars.power)) - 1
+        )
+    if change + fine > (before + overall * scalars.work) * (tolerance - 1):
         return
 
     legs = state.legs
@@ -58,19 +60,19 @@ def _rotate(state: State, top: int, middle: int, a: int, b: int, c: int, toleran
     new.loose = 0.0 if new.keepable else lower + nb.loose + nc.loose
     nodes[middle] = new
     parent.left, parent.right, parent.work, parent.cached = a, middle, upper, upper_cache
-    books.work, books.cached, books.power = max(books.work + change, 1.0), cached, power
+    scalars.work, scalars.cached, scalars.power = max(scalars.work + change, 1.0), cached, power
 
 # %% ../../nbs/2_annealing/04_rotations.ipynb #3fd3f664
 @compiled
 def sweep(state: State, temperature: float, overall: float) -> None:
     """Try one random rotation at each inner node. Call `add_up` before the next sweep."""
-    books, nodes = state.books[0], state.nodes
-    leaves, listed = books.leaves, 1
+    scalars, nodes = state.scalars[0], state.nodes
+    leaves, listed = scalars.leaves, 1
     for position in range(leaves - 1):
         top = state.order[position]
         parent = nodes[top]
         hand_down(state, parent)
-        middle, c, draw = parent.left, parent.right, 4 * uniform(books)
+        middle, c, draw = parent.left, parent.right, 4 * uniform(scalars)
         choice = int(draw)
         if (middle < leaves) | ((c >= leaves) & (choice & 1)):
             middle, c = c, middle

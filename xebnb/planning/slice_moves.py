@@ -19,52 +19,52 @@ def slicing_scratch(state: State) -> NDArray[np.float64]:
 
 
 @compiled
-def _credit(state: State, first: int, second: int, amount: float, shares: NDArray[np.float64]) -> None:
-    """Add `amount` to the share of each unsliced, closed leg that either of two nodes has."""
-    root = 2 * state.books[0].leaves - 2
+def _credit(state: State, first: int, second: int, amount: float, credits: NDArray[np.float64]) -> None:
+    """Add `amount` to the credit of each unsliced, closed leg that either of two nodes has."""
+    root = 2 * state.scalars[0].leaves - 2
     for word in range(len(state.live)):
         bits = (state.legs[first, word] | state.legs[second, word]) & state.live[word] & ~state.legs[root, word]
         while bits:
-            shares[64 * word + popcount(~bits & (bits - 1))] += amount
+            credits[64 * word + popcount(~bits & (bits - 1))] += amount
             bits &= bits - 1
 
 
 @compiled
-def _share_out(state: State, shares: NDArray[np.float64]) -> None:
+def _credit_legs(state: State, credits: NDArray[np.float64]) -> None:
     """For each leg, the work, the cached elements and the powers of sizes that involve it."""
-    books, nodes = state.books[0], state.nodes
+    scalars, nodes = state.scalars[0], state.nodes
     for leg in range(len(state.sliced)):
-        shares[0, leg] = shares[1, leg] = shares[2, leg] = 0.0
-    for index in range(2 * books.leaves - 1):
+        credits[0, leg] = credits[1, leg] = credits[2, leg] = 0.0
+    for index in range(2 * scalars.leaves - 1):
         node = nodes[index]
-        if node.power > 1e-4 * books.power:
-            _credit(state, index, index, node.power, shares[2])
-        if index >= books.leaves and node.work * node.repeats > 1e-4 * books.work:
-            _credit(state, node.left, node.right, node.work * node.repeats, shares[0])
-        if index >= books.leaves and node.cached > 1e-4 * books.cached:
+        if node.power > 1e-4 * scalars.power:
+            _credit(state, index, index, node.power, credits[2])
+        if index >= scalars.leaves and node.work * node.repeats > 1e-4 * scalars.work:
+            _credit(state, node.left, node.right, node.work * node.repeats, credits[0])
+        if index >= scalars.leaves and node.cached > 1e-4 * scalars.cached:
             left, right = nodes[node.left], nodes[node.right]
             large, small = node.left, node.right
             if left.rows * left.size < right.rows * right.size:
                 large, small = small, large
             whole = min(nodes[small].rows * nodes[small].size, node.cached)
-            _credit(state, small, small, whole, shares[1])
-            _credit(state, large, large, node.cached - whole, shares[1])
+            _credit(state, small, small, whole, credits[1])
+            _credit(state, large, large, node.cached - whole, credits[1])
 
 # %% ../../nbs/appendix/search/04_slice_moves.ipynb #a53b1671
 @compiled
-def _best_leg(state: State, shares: NDArray[np.float64], barred: int) -> int:
+def _best_leg(state: State, credits: NDArray[np.float64], barred: int) -> int:
     """The leg other than `barred` that is best to slice next, or -1 if none saves memory."""
-    books = state.books[0]
-    _share_out(state, shares)
-    memory, best, best_merit = memory_of(books, books.cached, books.power), -1, 0.0
+    scalars = state.scalars[0]
+    _credit_legs(state, credits)
+    memory, best, best_merit = memory_of(scalars, scalars.cached, scalars.power), -1, 0.0
     for leg in range(len(state.sliced)):
-        if leg != barred and shares[1, leg] + shares[2, leg] > 0:
+        if leg != barred and credits[1, leg] + credits[2, leg] > 0:
             size = exp2(state.weights[leg >> 6] * LOG_SCALE)
-            cached = books.cached - shares[1, leg] * (1 - 1 / size)
-            power = books.power - shares[2, leg] * (1 - exp2(-books.p * log2(size)))
-            saved = log2(memory / memory_of(books, cached, power))
-            added = log2(size - (size - 1) * min(shares[0, leg] / books.work, 1.0))
-            merit = saved / (added + 0.1) * (1 + 0.3 * uniform(books))
+            cached = scalars.cached - credits[1, leg] * (1 - 1 / size)
+            power = scalars.power - credits[2, leg] * (1 - exp2(-scalars.p * log2(size)))
+            saved = log2(memory / memory_of(scalars, cached, power))
+            added = log2(size - (size - 1) * min(credits[0, leg] / scalars.work, 1.0))
+            merit = saved / (added + 0.1) * (1 + 0.3 * uniform(scalars))
             if merit > best_merit:
                 best, best_merit = leg, merit
     return best
@@ -73,14 +73,14 @@ def _best_leg(state: State, shares: NDArray[np.float64], barred: int) -> int:
 @compiled
 def _sort_wheels(state: State, scratch: NDArray[np.float64]) -> None:
     """Put the sliced legs in order of the work that depends on them, the most first."""
-    books, nodes, above, weight = state.books[0], state.nodes, scratch[0], scratch[1]
-    above[2 * books.leaves - 2] = 0.0
-    for position in range(books.leaves - 1):
+    scalars, nodes, above, weight = state.scalars[0], state.nodes, scratch[0], scratch[1]
+    above[2 * scalars.leaves - 2] = 0.0
+    for position in range(scalars.leaves - 1):
         node = nodes[state.order[position]]
         above[node.left] = above[node.right] = above[state.order[position]] + node.work
-    for position in range(books.sliced):
+    for position in range(scalars.sliced):
         leg, dependent = state.sliced[position], 0.0
-        for leaf in range(books.leaves):
+        for leaf in range(scalars.leaves):
             if state.legs[leaf, leg >> 6] >> (leg & 63) & 1:
                 dependent = max(dependent, above[leaf])
         place = position
@@ -93,28 +93,28 @@ def _sort_wheels(state: State, scratch: NDArray[np.float64]) -> None:
 @compiled
 def move_slices(state: State, scratch: NDArray[np.float64], remove: bool, add: bool, slack: float) -> bool:
     """Remove a random sliced leg, add the best one, or both. Return whether the move was kept."""
-    books, saved = state.books[0], scratch[3]
-    count, before, removed = books.sliced, score_of(books), -1
+    scalars, saved = state.scalars[0], scratch[3]
+    count, before, removed = scalars.sliced, score_of(scalars), -1
     for position in range(count):
         saved[position] = state.sliced[position]
     if remove and count:
-        place = int(uniform(books) * count)
+        place = int(uniform(scalars) * count)
         removed = state.sliced[place]
         for position in range(place, count - 1):
             state.sliced[position] = state.sliced[position + 1]
-        books.sliced -= 1
+        scalars.sliced -= 1
         if add:
             measure(state)
     if add:
         leg = _best_leg(state, scratch, removed)
         if leg >= 0:
-            state.sliced[books.sliced] = leg
-            books.sliced += 1
+            state.sliced[scalars.sliced] = leg
+            scalars.sliced += 1
     _sort_wheels(state, scratch)
     measure(state)
-    if score_of(books) <= before + slack:
+    if score_of(scalars) <= before + slack:
         return True
-    books.sliced = count
+    scalars.sliced = count
     for position in range(count):
         state.sliced[position] = int(saved[position])
     measure(state)

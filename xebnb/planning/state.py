@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from .arithmetic import WORDS_AT_ONCE, compiled, exp2, inlined, log2, weigher
-from .cost import Objective, Tariff, expected_rows
+from .cost import CostModel, Objective, expected_rows
 
 # %% ../../nbs/appendix/search/03_state.ipynb #27fc0abd
 _NODE = np.dtype(
@@ -27,18 +27,18 @@ _NODE = np.dtype(
         ("rows", "f8"),  # k_T
         ("size", "f8"),  # m(T)
         ("power", "f8"),  # (m(T) / unit)**p
-        ("work", "f8"),  # the tariff's charge for making all rows once
+        ("work", "f8"),  # the cost model's charge for making all rows once
         ("cached", "f8"),  # m_K(T)
         ("loose", "f8"),  # the work of the node and of those below that it drags along, if it is not keepable
         ("repeats", "f8"),
     ],
     align=True,
 )
-_BOOKS = np.dtype(
+_SCALARS = np.dtype(
     [
         *[(name, "i8") for name in ("leaves", "sliced")],
         ("random", "u8"),
-        *[(field.name, "f8") for field in fields(Tariff)],
+        *[(field.name, "f8") for field in fields(CostModel)],
         *[(name, "f8") for name in ("budget", "beta", "p", "keep_limit", "log_unit")],
         *[(name, "f8") for name in ("work", "cached", "power")],  # sums over all nodes
     ],
@@ -51,12 +51,12 @@ _ROW_STEPS = 16  # entries of the table of rows for each doubling of the setting
 class State(NamedTuple):
     """Everything that one run of the annealer reads and writes."""
 
-    books: Any  # one record: the objective, the generator and the running sums
+    scalars: Any  # one record: the objective, the generator and the running sums
     nodes: Any  # the nodes' records, and two spare ones
     legs: NDArray[np.int64]  # [node, word]
     live: NDArray[np.int64]  # [word]: the legs that are not sliced
     weights: NDArray[np.int64]  # [word]: log2 of the dimension of its legs
-    sliced: NDArray[np.int64]  # the first `books.sliced` entries count, slowest first
+    sliced: NDArray[np.int64]  # the first `scalars.sliced` entries count, slowest first
     turns: NDArray[np.float64]  # [level]: how often a kept node of that level is computed
     order: NDArray[np.int64]  # the inner nodes, each before its children
     row_table: NDArray[np.float64]  # k_T against log_settings
@@ -76,30 +76,30 @@ class Candidate:
 @inlined
 def describe(state: State, node: Any, log_size: float, log_settings: float, level: int) -> None:
     """Fill in what depends only on the set of tensors under a node."""
-    books, table = state.books[0], state.row_table
+    scalars, table = state.scalars[0], state.row_table
     node.log_settings, node.level = log_settings, level
     node.rows = table[min(int(log_settings * _ROW_STEPS + 0.5), len(table) - 1)]
     node.size = exp2(log_size)
-    node.power = exp2((log_size - books.log_unit) * books.p)
-    node.keepable = node.rows * node.size <= books.keep_limit
+    node.power = exp2((log_size - scalars.log_unit) * scalars.p)
+    node.keepable = node.rows * node.size <= scalars.keep_limit
 
 
 @inlined
-def step_work(books: Any, node: Any, left: Any, right: Any, log_products: float) -> float:
-    """The tariff's charge for making all rows of `node` once."""
+def step_work(scalars: Any, node: Any, left: Any, right: Any, log_products: float) -> float:
+    """The cost model's charge for making all rows of `node` once."""
     left_stack, right_stack = left.rows * left.size, right.rows * right.size
-    per_row = exp2(log_products) + books.per_row + books.alpha * (left.size + right.size + node.size)
-    if min(left_stack, right_stack) > books.cache_elements:
+    per_row = exp2(log_products) + scalars.per_row + scalars.alpha * (left.size + right.size + node.size)
+    if min(left_stack, right_stack) > scalars.cache_elements:
         left_smaller = left_stack < right_stack or (left_stack == right_stack and left.size < right.size)
-        per_row += books.gathered * (left.size if left_smaller else right.size)
-    streamed = books.streamed * (left_stack + right_stack + node.rows * node.size)
-    return float(node.rows * per_row + streamed + books.per_step)
+        per_row += scalars.gathered * (left.size if left_smaller else right.size)
+    streamed = scalars.streamed * (left_stack + right_stack + node.rows * node.size)
+    return float(node.rows * per_row + streamed + scalars.per_step)
 
 
 @inlined
-def step_cache(books: Any, node: Any, left: Any, right: Any) -> float:
+def step_cache(scalars: Any, node: Any, left: Any, right: Any) -> float:
     """m_K: what the caches hold for one step. Below a node that is not keepable, assume that keeping pays."""
-    level = node.level if node.keepable else books.sliced
+    level = node.level if node.keepable else scalars.sliced
     left_kept = (left.keepable != 0) & (left.level < level) & (left.left >= 0)
     right_kept = (right.keepable != 0) & (right.level < level) & (right.left >= 0)
     reused = 1.0 if min(left.rows, right.rows) < node.rows else 0.0
@@ -124,33 +124,33 @@ def log_size_of(state: State, first: int, second: int) -> float:
 @compiled
 def add_up(state: State) -> None:
     """Work out `loose` and the three sums, from the leaves to the root."""
-    books, nodes = state.books[0], state.nodes
-    books.work = books.cached = books.power = 0.0
-    for leaf in range(books.leaves):
-        books.power += nodes[leaf].power
-    for position in range(books.leaves - 2, -1, -1):
+    scalars, nodes = state.scalars[0], state.nodes
+    scalars.work = scalars.cached = scalars.power = 0.0
+    for leaf in range(scalars.leaves):
+        scalars.power += nodes[leaf].power
+    for position in range(scalars.leaves - 2, -1, -1):
         node = nodes[state.order[position]]
         dragged = node.work + nodes[node.left].loose + nodes[node.right].loose
         node.loose = 0.0 if node.keepable else dragged
         if node.keepable or position == 0:
-            books.work += dragged * state.turns[node.level]
-        books.cached += node.cached
-        books.power += node.power
+            scalars.work += dragged * state.turns[node.level]
+        scalars.cached += node.cached
+        scalars.power += node.power
 
 
 @compiled
 def _set_levels(state: State) -> None:
     """Derive the live legs, the turns and the leaves' levels from the list of sliced legs."""
-    books = state.books[0]
+    scalars = state.scalars[0]
     for word in range(len(state.live)):
         state.live[word] = -1
-    for leaf in range(books.leaves):
+    for leaf in range(scalars.leaves):
         state.nodes[leaf].level = 0
-    for position in range(books.sliced):
+    for position in range(scalars.sliced):
         word, bit = state.sliced[position] >> 6, 1 << (state.sliced[position] & 63)
         state.live[word] &= ~bit
         state.turns[position + 1] = min(state.turns[position] * exp2(state.weights[word] * LOG_SCALE), 1e120)
-        for leaf in range(books.leaves):
+        for leaf in range(scalars.leaves):
             if state.legs[leaf, word] & bit:
                 state.nodes[leaf].level = position + 1
 
@@ -158,7 +158,7 @@ def _set_levels(state: State) -> None:
 @compiled
 def _set_order(state: State) -> None:
     """List the inner nodes from the root down."""
-    leaves, listed = state.books[0].leaves, 1
+    leaves, listed = state.scalars[0].leaves, 1
     state.order[0] = 2 * leaves - 2
     for position in range(leaves - 1):
         node = state.nodes[state.order[position]]
@@ -171,24 +171,24 @@ def _set_order(state: State) -> None:
 @compiled
 def measure(state: State) -> None:
     """Work out every record from the shape of the tree, the nodes' legs and the sliced legs."""
-    books, nodes = state.books[0], state.nodes
+    scalars, nodes = state.scalars[0], state.nodes
     _set_levels(state)
     _set_order(state)
-    books.log_unit = 0.0
-    for index in range(2 * books.leaves - 1):
+    scalars.log_unit = 0.0
+    for index in range(2 * scalars.leaves - 1):
         nodes[index].size = log_size_of(state, index, index)
-        books.log_unit = max(books.log_unit, nodes[index].size)
-    for leaf in range(books.leaves):
+        scalars.log_unit = max(scalars.log_unit, nodes[index].size)
+    for leaf in range(scalars.leaves):
         describe(state, nodes[leaf], nodes[leaf].size, nodes[leaf].log_settings, nodes[leaf].level)
-    for position in range(books.leaves - 2, -1, -1):
+    for position in range(scalars.leaves - 2, -1, -1):
         node = nodes[state.order[position]]
         left, right = nodes[node.left], nodes[node.right]
         describe(state, node, node.size, left.log_settings + right.log_settings, max(left.level, right.level))
-        node.work = step_work(books, node, left, right, log_size_of(state, node.left, node.right))
-        node.cached = step_cache(books, node, left, right)
+        node.work = step_work(scalars, node, left, right, log_size_of(state, node.left, node.right))
+        node.cached = step_cache(scalars, node, left, right)
     add_up(state)
-    nodes[2 * books.leaves - 2].repeats = state.turns[books.sliced]
-    for position in range(books.leaves - 1):
+    nodes[2 * scalars.leaves - 2].repeats = state.turns[scalars.sliced]
+    for position in range(scalars.leaves - 1):
         hand_down(state, nodes[state.order[position]])
 
 
@@ -200,25 +200,25 @@ def hand_down(state: State, node: Any) -> None:
 
 
 @inlined
-def memory_of(books: Any, cached: float, power: float) -> float:
+def memory_of(scalars: Any, cached: float, power: float) -> float:
     """M, from its two sums."""
-    return max(cached, 0.0) + 2 * exp2(books.log_unit + log2(max(power, 1e-30)) / books.p)
+    return max(cached, 0.0) + 2 * exp2(scalars.log_unit + log2(max(power, 1e-30)) / scalars.p)
 
 
 @inlined
-def penalty_of(books: Any, cached: float, power: float) -> float:
+def penalty_of(scalars: Any, cached: float, power: float) -> float:
     """What memory adds to the objective, from the two sums of M."""
-    memory = memory_of(books, cached, power)
-    penalty = books.beta * log2(max(memory / books.budget, 1.0))
-    if books.per_element:
-        penalty += log2(1 + books.per_element * min(memory, books.budget) / max(books.work, 1.0))
+    memory = memory_of(scalars, cached, power)
+    penalty = scalars.beta * log2(max(memory / scalars.budget, 1.0))
+    if scalars.per_element:
+        penalty += log2(1 + scalars.per_element * min(memory, scalars.budget) / max(scalars.work, 1.0))
     return float(penalty)
 
 
 @compiled
-def score_of(books: Any) -> float:
+def score_of(scalars: Any) -> float:
     """The objective f."""
-    return penalty_of(books, books.cached, books.power) + log2(max(books.work, 1.0))
+    return penalty_of(scalars, scalars.cached, scalars.power) + log2(max(scalars.work, 1.0))
 
 # %% ../../nbs/appendix/search/03_state.ipynb #87c9014e
 class Problem:
@@ -256,27 +256,27 @@ class Problem:
     def load(self, candidate: Candidate, objective: Objective, seed: int = 0) -> State:
         """A measured state that holds `candidate`, whose tree must have at least one step."""
         tree, words = candidate.tree, len(self.weights)
-        books, nodes = np.zeros(1, _BOOKS), np.zeros(tree.root + 3, _NODE)
+        scalars, nodes = np.zeros(1, _SCALARS), np.zeros(tree.root + 3, _NODE)
         settings = {"budget": objective.budget_elements, "beta": objective.beta, "p": objective.p, "random": seed}
         settings |= {"leaves": tree.leaves, "sliced": len(candidate.sliced), "keep_limit": candidate.keep_limit}
-        for name, value in (settings | asdict(objective.tariff)).items():
-            books[name] = value
+        for name, value in (settings | asdict(objective.cost_model)).items():
+            scalars[name] = value
         nodes["left"], nodes["right"] = np.array([(-1, -1)] * tree.leaves + [*tree.path, (0, 0), (0, 0)]).T
         nodes["log_settings"][: tree.leaves] = np.log2(self.diagram.values)
         sliced = np.zeros(64 * words, np.int64)
         sliced[: len(candidate.sliced)] = [self.position[leg] for leg in candidate.sliced]
         live, turns, order = np.zeros(words, np.int64), np.ones(64 * words + 1), np.zeros(tree.leaves, np.int64)
-        state = State(books, nodes, self._legs(tree), live, self.weights, sliced, turns, order, self.row_table)
+        state = State(scalars, nodes, self._legs(tree), live, self.weights, sliced, turns, order, self.row_table)
         measure(state)
         return state
 
     def read(self, state: State) -> Candidate:
         """The candidate that a state holds."""
-        books, leaves = state.books[0], len(self._masks)
+        scalars, leaves = state.scalars[0], len(self._masks)
         inner = state.order[: leaves - 1][::-1]
         number = np.arange(2 * leaves - 1)
         number[inner] = np.arange(leaves, 2 * leaves - 1)
         path = zip(*(number[state.nodes[side][inner]].tolist() for side in ("left", "right")), strict=True)
-        sliced = tuple(self._leg_at[position] for position in state.sliced[: books["sliced"]].tolist())
-        memory = memory_of(books, books["cached"], books["power"])
-        return Candidate(Tree(tuple(path)), sliced, float(books["keep_limit"]), score_of(books), memory)
+        sliced = tuple(self._leg_at[position] for position in state.sliced[: scalars["sliced"]].tolist())
+        memory = memory_of(scalars, scalars["cached"], scalars["power"])
+        return Candidate(Tree(tuple(path)), sliced, float(scalars["keep_limit"]), score_of(scalars), memory)

@@ -75,7 +75,7 @@ def _solve(piece: _Piece, count: int, repeats: float, largest: float) -> float:
             left, right = nodes[part], nodes[subset ^ part]
             below = left.loose + right.loose
             if below < node.loose:
-                work = step_work(table.books[0], node, left, right, log_size_of(table, part, subset ^ part))
+                work = step_work(table.scalars[0], node, left, right, log_size_of(table, part, subset ^ part))
                 if below + times * work < node.loose:
                     node.loose, node.left = below + times * work, part
             part = (part - 1) & rest
@@ -105,22 +105,22 @@ def _put_in(state: State, piece: _Piece, count: int) -> None:
 
 @compiled
 def _improve(state: State, piece: _Piece, top: int) -> None:
-    books, nodes = state.books[0], state.nodes
-    count, work, largest = _cut_out(state, piece, top), 0.0, 0.125 * books.budget
+    scalars, nodes = state.scalars[0], state.nodes
+    count, work, largest = _cut_out(state, piece, top), 0.0, 0.125 * scalars.budget
     for i in range(count - 1):
         node = nodes[piece.inner[i]]
         work, largest = work + node.work * node.repeats, max(largest, node.size)
         piece.saved_nodes[i] = node
         for word in range(len(state.live)):
             piece.saved_legs[i, word] = state.legs[piece.inner[i], word]
-    if work < 1e-3 * books.work:
+    if work < 1e-3 * scalars.work:
         return
     _describe_subsets(state, piece, count)
     if _solve(piece, count, nodes[top].repeats, largest) < 0.9999 * work:
-        before = score_of(books)
+        before = score_of(scalars)
         _put_in(state, piece, count)
         measure(state)
-        if score_of(books) > before:
+        if score_of(scalars) > before:
             for i in range(count - 1):
                 nodes[piece.inner[i]] = piece.saved_nodes[i]
                 for word in range(len(state.live)):
@@ -134,5 +134,5 @@ def solve_subtrees(state: State) -> None:
     numbers = np.zeros((2, _OPERANDS), np.int64)
     piece = _Piece(state._replace(nodes=nodes, legs=legs), numbers[0], numbers[1], nodes.copy(), legs.copy())
     work = state.nodes["work"] * state.nodes["repeats"]
-    for top in np.flatnonzero(work[:-2] > 1e-4 * state.books["work"][0]).tolist():
+    for top in np.flatnonzero(work[:-2] > 1e-4 * state.scalars["work"][0]).tolist():
         _improve(state, piece, top)

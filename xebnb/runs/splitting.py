@@ -11,7 +11,7 @@ import math
 from ..cpu.timing import chain_seconds
 from ..planning.devices import Profile
 from ..schedule.jobs import Job
-from ..schedule.parts import Ledger
+from ..schedule.parts import Accumulator
 
 # %% ../../nbs/appendix/runs/02_splitting.ipynb #12aabf48
 def _cell_seconds(job: Job, bands: int, profile: Profile) -> float:
@@ -27,14 +27,14 @@ _SHORT_SECONDS = 15
 _PLENTY = 64  # cells for each worker
 
 
-def choose_bands(job: Job, ledger: Ledger, profile: Profile, workers: int = 1) -> int:
-    """The number of bands for the keys of a job, when some `workers` are to do what a ledger has left."""
-    if not ledger.left:
+def choose_bands(job: Job, accumulator: Accumulator, profile: Profile, workers: int = 1) -> int:
+    """The number of bands for the keys of a job, when some `workers` are to do what an accumulator has left."""
+    if not accumulator.left:
         return job.key_ranges
-    fewest = max(job.key_ranges, round(job.distinct / max(len(part.keys) for part in ledger.left)))
+    fewest = max(job.key_ranges, round(job.distinct / max(len(part.keys) for part in accumulator.left)))
 
     def cells(bands: int) -> int:
-        return max((2 * ledger.remaining * bands + job.distinct) // (2 * job.distinct), 1)
+        return max((2 * accumulator.remaining * bands + job.distinct) // (2 * job.distinct), 1)
 
     even = workers // math.gcd(workers, cells(fewest))
     options = {min(fewest * first << doubled, job.distinct) for first in (1, even) for doubled in range(24)}

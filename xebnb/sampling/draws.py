@@ -28,7 +28,7 @@ class Drawer:
     def __init__(self, settings: Settings, rng: np.random.Generator) -> None:
         self.settings, self.rng, self._jobs = settings, rng, 0
 
-    def _shares(self, circuit: Circuit, keys: Samples, qubits: tuple[int, ...]) -> NDArray[np.float64]:
+    def _probabilities(self, circuit: Circuit, keys: Samples, qubits: tuple[int, ...]) -> NDArray[np.float64]:
         """2^(n - w) p for each member of each batch."""
         self._jobs += 1
         settings, closed = self.settings, circuit.n_qubits - len(qubits)
@@ -45,7 +45,7 @@ class Drawer:
         jobs = -(-len(words) // max(self.settings.memory_bytes >> (9 + len(qubits)), 1))
         for chunk in np.array_split(np.arange(len(words)), jobs):
             keys = replace(shots, words=words[chunk], counts=np.ones(len(chunk), np.int64))
-            shares, own = self._shares(circuit, keys, qubits), (rows >= chunk[0]) & (rows <= chunk[-1])
-            places[own] = draw_within(shares, rows[own] - chunk[0], uniforms[own])
-            weights[own] = shares.sum(axis=1)[rows[own] - chunk[0]]
+            chances, own = self._probabilities(circuit, keys, qubits), (rows >= chunk[0]) & (rows <= chunk[-1])
+            places[own] = draw_within(chances, rows[own] - chunk[0], uniforms[own])
+            weights[own] = chances.sum(axis=1)[rows[own] - chunk[0]]
         return members(shots, qubits, places), weights

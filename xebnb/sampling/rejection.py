@@ -60,12 +60,12 @@ def survey(weights: NDArray[np.float64], width: int) -> Survey:
 
 # %% ../../nbs/appendix/sampling/01_rejection.ipynb #1cf5cda3
 def draw_within(
-    shares: NDArray[np.float64], rows: NDArray[np.intp], uniforms: NDArray[np.float64]
+    chances: NDArray[np.float64], rows: NDArray[np.intp], uniforms: NDArray[np.float64]
 ) -> NDArray[np.int64]:
-    """For each of `rows`, a column drawn in proportion to that row of `shares`. A row of zeros gives any column."""
-    ladder = shares.cumsum(axis=1)
+    """For each of `rows`, a column drawn in proportion to that row of `chances`. A row of zeros gives any column."""
+    ladder = chances.cumsum(axis=1)
     ladder /= np.maximum(ladder[:, -1:], np.finfo(float).tiny)
-    ladder += np.arange(len(shares))[:, None]
+    ladder += np.arange(len(chances))[:, None]
     points = np.minimum(rows + uniforms, np.nextafter(rows + 1.0, 0))  # the sum may round up
-    columns = ladder.ravel().searchsorted(points, "right") - rows * shares.shape[1]
-    return np.asarray(np.minimum(columns, shares.shape[1] - 1))
+    columns = ladder.ravel().searchsorted(points, "right") - rows * chances.shape[1]
+    return np.asarray(np.minimum(columns, chances.shape[1] - 1))

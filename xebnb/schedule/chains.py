@@ -49,11 +49,11 @@ def _load(steps: list[Stack], spectators: int) -> float:
 
 def _chains_ending(last: Stack, axes: Axes, traits: Traits, spare_elements: float) -> Iterable[Chain]:
     """The possible chains whose result is `last`, from the shortest on."""
-    steps, touched, family, first = list[Stack](), frozenset(last.lanes), 1, last
+    steps, touched, family, first = list[Stack](), frozenset(last.vector_axes), 1, last
     while first.operands and first.level == last.level and len(steps) < traits.most_fused:
         source, *rights = first.operands
         steps = [first, *steps]
-        touched = touched.union(source.lanes, source.axes - first.axes, *(right.axes for right in rights))
+        touched = touched.union(source.vector_axes, source.axes - first.axes, *(right.axes for right in rights))
         if len(steps) > 1:
             load = _load(steps, axes.size(source.axes - touched))
             largest_right = max((right.size for step in steps for right in step.operands[1:]), default=0)
@@ -102,7 +102,7 @@ def _fill_fused(chain: Chain, axes: Axes, traits: Traits) -> None:
 def _fill_single(chain: Chain, axes: Axes, traits: Traits) -> None:
     step, left = chain.result, chain.source
     stacks, right_axes = (step, *step.operands), frozenset().union(*(right.axes for right in chain.rights))
-    inner = {axis for stack in stacks for axis in stack.lanes}
+    inner = {axis for stack in stacks for axis in stack.vector_axes}
     kept = step.layout[::-1]
     sides = [
         sorted((left.axes | right_axes) - step.axes),
@@ -136,7 +136,7 @@ def _lay_out(stack: Stack, reader: Stack, outer: frozenset[int], written_togethe
         inside = axis not in outer
         return inside, inside and axis in written_together, axis not in reader.axes
 
-    stack.layout = (*sorted(sorted(stack.axes.difference(stack.lanes)), key=speed), *stack.lanes)
+    stack.layout = (*sorted(sorted(stack.axes.difference(stack.vector_axes)), key=speed), *stack.vector_axes)
 
 
 def make_chains(stacks: list[Stack], axes: Axes, traits: Traits, spare_elements: float) -> list[Chain]:

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..contraction.tables import Indices, Tables
+from ..contraction.tables import Indices, RowTables
 from ..networks.diagram import Network
 from .arena import Arena, Schedule, Walk
 from .chains import Chain
@@ -69,7 +69,7 @@ def normalise(rows: NDArray[Any]) -> tuple[NDArray[Any], Indices]:
 
 # %% ../../nbs/appendix/schedule/04_executor.ipynb #595bfcec
 class _Leaf:
-    def __init__(self, stack: Stack, network: Network, schedule: Schedule, tables: Tables) -> None:
+    def __init__(self, stack: Stack, network: Network, schedule: Schedule, tables: RowTables) -> None:
         axes, legs = schedule.axes, network.diagram.inputs[stack.node]
         self.wheels = [wheel for wheel, leg in enumerate(schedule.sliced) if leg in legs]
         fixed = [schedule.sliced[wheel] for wheel in self.wheels]
@@ -89,7 +89,7 @@ class _Leaf:
         return index
 
 # %% ../../nbs/appendix/schedule/04_executor.ipynb #25965fd1
-def _first_descendant(tables: Tables, steps: list[Stack], row: int) -> int:
+def _first_descendant(tables: RowTables, steps: list[Stack], row: int) -> int:
     for step in steps:
         if step.tabled:
             row = int(tables.a[step.node].searchsorted(np.int32(row)))
@@ -98,14 +98,14 @@ def _first_descendant(tables: Tables, steps: list[Stack], row: int) -> int:
     return row
 
 
-def _ancestor(tables: Tables, steps: list[Stack], row: int) -> int:
+def _ancestor(tables: RowTables, steps: list[Stack], row: int) -> int:
     for step in reversed(steps):
         row = int(tables.a[step.node][row]) if step.tabled else row * step.operands[0].varies
     return row
 
 
 def _blocks(
-    schedule: Schedule, tables: Tables, chain: Chain, source_start: int, source_stop: int
+    schedule: Schedule, tables: RowTables, chain: Chain, source_start: int, source_stop: int
 ) -> Iterator[tuple[int, int, int]]:
     start, end = (_first_descendant(tables, chain.steps, row) for row in (source_start, source_stop))
     rows, later = schedule.block_rows.get(chain.result, end), chain.steps[1:]
@@ -128,7 +128,7 @@ Observer = Callable[[Chain, int], None]  # is told of each call of a chain, and 
 class Executor:
     """Contracts a network for one range of sorted keys. It takes over the arrays in `tables`."""
 
-    def __init__(self, network: Network, schedule: Schedule, tables: Tables, backend: Backend) -> None:
+    def __init__(self, network: Network, schedule: Schedule, tables: RowTables, backend: Backend) -> None:
         self.schedule, self.tables, self.arena = schedule, tables, schedule.emulate(tables.rows)
         self._leaves = {s: _Leaf(s, network, schedule, tables) for s in schedule.stacks if not s.operands}
         self._setting: list[int] | None = None  # of the slice that the arena holds

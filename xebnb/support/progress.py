@@ -19,11 +19,11 @@ from typing import Any
 from .units import format_seconds
 
 # %% ../../nbs/appendix/support/05_progress.ipynb #5f29e79e
-def _status(share: float, spent: float, before: float, expected_seconds: float) -> tuple[float, str]:
-    """The share of the whole job that is done, and the time left."""
-    share = min(share, 0.999)
-    left = spent * (1 - share) / share if share > 0 else expected_seconds - spent
-    return before + (1 - before) * share, f"{format_seconds(math.ceil(left)) if 0 < left < math.inf else '?'} left"
+def _status(fraction: float, spent: float, before: float, expected_seconds: float) -> tuple[float, str]:
+    """The fraction of the whole job that is done, and the time left."""
+    fraction = min(fraction, 0.999)
+    left = spent * (1 - fraction) / fraction if fraction > 0 else expected_seconds - spent
+    return before + (1 - before) * fraction, f"{format_seconds(math.ceil(left)) if 0 < left < math.inf else '?'} left"
 
 # %% ../../nbs/appendix/support/05_progress.ipynb #4a7d094c
 @contextmanager
@@ -71,14 +71,14 @@ def _ticking(tick: Callable[[], None]) -> Iterator[None]:
 def progress_bar(
     title: str, shown: bool | None = None, *, before: float = 0.0, expected_seconds: float = 0.0
 ) -> Iterator[Callable[[float], None]]:
-    """A function to call with the share of the work that is done. `shown` forces the bar on or off.
+    """A function to call with the fraction of the work that is done. `shown` forces the bar on or off.
 
-    `before` is the share of the job that earlier runs did, and `expected_seconds` a prediction for the rest.
+    `before` is the fraction of the job that earlier runs did, and `expected_seconds` a prediction for the rest.
     """
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
     drawn = shown or (shown is None and (in_notebook or (sys.stderr and sys.stderr.isatty())))
     if not drawn and (shown is not None or expected_seconds < _LOGGED_SECONDS):
-        yield lambda share: None
+        yield lambda fraction: None
         return
     began, due, latest = time.perf_counter(), 0.0 if drawn else _FIRST_LINE_SECONDS, (0.0, 0.0)
 
@@ -89,13 +89,13 @@ def progress_bar(
         nonlocal due
         if (spent := time.perf_counter() - began) >= due:
             due = spent + (0.1 if drawn else min(spent, _LONGEST_SILENCE_SECONDS))
-            share, reached = latest
-            show(*_status(share, reached if share else spent, before, expected_seconds))
+            fraction, reached = latest
+            show(*_status(fraction, reached if fraction else spent, before, expected_seconds))
 
-    def advance(share: float) -> None:
+    def advance(fraction: float) -> None:
         nonlocal latest
-        if share > latest[0]:
-            latest = share, time.perf_counter() - began
+        if fraction > latest[0]:
+            latest = fraction, time.perf_counter() - began
         tick()
 
     with _bar(title, in_notebook, 0 if shown else 1) if drawn else nullcontext(log) as show, _ticking(tick):

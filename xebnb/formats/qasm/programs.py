@@ -27,7 +27,7 @@ from xebnb.formats.qasm.calls import (
     read_range,
     read_selection,
 )
-from .expressions import UNDO_INVERSION, Division, Number, Tokens, binary, evaluate, formula, integer
+from .expressions import UNDO_INVERSION, Division, Number, Tokens, binary, formula, integer, value_of
 from ...support.errors import InputError
 from ...support.files import FilePath, read_text
 
@@ -204,7 +204,7 @@ def _value(program: _Program, of_type: _Type, old: Number | None = None) -> Numb
         if old is None:
             raise InputError(f"{symbol!r} changes a variable that has no value yet")
         steps = [old, *steps, binary(symbol[0], division)]
-    return _converted(evaluate(steps), *of_type)
+    return _converted(value_of(steps), *of_type)
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #b687370a
 def _number(program: _Program, *, constant: bool) -> None:
@@ -253,7 +253,7 @@ def _box(program: _Program) -> None:
 def _loop_values(program: _Program) -> Sequence[Number]:
     tokens = program.tokens
     if tokens.accept("{"):
-        return tokens.listed(lambda: evaluate(formula(tokens, program.scope)), "}")
+        return tokens.listed(lambda: value_of(formula(tokens, program.scope)), "}")
     tokens.expect("[")
     first, *middle = read_range(tokens, program.scope)
     if first is None or not middle or middle[-1] is None:
