@@ -92,6 +92,7 @@ website:
               - appendix/circuits/04_state_vector.ipynb
               - appendix/circuits/05_operations.ipynb
               - appendix/circuits/06_recorder.ipynb
+              - appendix/circuits/07_example.ipynb
           - section: "Command line"
             contents:
               - appendix/cli/01_program.ipynb

@@ -18,7 +18,8 @@ import pytest
 from long_jobs import CIRCUIT, SHOTS, endless_task, random_task, ring_task, sliced_plan
 
 import xebnb
-from xebnb import Circuit, InputError, Samples, engine, progress
+from xebnb import Circuit, InputError, Samples
+from xebnb.api import engine
 from xebnb.api.engine import perform, run_task
 from xebnb.api.options import Settings
 from xebnb.circuits.gates import gate
@@ -33,6 +34,7 @@ from xebnb.runs.shares import add_shares, parts_of_share, write_share
 from xebnb.schedule.jobs import Job, Runner
 from xebnb.schedule.parts import Accumulator, Grid, Part, WorkQueue, without
 from xebnb.schedule.stacks import Traits
+from xebnb.support import progress
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

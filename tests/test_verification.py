@@ -11,7 +11,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import xebnb
-from xebnb import Circuit, InputError, Samples, analysis, verification
+from xebnb import Circuit, InputError, Samples, analysis
+from xebnb.api import verification
 from xebnb.api.results import Verification
 from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import noisy_samples, state_vector

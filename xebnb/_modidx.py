@@ -303,6 +303,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                            'xebnb/api/verification.py'),
                                         'xebnb.api.verification.verify': ( '6_interface/verification.html#verify',
                                                                            'xebnb/api/verification.py')},
+            'xebnb.circuits.example': { 'xebnb.circuits.example.running_example': ( 'appendix/circuits/example.html#running_example',
+                                                                                    'xebnb/circuits/example.py')},
             'xebnb.circuits.gates': { 'xebnb.circuits.gates.Circuit': ('appendix/circuits/gates.html#circuit', 'xebnb/circuits/gates.py'),
                                       'xebnb.circuits.gates.Circuit.__post_init__': ( 'appendix/circuits/gates.html#circuit.__post_init__',
                                                                                       'xebnb/circuits/gates.py'),
