@@ -25,31 +25,44 @@ website:
       - section: "Before you start"
         contents:
           - 0_start/01_idea.ipynb
+          - 0_start/02_glossary.ipynb
       - section: "1. Tensor network diagrams"
         contents:
-          - 1_diagrams/01_diagram.ipynb
-          - 1_diagrams/03_fusion.ipynb
-          - 1_diagrams/04_tree.ipynb
-          - 1_diagrams/05_keys.ipynb
+          - 1_diagrams/01_circuit.ipynb
+          - 1_diagrams/02_diagram.ipynb
+          - 1_diagrams/03_keys.ipynb
+          - 1_diagrams/04_gates.ipynb
+          - 1_diagrams/05_fusion.ipynb
+          - 1_diagrams/06_tree.ipynb
       - section: "2. Annealing"
         contents:
           - 2_annealing/01_cost.ipynb
-          - 2_annealing/04_rotations.ipynb
-          - 2_annealing/06_annealing.ipynb
+          - 2_annealing/02_plain.ipynb
+          - 2_annealing/03_updates.ipynb
+          - 2_annealing/04_numba.ipynb
+          - 2_annealing/05_slicing.ipynb
+          - 2_annealing/06_sweeps.ipynb
           - 2_annealing/07_plan.ipynb
       - section: "3. Caching"
         contents:
           - 3_caching/01_eval.ipynb
           - 3_caching/02_eval_all.ipynb
           - 3_caching/03_tables.ipynb
+          - 3_caching/04_blocks.ipynb
+          - 3_caching/05_schedule.ipynb
+      - section: "4. On a GPU"
+        contents:
+          - 4_gpu/01_executor.ipynb
+          - 4_gpu/02_roofline.ipynb
       - section: "5. XEB analysis"
         contents:
-          - 5_xeb/01_estimators.ipynb
-          - 5_xeb/02_intervals.ipynb
-          - 5_xeb/03_distribution.ipynb
-          - 5_xeb/04_pooling.ipynb
-          - 5_xeb/05_patches.ipynb
-          - 5_xeb/06_error_model.ipynb
+          - 5_xeb/01_fidelity.ipynb
+          - 5_xeb/02_estimators.ipynb
+          - 5_xeb/03_intervals.ipynb
+          - 5_xeb/04_distribution.ipynb
+          - 5_xeb/05_pooling.ipynb
+          - 5_xeb/06_patches.ipynb
+          - 5_xeb/07_error_model.ipynb
       - section: "6. The interface"
         contents:
           - 6_interface/01_options.ipynb
@@ -81,6 +94,7 @@ website:
         contents:
           - section: "Analysis"
             contents:
+              - appendix/analysis/01_checks.ipynb
               - appendix/analysis/02_diagnosis.ipynb
               - appendix/analysis/03_figures.ipynb
               - appendix/analysis/04_trends.ipynb
@@ -104,6 +118,9 @@ website:
               - appendix/cli/07_merge.ipynb
               - appendix/cli/08_selftest.ipynb
               - appendix/cli/09_demo.ipynb
+          - section: "Contraction"
+            contents:
+              - appendix/contraction/01_expression.ipynb
           - section: "CPU backend"
             contents:
               - appendix/cpu/01_timing.ipynb
@@ -180,8 +197,9 @@ website:
                   - appendix/formats/shots/11_sources.ipynb
           - section: "Networks"
             contents:
+              - appendix/networks/01_checks.ipynb
               - appendix/networks/02_drawing.ipynb
-              - appendix/networks/04_batches.ipynb
+              - appendix/networks/03_batches.ipynb
           - section: "Runs"
             contents:
               - appendix/runs/01_backends.ipynb
@@ -214,9 +232,11 @@ website:
               - appendix/search/03_state.ipynb
               - appendix/search/04_slice_moves.ipynb
               - appendix/search/05_subtrees.ipynb
-              - appendix/search/06_starts.ipynb
-              - appendix/search/07_search.ipynb
-              - appendix/search/08_plan_files.ipynb
+              - appendix/search/06_annealing.ipynb
+              - appendix/search/07_starts.ipynb
+              - appendix/search/08_search.ipynb
+              - appendix/search/09_plan_files.ipynb
+              - appendix/search/10_figures.ipynb
           - section: "Support"
             contents:
               - appendix/support/01_errors.ipynb
@@ -224,3 +244,4 @@ website:
               - appendix/support/03_units.ipynb
               - appendix/support/04_files.ipynb
               - appendix/support/05_progress.ipynb
+              - appendix/support/06_display.ipynb

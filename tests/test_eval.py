@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from random_jobs import einsum_reference, random_job
 
-from xebnb.contraction.eval import Trace, evaluate
+from xebnb.contraction.eval import evaluate
 from xebnb.contraction.eval_all import eval_all
+from xebnb.contraction.expression import Trace
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree

@@ -11,8 +11,9 @@ import pytest
 from counting import CountingBackend
 from random_jobs import einsum_reference, random_job
 
-from xebnb.contraction.eval import Trace, evaluate
+from xebnb.contraction.eval import evaluate
 from xebnb.contraction.eval_all import eval_all
+from xebnb.contraction.expression import Trace
 from xebnb.contraction.tables import make_tables, sort_keys
 from xebnb.cpu import programs
 from xebnb.cpu.backend import CpuBackend

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .estimators import Estimate
-from .figures import axes_or_new
 from .pooling import ResultDict, column, pool, records_of
 from ..support.checks import check_number
+from ..support.display import axes_or_new
 from ..support.errors import InputError
 
 if TYPE_CHECKING:

@@ -11,7 +11,8 @@ from collections.abc import Iterable
 from .options import Settings
 from ..circuits.gates import Circuit
 from ..networks.batches import checked_open_qubits, open_diagram
-from ..networks.fusion import CircuitNetwork, circuit_network
+from ..networks.fusion import circuit_network
+from ..networks.gates import CircuitNetwork
 from ..networks.tree import Tree
 from ..planning.cost import CostModel, Objective, count_rows, expected_rows, tally
 from ..planning.search import Effort, Search

@@ -17,10 +17,11 @@ from ..cpu.timing import chain_seconds
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from ..planning.annealing import Cooling, anneal
-from ..planning.cost import CostModel, Objective, count_rows, slice_levels, tally
+from ..planning.cost import CostModel, Objective, count_rows, tally
 from ..planning.devices import Profile
 from ..planning.plan import Plan
 from ..planning.search import Effort, Search
+from ..planning.slicing import slice_levels
 from ..planning.state import Candidate, Problem
 from ..schedule.arena import Schedule
 from ..schedule.jobs import Job, arena_budget, schedules

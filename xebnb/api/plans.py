@@ -25,7 +25,8 @@ from ..formats.inputs import CircuitLike, SamplesLike, read_samples
 from ..formats.shots.sources import shots_from
 from ..networks.batches import cleared, open_network, with_inputs
 from ..networks.diagram import Diagram
-from ..networks.fusion import CircuitNetwork, Fusion, circuit_network
+from ..networks.fusion import Fusion, circuit_network
+from ..networks.gates import CircuitNetwork
 from ..networks.tree import Tree
 from ..planning.cost import CostModel
 from ..planning.devices import GPUS

@@ -13,13 +13,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis.checks import for_json
 from ..analysis.diagnosis import diagnose, diagnose_patches
-from ..analysis.estimators import Estimate, for_json, scaled_probabilities
+from ..analysis.estimators import Estimate, scaled_probabilities
 from ..analysis.figures import plot_convergence, plot_histogram
 from ..analysis.patches import Patch, product
 from .timings import Timings
 from ..circuits.samples import Samples
-from ..planning.plan import Plan, table_html, table_text
+from ..planning.plan import Plan
+from ..support.display import table_html, table_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -20,7 +20,7 @@ from .experiment import FIGURES, Tables, draw, group_notes, remarks, subjects
 from .groups import split_by
 from .store import version_of
 from .tables import as_html, printable, summary
-from ..planning.plan import table_html
+from ..support.display import table_html
 from ..support.files import FilePath, write_atomically
 from ..support.units import format_bytes, format_seconds
 

@@ -19,11 +19,11 @@ from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
-from ..planning.plan import table_html, table_text
 from .draws import Drawer
 from .gate_by_gate import gate_by_gate
 from .rejection import Survey, first_ceiling, survey
 from ..support.checks import check_number, checked_count
+from ..support.display import table_html, table_text
 from ..support.errors import InputError
 from ..support.progress import say
 

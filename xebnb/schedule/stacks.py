@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
-from ..planning.cost import count_rows, slice_levels
+from ..planning.cost import count_rows
+from ..planning.slicing import slice_levels
 
 # %% ../../nbs/appendix/schedule/01_stacks.ipynb #398c164d
 @dataclass(frozen=True, kw_only=True)
