@@ -1,13 +1,19 @@
 """Hands the metadata in settings.ini to setuptools."""
 
-from configparser import ConfigParser
+import re
+from configparser import ConfigParser, ExtendedInterpolation
 from pathlib import Path
 
 from setuptools import find_packages, setup
 
-parser = ConfigParser(interpolation=None)
+parser = ConfigParser(interpolation=ExtendedInterpolation())
 parser.read_string(Path("settings.ini").read_text(encoding="utf-8"))
 settings = parser["DEFAULT"]
+
+
+def listed(key):
+    return [entry.strip() for entry in re.split(r"[,\n]", settings[key]) if entry.strip()]
+
 
 setup(
     version=settings["version"],
@@ -17,13 +23,11 @@ setup(
     author=settings["author"],
     license_expression=settings["license"],
     python_requires=f">={settings['min_python']}",
-    install_requires=settings["requirements"].split(),
+    install_requires=listed("requirements"),
     extras_require={
-        key.removesuffix("_requirements"): value.split()
-        for key, value in settings.items()
-        if key.endswith("_requirements")
+        key.removesuffix("_requirements"): listed(key) for key in settings if key.endswith("_requirements")
     },
-    entry_points={"console_scripts": settings["console_scripts"].split()},
+    entry_points={"console_scripts": listed("console_scripts")},
     packages=find_packages(include=["xebnb", "xebnb.*"]),
     package_data={"xebnb": ["py.typed"]},
 )
