@@ -123,12 +123,13 @@ website:
               - appendix/cuda/06_backend.ipynb
           - section: "Engine"
             contents:
+              - appendix/engine/01_settings.ipynb
               - appendix/engine/02_planner.ipynb
               - appendix/engine/03_open_qubits.ipynb
-              - appendix/engine/05_timings.ipynb
-              - appendix/engine/06_engine.ipynb
-              - appendix/engine/07_results.ipynb
-              - appendix/engine/08_amplitude_files.ipynb
+              - appendix/engine/04_timings.ipynb
+              - appendix/engine/05_engine.ipynb
+              - appendix/engine/06_results.ipynb
+              - appendix/engine/07_amplitude_files.ipynb
           - section: "Experiments"
             contents:
               - appendix/experiments/01_names.ipynb

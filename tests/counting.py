@@ -7,7 +7,7 @@ class CountingBackend:
     """Counts multiply-adds from the calls and the tables in the arena, and fences the arena to see any stray write."""
 
     def __init__(self, inner):
-        self.inner, self.traits = inner, inner.traits
+        self.inner, self.traits, self.chain_seconds = inner, inner.traits, inner.chain_seconds
         self.multiply_adds = self.high_water_bytes = 0
 
     def open(self, schedule, arena):

@@ -16,10 +16,9 @@ from long_jobs import CIRCUIT, SHOTS, endless_task, random_task, ring_task, slic
 
 import xebnb
 from xebnb import InputError
-from xebnb.api import engine
-from xebnb.api import options as settings
+from xebnb.api import engine, settings
 from xebnb.api.engine import run_task
-from xebnb.api.options import Settings
+from xebnb.api.settings import Settings
 from xebnb.cli import main
 from xebnb.formats.qsim import write_qsim
 from xebnb.formats.shots.text import write_shots

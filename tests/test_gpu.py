@@ -12,6 +12,7 @@ from stand_in import DeviceFault, StandIn, Watched
 from test_executor import random_plan, spine_job
 
 import xebnb
+from xebnb.api import engine
 from xebnb.circuits.state_vector import state_vector
 from xebnb.cli import selftest
 from xebnb.contraction.eval_all import eval_all
@@ -57,10 +58,10 @@ def ways(monkeypatch):
     """Counts the launches of `multiply` by stage, by how their rows are taken, and by the shape of a thread's sums."""
     counts, launch = Counter(), gpu._launch
 
-    def counted(arena, program, call, shares=1):
+    def counted(arena, program, call, splits=1):
         rows = program.tile.shared if program.tile.bits[tiles.ROWS] else "one", call.members >= 0
         counts.update([call.stage.name, rows, program.tile.held_bits()[:2]])
-        launch(arena, program, call, shares)
+        launch(arena, program, call, splits)
 
     monkeypatch.setattr(gpu, "_launch", counted)
     return counts
@@ -175,7 +176,7 @@ def test_products_of_every_shape(any_gpu, ways, element_bytes):
         network, plan, keys = product_job(rng, ["mkb", "kbn"], "nbm", sizes, [left, right], k)
         check(any_gpu, gpu_traits(element_bytes), network, plan, keys, eval_all(network, plan.tree, keys))
     held = {(i, j) for i in range(3) for j in range(3) if i + j <= (4 if element_bytes == 8 else 3)}
-    assert held <= set(ways) and {"WHOLE_ROWS", "PIECES", "SHARES", "FROM_SHARES"} <= set(ways)
+    assert held <= set(ways) and {"WHOLE_ROWS", "PIECES", "SPLITS", "FROM_SPLITS"} <= set(ways)
 
 
 def test_a_large_step_goes_to_cublas_in_pieces(any_gpu, ways):
@@ -294,7 +295,7 @@ def test_amplitudes_of_a_circuit(any_gpu, tmp_path):
 
 
 def test_the_stand_in_notices_a_wait_inside_a_part(stand_in, monkeypatch):
-    monkeypatch.setattr(gpu._Workspace, "select", lambda self, leaf, setting: self.gpu.upload(0, np.zeros(1)))
+    monkeypatch.setattr(gpu._GpuWorkspace, "select", lambda self, leaf, setting: self.gpu.upload(0, np.zeros(1)))
     with pytest.raises(DeviceFault, match="inside a part"):
         check_seeds(stand_in, range(3), random_job, eval_all)
 
@@ -312,7 +313,7 @@ def test_the_stand_in_notices_a_wait_inside_a_part(stand_in, monkeypatch):
 )
 def test_an_unusable_gpu_is_refused_before_planning(stand_in, monkeypatch, change, message):
     vars(stand_in).update(change)
-    monkeypatch.setattr("xebnb.api.planner.Planner", None)
+    monkeypatch.setattr("xebnb.api.planner.Planner.run", None)
     for memory in (None, "1GiB"):
         with pytest.raises(InputError, match=message):
             xebnb.amplitudes(xebnb.random_circuit(2, 2, 2), ["0000"], backend="gpu", memory=memory)
@@ -331,6 +332,23 @@ def test_a_plan_for_gpus_needs_none(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
     plan = xebnb.plan(xebnb.random_circuit(3, 3, 6), 100, backend="gpu", memory="1GiB", steps=2000)
     assert "estimate" in plan.device and make_backend("gpu", 8, 64).traits == gpu_traits(8)
+
+
+@pytest.mark.parametrize("backend", ["cpu", "numpy", "gpu"])
+@pytest.mark.parametrize("memory", ["64MiB", "40KiB"])
+def test_a_run_expects_the_time_that_its_plan_predicts(stand_in, monkeypatch, backend, memory):
+    expected, bar = [], engine.progress_bar
+    monkeypatch.setattr(engine, "progress_bar", lambda *a, **k: expected.append(k["expected_seconds"]) or bar(*a, **k))
+    circuit, shots = xebnb.random_circuit(3, 4, 8), xebnb.Samples.random(12, 300)
+    plan = xebnb.plan(circuit, len(shots), backend=backend, memory=memory, steps=5000)
+    result = xebnb.verify(circuit, shots, backend=backend, plan=plan, unbiased=False)
+    assert expected == [pytest.approx(plan.predicted_seconds)]
+    in_chains = sum(chain.predicted_seconds for chain in result.profile.chains)
+    first_touch = plan.key_ranges * plan.peak_bytes / profile_of(backend).first_touch_bytes_per_second / 2
+    assert in_chains + first_touch == pytest.approx(plan.predicted_seconds)
+    exact = xebnb.plan(circuit, shots, backend=backend, memory=memory, steps=5000)
+    result = xebnb.verify(circuit, shots, backend=backend, plan=exact, unbiased=False)
+    assert result.plan.predicted_seconds == pytest.approx(exact.predicted_seconds)
 
 
 def test_the_budget_follows_the_free_memory(stand_in):
@@ -366,8 +384,8 @@ def test_the_selftest_passes(any_gpu, short_selftest, capsys):
 
 
 def test_the_selftest_fails_on_a_device_that_loses_digits(stand_in, short_selftest, monkeypatch, capsys):
-    take = gpu._Workspace.take_total
-    monkeypatch.setattr(gpu._Workspace, "take_total", lambda self: take(self) * (1 + 2**-11))
+    take = gpu._GpuWorkspace.take_total
+    monkeypatch.setattr(gpu._GpuWorkspace, "take_total", lambda self: take(self) * (1 + 2**-11))
     assert selftest.run(backend="gpu") == 1
     printed = capsys.readouterr().out
     assert " ok" not in printed and "FAILED" in printed

@@ -14,7 +14,7 @@ from random_jobs import einsum_reference, random_diagram, random_job, random_tre
 
 import xebnb
 from xebnb import InputError, Plan, Samples
-from xebnb.api.options import Settings
+from xebnb.api.settings import Settings
 from xebnb.circuits.state_vector import noisy_samples, state_vector
 from xebnb.networks.diagram import Diagram
 from xebnb.networks.fusion import circuit_network

@@ -20,8 +20,8 @@ from long_jobs import CIRCUIT, SHOTS, endless_task, random_task, ring_task, slic
 import xebnb
 from xebnb import Circuit, InputError, Samples
 from xebnb.api import engine
-from xebnb.api.engine import perform, run_task
-from xebnb.api.options import Settings
+from xebnb.api.engine import run_task
+from xebnb.api.settings import Settings
 from xebnb.circuits.gates import gate
 from xebnb.cli import main
 from xebnb.formats.qsim import write_qsim
@@ -390,7 +390,7 @@ def test_the_shares_of_any_network_add_up(seed):
     count = int(rng.choice([1, 2, 3, 7]))
     for index in range(1, count + 1):
         settings = Settings.of(precision="double", backend=rng.choice(["cpu", "numpy"]), threads=1 + index % 3)
-        done = perform(task, settings, (index, count))
+        done = run_task(task, settings, (index, count))
         write_share(done.job, Identity.of(done.job, done.network), (index, count), done.values, f"share{index}")
     total = add_shares([f"share{index + 1}" for index in rng.permutation(count)])
     np.testing.assert_allclose(total.arrays["values"], expected, atol=1e-11)

@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 
 from .engine import Task, run_task
 from .open_qubits import open_qubits_for
-from .options import Options, Settings
+from .options import Options
 from .planner import search_plan
 from .plans import diagrams_of, keys_to_plan_for, network_for, networks_of, read_initial_state
+from .settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..cpu.machine import usable_memory

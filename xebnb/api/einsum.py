@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .engine import Task, run_task
-from .options import Options, Settings
+from .options import Options
 from .planner import search_plan
 from .plans import check_fit
+from .settings import Settings
 from ..networks.diagram import Diagram, Network
 from ..networks.keys import Keys
 from ..planning.plan import Plan

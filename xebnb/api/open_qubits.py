@@ -8,7 +8,7 @@ __all__ = ['cheapest_open_qubits', 'open_qubits_for']
 # %% ../../nbs/appendix/engine/03_open_qubits.ipynb #34a1629f
 from collections.abc import Iterable
 
-from .options import Settings
+from .settings import Settings
 from ..circuits.gates import Circuit
 from ..networks.batches import checked_open_qubits, open_diagram
 from ..networks.fusion import CircuitNetwork, circuit_network

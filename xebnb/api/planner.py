@@ -9,11 +9,11 @@ __all__ = ['as_candidate', 'predict', 'priced_exactly', 'SearchOptions', 'Planne
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from .options import Settings
-from ..cpu.timing import chain_seconds
+from .settings import Settings
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from ..planning.annealing import Cooling, anneal
@@ -23,6 +23,7 @@ from ..planning.plan import Plan
 from ..planning.search import Effort, Search
 from ..planning.state import Candidate, Problem
 from ..schedule.arena import Schedule
+from ..schedule.executor import Backend
 from ..schedule.jobs import Job, arena_budget, schedules
 from ..support.errors import InputError
 from ..support.progress import progress_bar
@@ -60,32 +61,23 @@ def _key_ranges(diagram: Diagram, k: int, budget_bytes: int) -> int:
     return min(ranges, max(k, 1))
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #de053940
-def predict(schedule: Schedule, rows: Sequence[float], peak_bytes: int, profile: Profile, threads: int) -> float:
+def predict(
+    schedule: Schedule, rows: Sequence[float], peak_bytes: int, backend: Backend, profile: Profile, threads: int
+) -> float:
     """The seconds that one range of keys with these `rows` takes on the device of `profile`."""
-    if profile.measured:
-        seconds = sum(chain_seconds(schedule, rows, profile, threads).values())
-        return seconds + peak_bytes / profile.first_touch_bytes_per_second / 2  # a block's room is seldom all used
-    element_bytes, levels = schedule.traits.element_bytes, {stack.node: stack.level for stack in schedule.stacks}
-    steps = enumerate(schedule.tree.path, schedule.tree.leaves)
-    kept = [child for node, pair in steps for child in pair if levels[child] < levels[node]]
-    counts = tally(schedule.diagram, schedule.tree, rows, schedule.sliced, kept)
-    return profile.cost_model(element_bytes).work(counts) / profile.rate(element_bytes)
-
-
-def _device(profile: Profile, threads: int) -> str:
-    if profile.measured:
-        return f"{threads} CPU thread{'s' * (threads > 1)}"
-    return f"one {profile.name} (an estimate from its data sheet)"
+    seconds = sum(backend.chain_seconds(schedule, rows, profile, threads).values())
+    return seconds + peak_bytes / profile.first_touch_bytes_per_second / 2  # a block's room is seldom all used
 
 
 def priced_exactly(job: Job, profile: Profile, settings: Settings) -> Plan:
     """The plan of a job that has been emulated or run, with the figures of its real keys."""
     usage, ranges = job.usage, max(job.key_ranges, 1)
-    rows, seconds = [max(count / ranges, 1) for count in usage.rows], 0.0
-    if job.key_ranges:
-        seconds = ranges * predict(job.schedule, rows, usage.peak_bytes, profile, settings.threads)
+    rows = [max(count / ranges, 1) for count in usage.rows]
+    seconds = job.key_ranges * predict(
+        job.schedule, rows, usage.peak_bytes, settings.backend, profile, settings.threads
+    )
     plan = replace(job.plan, k=job.k, key_ranges=ranges, rows=tuple(usage.rows), peak_bytes=usage.peak_bytes)
-    plan = replace(plan, predicted_seconds=seconds, device=_device(profile, settings.threads))
+    plan = replace(plan, predicted_seconds=seconds, device=profile.describe(settings.threads))
     return replace(plan, memory_bytes=settings.memory_bytes, precision=settings.precision)
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #d00ffc8b
@@ -141,14 +133,15 @@ class _Judge:
             fractions.append(arena.scratch / self.budget_bytes)
             if arena.peak_bytes <= self.budget_bytes:
                 rows = count_rows(plan.diagram, plan.tree, self.at_once)
-                if self.searching.cost_model:
-                    value = self.searching.cost_model.work(tally(plan.diagram, plan.tree, rows, plan.sliced, plan.kept))
-                else:
-                    value = predict(schedule, rows, arena.peak_bytes, profile, 1)
+                seconds = partial(predict, schedule, rows, arena.peak_bytes, settings.backend, profile)
+                model = self.searching.cost_model
+                value = (
+                    model.work(tally(plan.diagram, plan.tree, rows, plan.sliced, plan.kept)) if model else seconds(1)
+                )
                 if not self.best or value < self.best[0]:
-                    seconds = self.ranges * predict(schedule, rows, arena.peak_bytes, profile, settings.threads)
-                    plan = replace(plan, precision=settings.precision, device=_device(profile, settings.threads))
-                    self.best = value, replace(plan, peak_bytes=arena.peak_bytes, predicted_seconds=seconds)
+                    price = self.ranges * seconds(settings.threads)
+                    plan = replace(plan, precision=settings.precision, device=profile.describe(settings.threads))
+                    self.best = value, replace(plan, peak_bytes=arena.peak_bytes, predicted_seconds=price)
             if arena.peak_bytes <= self.budget_bytes or fractions[0] > 1.5:
                 break
         return fractions[-1] if self.searching.cost_model else fractions[0]
@@ -223,7 +216,7 @@ class Planner:
             self._search.population.offer(variant, candidate)
 
     def _effort(self, fraction: float) -> Effort:
-        searching, cores = self._searching, self._settings.threads if self._searching.profile.measured else 1
+        searching, cores = self._searching, self._settings.backend.traits.threads
         rate = searching.profile.rate(self._element_bytes) * cores / self._judge.ranges
 
         def seconds(work: float) -> float:

@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 
 from .open_qubits import open_qubits_for
-from .options import Options, Settings
+from .options import Options
 from .planner import Planner, SearchOptions, priced_exactly
+from .settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..formats.circuit_sources import read_circuit

@@ -20,8 +20,9 @@ from ..analysis.estimators import FLAT, Estimate, collision_ratio, linear, unbia
 from ..analysis.patches import SMALL_QUBITS, Patch, circuit_on, components, product, samples_on
 from .amplitudes import circuit_task
 from .engine import run_task
-from .options import Options, Settings
+from .options import Options
 from .results import Background, Verification, scaled
+from .settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..circuits.state_vector import state_vector
@@ -34,7 +35,7 @@ from ..support.units import format_bytes
 # %% ../../nbs/6_interface/04_verification.ipynb #a14bbd8d
 def _side_job(circuit: Circuit, shots: Samples, main: Settings) -> NDArray[np.float64]:
     """x = 2^n p for each row of `shots`."""
-    local = main.scheduler is None and main.client is None  # or else the budget and the device are the workers'
+    local = not main.on_cluster  # or else the budget and the device are the workers'
     settings = Settings.of(
         memory=main.memory_bytes if local else None,
         seed=main.seed,

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ..support.progress import say
 
 if TYPE_CHECKING:
-    from xebnb.api.options import Settings
+    from xebnb.api.settings import Settings
     from xebnb.networks.diagram import Network
     from xebnb.networks.keys import Keys
     from xebnb.planning.plan import Plan
@@ -158,7 +158,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(backend: str = "cpu", threads: int | None = None) -> int:
     """Check a backend's results and measure its speed."""
-    from xebnb.api.options import Settings
+    from xebnb.api.settings import Settings
     from xebnb.runs.backends import free_bytes
     from xebnb.support.checks import check_choice
 

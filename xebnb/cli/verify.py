@@ -94,13 +94,16 @@ def _check_files(files: dict[str, str], inputs: Iterable[Any]) -> None:
 
 
 def _write(files: dict[str, str], experiment: "Experiment", result: "Verification | None" = None) -> None:
-    from xebnb.experiments.report import write_report
+    from xebnb.experiments.report import body_of_one, write_report
 
     for name, table in (("output", "circuits"), ("groups", "groups")):
         if name in files:
             experiment.save(files[name], table)
-    if "report" in files:
-        write_report(experiment, files["report"], result)
+    if "report" in files and result:
+        body = body_of_one(experiment.circuits[0], result)
+        write_report(files["report"], body, experiment.circuits, experiment.seed, experiment.error_model)
+    elif "report" in files:
+        experiment.report(files["report"])
 
 # %% ../../nbs/appendix/cli/03_verify.ipynb #5b252ce5
 def _one(circuit: str | None, samples: str, files: dict[str, str], as_json: bool, **options: Any) -> None:

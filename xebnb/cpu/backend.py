@@ -18,6 +18,7 @@ import numpy as np
 from .kernel import CLAIMED, NOTES, work
 from .programs import chain_program
 from .reference import HostArena
+from .timing import chain_seconds
 from ..schedule.arena import Arena, Schedule
 from ..schedule.chains import Chain
 from ..schedule.stacks import Traits
@@ -83,6 +84,7 @@ class CpuBackend:
     """Runs schedules with the compiled kernel. `traits.lanes` must be 1, or fill a cache line."""
 
     traits: Traits
+    chain_seconds = staticmethod(chain_seconds)
 
     def open(self, schedule: Schedule, arena: Arena) -> _CpuWorkspace:
         """A workspace in main memory, with its threads started."""

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from ..contraction.tables import Indices
+from .timing import chain_seconds
 from ..schedule.arena import Arena, Schedule
 from ..schedule.chains import Chain
 from ..schedule.executor import normalise, times_power_of_two
@@ -151,6 +152,7 @@ class NumpyBackend:
     """Runs any schedule with NumPy alone."""
 
     traits: Traits
+    chain_seconds = staticmethod(chain_seconds)
 
     def open(self, schedule: Schedule, arena: Arena) -> _NumpyWorkspace:
         """A workspace in main memory."""

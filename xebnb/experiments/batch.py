@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from ..analysis.error_model import ErrorModel
-from ..api.options import Options, Settings
+from ..api.options import Options
 from ..api.plans import keys_to_plan_for
 from ..api.results import Verification
+from ..api.settings import Settings
 from ..api.verification import check_analysis_options, verify
 from .experiment import Experiment
 from .groups import Row, labeller

@@ -12,9 +12,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..api.options import Options, Settings
+from ..api.options import Options
 from ..api.planner import Planner, SearchOptions, priced_exactly
 from ..api.plans import diagrams_of, keys_to_plan_for, network_for, networks_of, search_options
+from ..api.settings import Settings
 from ..circuits.gates import Circuit
 from .batch import alone, announce
 from .groups import Row, split_by

@@ -29,6 +29,12 @@ class Profile:
         """Multiply-adds per second on complex numbers of this size."""
         return self.multiply_adds_per_second / (self.double_slowdown if element_bytes == 16 else 1)
 
+    def describe(self, threads: int) -> str:
+        """What a time predicted for so many threads is the time of."""
+        if self.measured:
+            return f"{threads} CPU thread{'s' * (threads > 1)}"
+        return f"one {self.name} (an estimate from its data sheet)"
+
     def cost_model(self, element_bytes: int) -> CostModel:
         """The charges, in units of the time of one multiply-add."""
         rate = self.rate(element_bytes)

@@ -8,17 +8,17 @@ __all__ = ['PART_SECONDS', 'choose_bands']
 # %% ../../nbs/appendix/runs/02_splitting.ipynb #b1c32204
 import math
 
-from ..cpu.timing import chain_seconds
 from ..planning.devices import Profile
+from ..schedule.executor import Backend
 from ..schedule.jobs import Job
 from ..schedule.parts import Accumulator
 
 # %% ../../nbs/appendix/runs/02_splitting.ipynb #12aabf48
-def _cell_seconds(job: Job, bands: int, profile: Profile) -> float:
+def _cell_seconds(job: Job, bands: int, backend: Backend, profile: Profile) -> float:
     """The mean time of one slice of one band."""
     grid, threads = job.grid(job.whole, bands), job.schedule.traits.threads
     sample = [job.tables(grid.band(band)).rows for band in {bands // 3, 2 * bands // 3}]
-    seconds = [sum(chain_seconds(job.schedule, rows, profile, threads).values()) for rows in sample]
+    seconds = [sum(backend.chain_seconds(job.schedule, rows, profile, threads).values()) for rows in sample]
     return sum(seconds) / len(seconds) / job.plan.slices
 
 # %% ../../nbs/appendix/runs/02_splitting.ipynb #413d2b69
@@ -27,7 +27,7 @@ _SHORT_SECONDS = 15
 _PLENTY = 64  # cells for each worker
 
 
-def choose_bands(job: Job, accumulator: Accumulator, profile: Profile, workers: int = 1) -> int:
+def choose_bands(job: Job, accumulator: Accumulator, backend: Backend, profile: Profile, workers: int = 1) -> int:
     """The number of bands for the keys of a job, when some `workers` are to do what an accumulator has left."""
     if not accumulator.left:
         return job.key_ranges
@@ -41,12 +41,12 @@ def choose_bands(job: Job, accumulator: Accumulator, profile: Profile, workers: 
     options = {bands for bands in options if cells(bands) <= _PLENTY * workers}
     if len(options) < 2:
         return fewest
-    work = {fewest: fewest * _cell_seconds(job, fewest, profile)}  # of one slice, over all bands
+    work = {fewest: fewest * _cell_seconds(job, fewest, backend, profile)}  # of one slice, over all bands
     if workers == 1 and work[fewest] / fewest <= _SHORT_SECONDS:
         return fewest
     for bands in sorted(options - {fewest}):  # a finer cut saves nothing, whatever the sample suggests
         coarser = [seconds for fewer, seconds in work.items() if bands % fewer == 0]
-        work[bands] = max([bands * _cell_seconds(job, bands, profile), *coarser])
+        work[bands] = max([bands * _cell_seconds(job, bands, backend, profile), *coarser])
 
     def burden(bands: int) -> float:
         each = work[bands] / bands

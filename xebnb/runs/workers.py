@@ -22,7 +22,6 @@ from .identity import Identity
 from ..schedule.executor import Backend
 from ..schedule.jobs import Job, Runner
 from ..schedule.parts import Part
-from ..schedule.stacks import Traits
 from ..support.errors import InputError
 
 # %% ../../nbs/appendix/runs/07_workers.ipynb #55c7e229
@@ -57,7 +56,7 @@ class Offer:
     default_bytes: int
     free_bytes: int
     most_bytes: int
-    traits: Traits
+    backend: Backend
     profile: Profile
 
 # %% ../../nbs/appendix/runs/07_workers.ipynb #88dabcec
@@ -115,7 +114,7 @@ class WorkerCache:
         with self._lock:
             self.clear()
             memory = default_budget(name) // ways, free_bytes(name) // ways, request.most_bytes(self._worker)
-            return Offer(*memory, request.backend(self._worker).traits, profile_of(name))
+            return Offer(*memory, request.backend(self._worker), profile_of(name))
 
     def compute(self, order: Order, part: Part) -> Result:
         """The result of a part."""

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..api.amplitudes import circuit_task
 from ..api.engine import run_task
-from ..api.options import Settings
+from ..api.settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..networks.batches import cleared, members

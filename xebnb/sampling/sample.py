@@ -14,7 +14,8 @@ from typing import Unpack
 import numpy as np
 
 from ..api.open_qubits import open_qubits_for
-from ..api.options import Options, Settings
+from ..api.options import Options
+from ..api.settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..formats.circuit_sources import read_circuit

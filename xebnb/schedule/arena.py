@@ -132,7 +132,7 @@ class Buffer:
     offset: int
     rows: int
     row_bytes: int
-    exponent_bytes: int = 4
+    scale_bytes: int
 
     @property
     def exponents(self) -> int:
@@ -142,7 +142,7 @@ class Buffer:
     @property
     def end(self) -> int:
         """The first offset after the buffer."""
-        return self.exponents + _whole_lines(self.exponent_bytes * self.rows)
+        return self.exponents + _whole_lines(self.scale_bytes * self.rows)
 
 
 @dataclass(frozen=True)
@@ -171,7 +171,8 @@ class Schedule:
         traits: Traits,
         spare_bytes: float = 2**28,
     ) -> None:
-        self.diagram, self.tree, self.sliced, self.k, self.traits = diagram, tree, tuple(sliced), k, traits
+        self.diagram, self.tree, self.k, self.traits = diagram, tree, k, traits
+        self.sliced, self.kept = tuple(sliced), tuple(kept)
         self.turns = [math.prod(diagram.shape(sliced[:level])) for level in range(len(sliced) + 1)]
         self.axes, self.stacks = make_stacks(diagram, tree, sliced, kept, k, traits)
         self.root, spare_elements = self.stacks[-1], spare_bytes / traits.element_bytes
@@ -180,12 +181,9 @@ class Schedule:
         self.walks = _order(_group(self.stacks, self.chains, self.block_rows), self.root)
         self.lives = _lifetimes(self.walks, self.block_rows)
         self._settings: dict[Stack, int] = {}  # of each leaf that has its buffer for good
-        if traits.on_gpu:
-            for leaf in (stack for stack in self.stacks if not stack.operands):
-                self._settings[leaf] = math.prod(
-                    diagram.shape([leg for leg in sliced if leg in diagram.inputs[leaf.node]])
-                )
-            self.lives |= dict.fromkeys(self._settings, (0, self.lives[self.root][1]))
+        for leaf in (stack for stack in self.stacks if traits.resident_leaves and not stack.operands):
+            self._settings[leaf] = math.prod(diagram.shape([leg for leg in sliced if leg in diagram.inputs[leaf.node]]))
+            self.lives[leaf] = 0, self.lives[self.root][1]
         self._capacity = {
             c.result: self.block_rows[c.result] + c.family - 1 for c in self.chains if c.result in self.block_rows
         }
@@ -196,7 +194,7 @@ class Schedule:
         self._bottom_up = _first_fit(sizes, *np.array(list(self.lives.values()), np.float64).T).argsort().tolist()
 
     def _scratch_of(self, chain: Chain) -> int:
-        if self.traits.on_gpu:
+        if self.traits.tiles_itself:
             return min(chain.result.rows * chain.result.products, self.traits.tile_elements)
         rows, tasks = chain.task_rows + chain.family - 1, self.axes.size(chain.outer)
         return max((min(rows, step.rows) * step.size // tasks for step in chain.steps[:-1]), default=0)
@@ -205,7 +203,7 @@ class Schedule:
         row_bytes = stack.size * self.traits.element_bytes
         row_bytes += LINE_BYTES * (row_bytes % 4096 == 0)
         held = min(rows[stack.node], self._capacity.get(stack, stack.rows)) * self._settings.get(stack, 1)
-        return Buffer(offset, held, row_bytes, 8 if self.traits.on_gpu else 4)
+        return Buffer(offset, held, row_bytes, self.traits.scale_bytes)
 
     def emulate(self, rows: Sequence[int] | None = None) -> Arena:
         """Lay out the arena for these numbers of rows; by default for the most that k keys can give."""
@@ -216,6 +214,6 @@ class Schedule:
         end, tables = max(buffer.end for buffer in buffers.values()), {}
         for stack in self.stacks:
             if stack.tabled:
-                tables[stack.node], end = end, end + _whole_lines((16 if self.traits.on_gpu else 8) * rows[stack.node])
+                tables[stack.node], end = end, end + _whole_lines(self.traits.table_entry_bytes * rows[stack.node])
         scratch = end + _whole_lines(16 * rows[-1] * self.root.size)
         return Arena(rows, buffers, tables, end, scratch, scratch + 2 * self.traits.threads * self.scratch_bytes)

@@ -145,7 +145,7 @@ def make_chains(stacks: list[Stack], axes: Axes, traits: Traits, spare_elements:
     large = {c.result: c.touched for c in chains if c.result.size > 4 * traits.tile_elements and len(c.steps) > 1}
     _lay_out(stacks[-1], stacks[-1], frozenset(), frozenset())
     for chain in chains:
-        if traits.on_gpu:
+        if traits.tiles_itself:
             chain.outer = chain.result.axes.intersection(*(operand.axes for operand in chain.result.operands))
         else:
             (_fill_fused if len(chain.steps) > 1 else _fill_single)(chain, axes, traits)

@@ -6,7 +6,7 @@
 __all__ = ['Observer', 'Workspace', 'Backend', 'times_power_of_two', 'normalise', 'Executor']
 
 # %% ../../nbs/appendix/schedule/04_executor.ipynb #d3df1b13
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..contraction.tables import Indices, RowTables
 from ..networks.diagram import Network
+from ..planning.devices import Profile
 from .arena import Arena, Schedule, Walk
 from .chains import Chain
 from .stacks import Stack, Traits
@@ -53,6 +54,11 @@ class Backend(Protocol):
 
     def open(self, schedule: Schedule, arena: Arena) -> Workspace:
         """Allocate `arena.peak_bytes` and make ready to run `schedule`."""
+
+    def chain_seconds(
+        self, schedule: Schedule, rows: Sequence[float], profile: Profile, threads: int
+    ) -> dict[Chain, float]:
+        """Each chain's time over all slices, when the nodes have these `rows`, on `threads` cores of such a device."""
 
 # %% ../../nbs/appendix/schedule/04_executor.ipynb #bd34dc92
 def times_power_of_two(rows: NDArray[Any], exponents: Indices) -> NDArray[Any]:

@@ -69,7 +69,12 @@ class Usage:
     peak_bytes: int = 0
     seconds: dict[Chain, float] = field(default_factory=dict)
 
-# %% ../../nbs/appendix/schedule/06_jobs.ipynb #17acf925
+    def count(self, schedule: Schedule, tables: RowTables) -> None:
+        """Enter one range of keys."""
+        self.rows = [before + more for before, more in zip(self.rows, tables.rows, strict=True)]
+        self.peak_bytes = max(self.peak_bytes, schedule.emulate(tables.rows).peak_bytes)
+
+# %% ../../nbs/appendix/schedule/06_jobs.ipynb #be7bfab5
 class Runner:
     """Computes parts of a job on one backend. The `weights` are the chains' fractions of the work."""
 
@@ -85,7 +90,8 @@ class Runner:
     def _executor_for(self, keys: range) -> Executor:
         if self._executor is None or keys != self._keys:
             self.close()
-            job, tables = self.job, self.job.counted_tables(keys)
+            job, tables = self.job, self.job.tables(keys)
+            job.usage.count(job.schedule, tables)
             self._keys, self._executor = keys, Executor(self._network, job.schedule, tables, self._backend)
             fraction, turns = len(keys) / job.distinct / (sum(self._weights.values()) or 1), job.schedule.turns
             self._per_row = {
@@ -119,9 +125,9 @@ class Runner:
             self._executor = None
             executor.workspace.close()
 
-# %% ../../nbs/appendix/schedule/06_jobs.ipynb #e9a54585
-class _Layout:
-    """The sorted keys of a job, and a schedule that fits them."""
+# %% ../../nbs/appendix/schedule/06_jobs.ipynb #cf0aa145
+class Job:
+    """The contractions of a plan for some keys, sorted and fitted to a backend with these `traits`."""
 
     def __init__(self, plan: Plan, keys: Keys, traits: Traits, memory_bytes: int) -> None:
         keys.check(plan.diagram.values)
@@ -133,6 +139,7 @@ class _Layout:
         self.k = plan.k if plan.k / 2 < self.distinct <= plan.k else self.distinct
         self.schedule, ranges = fit(plan, max(self.k, 1), traits, arena_budget(memory_bytes, len(keys)))
         self.key_ranges = min(ranges, self.distinct)
+        self.reset_usage()
 
     def grid(self, part: Part, bands: int) -> Grid:
         """A part in bands that fit, and that are about as wide as those of the whole job cut into `bands`."""
@@ -153,31 +160,16 @@ class _Layout:
         """A queue of what is left, with the keys in as few bands as fit unless there are more `bands`."""
         return WorkQueue([self.grid(part, max(bands, self.key_ranges)) for part in accumulator.left], seconds)
 
-# %% ../../nbs/appendix/schedule/06_jobs.ipynb #2b433a3a
-class Job(_Layout):
-    """The contractions of a plan for some keys, on a backend with these `traits`."""
-
-    def __init__(self, plan: Plan, keys: Keys, traits: Traits, memory_bytes: int) -> None:
-        super().__init__(plan, keys, traits, memory_bytes)
-        self.reset_usage()
-
     def reset_usage(self) -> None:
         """Start counting from zero."""
         self.usage = Usage([0] * (self.plan.tree.root + 1), 0, dict.fromkeys(self.schedule.chains, 0.0))
-
-    def counted_tables(self, keys: range) -> RowTables:
-        """`tables`, entered in the usage."""
-        tables, usage = self.tables(keys), self.usage
-        usage.rows = [before + more for before, more in zip(usage.rows, tables.rows, strict=True)]
-        usage.peak_bytes = max(usage.peak_bytes, self.schedule.emulate(tables.rows).peak_bytes)
-        return tables
 
     def emulate(self) -> Usage:
         """The usage of the job, without running it."""
         self.reset_usage()
         grid = self.grid(self.whole, self.key_ranges)
         for band in range(grid.bands):
-            self.counted_tables(grid.band(band))
+            self.usage.count(self.schedule, self.tables(grid.band(band)))
         return self.usage
 
     def run(

@@ -27,7 +27,10 @@ class Traits:
     tile_elements: int = 2**13  # in a piece of a stack that stays in a core's own cache
     block_elements: int = 2**20  # in a block of rows that is worth a call from Python
     most_fused: int = 1  # steps in a chain
-    on_gpu: bool = False  # the backend tiles steps by itself, and `tile_elements` sizes its scratch areas
+    scale_bytes: int = 4  # beside each row: its exponent, and whatever else the backend keeps of its scale
+    table_entry_bytes: int = 8  # for each row of a step: its entries in the tables a and b, and in any others
+    resident_leaves: bool = False  # a leaf stays in the arena for good, with every setting of its sliced legs
+    tiles_itself: bool = False  # the backend cuts steps into tasks, and `tile_elements` sizes its scratch areas
 
 # %% ../../nbs/appendix/schedule/01_stacks.ipynb #3ae66b5c
 class Axes:
