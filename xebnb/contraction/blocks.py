@@ -70,7 +70,7 @@ def walk(tree: Tree, tables: RowTables, block_rows: Sequence[int]) -> Iterator[B
     def blocks_above(left: int, low: int, high: int) -> Iterator[Block]:
         node = parent_of[left]
         (a, b), right, rows = _tables_of(tree, tables, node), tree.children(node)[1], tables.rows[node]
-        first, last = a.searchsorted(np.int32([low, high])).tolist()
+        first, last = a.searchsorted(np.array([low, high], np.int32)).tolist()
         for start in range(first, last, block_rows[node]):
             stop, whole = min(start + block_rows[node], last), 0 if node in parent_of else rows
             finished = [left] * (stop == last) + [right] * (stop == rows)

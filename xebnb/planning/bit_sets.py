@@ -25,7 +25,7 @@ _Floats = NDArray[np.float64]
 def _anneal(
     children: _Integers, legs: _Integers, settings: _Floats, own: _Floats, k: int, moves: Moves, costs: _Floats
 ) -> None:
-    cost = sum(own)
+    cost = own.sum()
     for move in range(len(costs)):
         top, side, pick = moves.tops[move], moves.sides[move], moves.picks[move]
         middle, c = children[top, side], children[top, 1 - side]
@@ -38,7 +38,8 @@ def _anneal(
                 upper_legs += popcount(either & legs[top, word] | legs[a, word])
             lower = min(settings[b] * settings[c], k) * 2.0**lower_legs
             upper = min(settings[top], k) * 2.0**upper_legs
-            if (new_cost := cost - own[middle] - own[top] + lower + upper) <= cost * moves.tolerances[move]:
+            new_cost = cost - own[middle] - own[top] + lower + upper
+            if new_cost <= cost * moves.tolerances[move]:
                 children[top, 1 - side], children[middle, pick] = a, c
                 for word in range(legs.shape[1]):
                     legs[middle, word] = (legs[b, word] | legs[c, word]) & (legs[a, word] | legs[top, word])
