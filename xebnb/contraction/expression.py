@@ -26,9 +26,10 @@ class Trace:
 
     contractions: Counter[int] = field(default_factory=Counter)  # for each node
     cache_sizes: list[int] = field(default_factory=list)  # at the time of each contraction
-    left_sizes: list[int] = field(default_factory=list)  # the part of each that is in K_L
     cache_size: int = 0  # now
+    two_sizes: list[tuple[int, int]] = field(default_factory=list)  # the same for K_L and for K_R
     left_size: int = 0
+    right_size: int = 0
 
 # %% ../../nbs/appendix/contraction/01_expression.ipynb #65095b9c
 Key: TypeAlias = tuple[int, ...]
@@ -61,7 +62,7 @@ class Expression:
         """U_L * U_R, given the values of the children of `node`."""
         self.trace.contractions[node] += 1
         self.trace.cache_sizes.append(self.trace.cache_size)
-        self.trace.left_sizes.append(self.trace.left_size)
+        self.trace.two_sizes.append((self.trace.left_size, self.trace.right_size))
         return multiply(left[None], right[None], [self.legs[each] for each in (*self.tree.children(node), node)])[
             0, ...
         ]
@@ -72,6 +73,7 @@ class Expression:
             size = entries * prod(self.diagram.shape(self.legs[node]))
             self.trace.cache_size += size
             self.trace.left_size += size * left
+            self.trace.right_size += size * (not left and node != self.tree.root)
 
     def stack(self, results: list[Tensor]) -> Tensor:
         """Values of the root as one array, whose further axes are the open legs in the diagram's order."""

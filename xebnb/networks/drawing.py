@@ -80,7 +80,15 @@ def _canvas(ax: "Axes | None", size_inches: tuple[float, float]) -> "Axes":
 
 
 def _mark(ax: "Axes", places: NDArray[np.complex128], texts: Sequence[str] | None, colours: Sequence[str]) -> None:
-    ax.scatter(places.real, places.imag, s=22, c=colours, edgecolors=_INK, linewidths=0.6, zorder=3)
+    ax.scatter(
+        places.real,
+        places.imag,
+        s=26 if len(places) > 100 else 48,
+        c=colours,
+        edgecolors=_INK,
+        linewidths=0.6,
+        zorder=3,
+    )
     for place, text, colour in zip(places, texts or (), colours, strict=False):
         box = {"boxstyle": "round", "facecolor": colour, "edgecolor": _INK}
         ax.text(place.real, place.imag, text, ha="center", va="center", fontsize=9, bbox=box, zorder=4)
@@ -196,4 +204,5 @@ def draw_circuit(circuit: Circuit, ax: "Axes | None" = None) -> "Axes":
         ax.plot([x] * len(ys), ys, "s-" if alone else "o-", c=_INK, mfc=_PLAIN if alone else _INK, ms=7 if alone else 4)
         if named:
             _mark(ax, np.array([complex(x, ys.mean())]), [each.name.upper()], [_PLAIN])
+    ax.autoscale_view()
     return ax

@@ -14,7 +14,7 @@ from .plain import Moves, children_of, rotate, tree_of
 
 # %% ../../nbs/2_annealing/03_updates.ipynb #6ad34956
 def anneal_by_updating(diagram: Diagram, tree: Tree, k: int, moves: Moves) -> tuple[Tree, list[float]]:
-    """As `anneal_by_recounting`, but a move takes a time that does not grow with the tree."""
+    """As `anneal_by_recounting`, but a move looks at five nodes, however large the tree."""
     children, legs = children_of(tree), tree.legs(diagram)
     settings = [math.prod(diagram.values[leaf] for leaf in tree.variables(node)) for node in range(tree.root + 1)]
 

@@ -1,0 +1,51 @@
+"""The chapters' plain versions, on networks of every kind."""
+
+import numpy as np
+import pytest
+from random_jobs import einsum_reference, random_diagram, random_job, random_tree
+
+from xebnb.contraction.blocks import block_job, eval_blocks
+from xebnb.contraction.eval_all import eval_all
+from xebnb.contraction.expression import Trace
+from xebnb.gpu.executor import ArrayExecutor, all_settings
+from xebnb.planning.bit_sets import anneal_in_numba
+from xebnb.planning.plain import anneal_by_recounting, random_moves
+from xebnb.planning.updates import anneal_by_updating
+from xebnb.support.errors import InputError
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_blocks_of_any_size_give_what_einsum_gives_and_make_each_row_once(seed):
+    rng = np.random.default_rng(seed)
+    network, tree, keys = random_job(seed, k=int(rng.integers(1, 40)))
+    diagram, expected, trace = network.diagram, einsum_reference(network, keys), Trace()
+    job = block_job(network, tree, keys, rng.integers(1, 6, tree.root + 1).tolist())
+    np.testing.assert_allclose(eval_blocks(job), expected, atol=1e-11, strict=True)
+
+    eval_all(network, tree, keys, trace=trace)
+    for node, count in trace.contractions.items():
+        made = [row for block in job.blocks if block.node == node for row in range(block.start, block.stop)]
+        assert made == list(range(count))
+
+    closed = [leg for leg in rng.permutation(len(diagram.sizes)).tolist() if leg not in diagram.output]
+    settings = list(all_settings({leg: diagram.sizes[leg] for leg in closed[: seed % 3]}))
+    for dtype, error in ((np.complex64, 2e-5), (np.complex128, 1e-12)):
+        results = ArrayExecutor(job, np, dtype).run(settings)
+        np.testing.assert_allclose(results, expected, atol=error * max(abs(expected).max(), 1), strict=True)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_three_annealers_take_the_same_path(seed):
+    rng = np.random.default_rng(seed)
+    wide = seed == 0  # more legs than a word has bits
+    diagram = random_diagram(rng, tensors=40 if wide else 9, legs=70 if wide else 18, dimension=2 if seed < 10 else None)
+    start = random_tree(rng, diagram)
+    moves = random_moves(start, 300, hot=0.5, seed=seed)
+    tree, costs = anneal_by_recounting(diagram, start, 30, moves)
+    assert tree != start and anneal_by_updating(diagram, start, 30, moves) == (tree, costs)
+    if set(diagram.sizes) == {2}:
+        fast_tree, fast_costs = anneal_in_numba(diagram, start, 30, moves)
+        assert (fast_tree, fast_costs.tolist()) == (tree, costs)
+    else:
+        with pytest.raises(InputError, match="dimension 2"):
+            anneal_in_numba(diagram, start, 30, moves)
