@@ -38,7 +38,9 @@ def test_blocks_of_any_size_give_what_einsum_gives_and_make_each_row_once(seed):
 def test_the_three_annealers_take_the_same_path(seed):
     rng = np.random.default_rng(seed)
     wide = seed == 0  # more legs than a word has bits
-    diagram = random_diagram(rng, tensors=40 if wide else 9, legs=70 if wide else 18, dimension=2 if seed < 10 else None)
+    diagram = random_diagram(
+        rng, tensors=40 if wide else 9, legs=70 if wide else 18, dimension=2 if seed < 10 else None
+    )
     start = random_tree(rng, diagram)
     moves = random_moves(start, 300, hot=0.5, seed=seed)
     tree, costs = anneal_by_recounting(diagram, start, 30, moves)
