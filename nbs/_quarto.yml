@@ -100,10 +100,8 @@ website:
               - appendix/cli/03_verify.ipynb
               - appendix/cli/04_amplitudes.ipynb
               - appendix/cli/05_plan.ipynb
-              - appendix/cli/06_sample.ipynb
-              - appendix/cli/07_merge.ipynb
-              - appendix/cli/08_selftest.ipynb
-              - appendix/cli/09_demo.ipynb
+              - appendix/cli/06_simulations.ipynb
+              - appendix/cli/07_selftest.ipynb
           - section: "CPU backend"
             contents:
               - appendix/cpu/01_timing.ipynb
@@ -125,11 +123,13 @@ website:
             contents:
               - appendix/engine/01_settings.ipynb
               - appendix/engine/02_planner.ipynb
-              - appendix/engine/03_open_qubits.ipynb
-              - appendix/engine/04_timings.ipynb
-              - appendix/engine/05_engine.ipynb
-              - appendix/engine/06_results.ipynb
-              - appendix/engine/07_amplitude_files.ipynb
+              - appendix/engine/03_fitting.ipynb
+              - appendix/engine/04_open_qubits.ipynb
+              - appendix/engine/05_timings.ipynb
+              - appendix/engine/06_engine.ipynb
+              - appendix/engine/07_results.ipynb
+              - appendix/engine/08_background.ipynb
+              - appendix/engine/09_subscripts.ipynb
           - section: "Experiments"
             contents:
               - appendix/experiments/01_names.ipynb

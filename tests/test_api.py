@@ -1,6 +1,8 @@
 """`amplitudes` and `verify`, against state vectors, closed forms and published numbers."""
 
 import math
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -139,10 +141,10 @@ def test_a_long_job_says_so_before_it_starts(monkeypatch, capsys):
 
 
 def test_progress_runs_to_the_end_and_no_thread_is_left(monkeypatch):
-    shares, run, threads = [], Job.run, threading.active_count()
-    monkeypatch.setattr(Job, "run", lambda *arguments: run(*arguments[:4], shares.append))
+    fractions, run, threads = [], Job.run, threading.active_count()
+    monkeypatch.setattr(Job, "run", lambda *arguments: run(*arguments[:4], fractions.append))
     xebnb.amplitudes(xebnb.random_circuit(4, 4, 12), Samples.random(16, 5000), memory="200KiB", threads=3)
-    assert shares == sorted(shares) and shares[-1] == pytest.approx(1)
+    assert fractions == sorted(fractions) and fractions[-1] == pytest.approx(1)
     assert threading.active_count() == threads
 
 
@@ -173,4 +175,10 @@ def test_bad_arguments_are_refused(samples, options, message):
 
 def test_every_public_name_can_be_had():
     assert [getattr(xebnb, name).__name__ for name in xebnb.__all__] == xebnb.__all__
+
+
+def test_analysis_comes_with_the_package_once_it_is_asked_for():
+    code = "import sys, xebnb; print('numpy' in sys.modules, 'analysis' in dir(xebnb), xebnb.analysis.pool.__name__)"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert run.stdout.split() == ["False", "True", "pool"]
     assert not hasattr(xebnb, "nothing")

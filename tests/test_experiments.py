@@ -35,10 +35,10 @@ def scratch(tmp_path, monkeypatch):
 
 @pytest.fixture
 def searches(monkeypatch):
-    """The searching of each search for a plan."""
-    aims, run = [], planner.Planner.run
-    monkeypatch.setattr(planner.Planner, "run", lambda self, *rest: aims.append(self._searching) or run(self, *rest))
-    return aims
+    """The settings of each search for a plan."""
+    seen, run = [], planner.Planner.run
+    monkeypatch.setattr(planner.Planner, "run", lambda self, *rest: seen.append(self._settings) or run(self, *rest))
+    return seen
 
 
 def write(path, text=""):
@@ -145,7 +145,7 @@ def test_quantinuums_trees_are_matched_by_relative_path(capsys, searches):
     result, err = command(capsys, "verify circuits results --match *_XEB --seconds 0.06")
     assert [row["name"] for row in result["circuits"]] == names and linear(result["circuits"]) == means(xs)
     assert linear(result["groups"]) == means([np.concatenate(xs[:3]), np.concatenate(xs[3:])]) and not err
-    assert sum(searching.seconds for searching in searches) == pytest.approx(0.06) and len(searches) == 6
+    assert sum(settings.seconds for settings in searches) == pytest.approx(0.06) and len(searches) == 6
 
     for arguments in (
         "results --amplitudes amplitudes",
@@ -334,12 +334,23 @@ def test_plan_prices_the_set_that_verify_then_runs(capsys, searches):
     assert command(capsys, "plan data -k 50 --match n8_* --plan plans --device a100")[0]["k"] == 200
 
 
+@pytest.mark.parametrize("device", ["cpu", "V100"])
+def test_a_set_is_priced_as_its_circuits_are_alone(capsys, device):
+    google("s0", chip())
+    options = f"--steps 0 --device {device} --memory 64MiB"
+    command(capsys, f"plan data/circuit_s0.qsim -k 100 -o plan.json {options}")
+    alone, _ = command(capsys, f"plan data/circuit_s0.qsim data/measurements_s0.txt --plan plan.json {options}")
+    [in_set] = command(capsys, f"plan data --plan plan.json {options}")[0]["circuits"]
+    names = "cost", "peak_bytes", "predicted_seconds", "device"
+    assert [in_set[name] for name in names] == [alone[name] for name in names]
+
+
 def test_once_its_minute_is_spent_a_price_shares_one_more(capsys, searches, monkeypatch):
     for depth in (6, 8, 10):
         google(f"m{depth}", chip(depth=depth), shots=5)
     monkeypatch.setattr(prices, "_MINUTE", 1e-9)
     _, err = command(capsys, "plan data")
-    assert [searching.seconds for searching in searches] == [None, 5e-10, 5e-10] and err.count("more --seconds") == 1
+    assert [settings.seconds for settings in searches] == [None, 5e-10, 5e-10] and err.count("more --seconds") == 1
 
 
 def test_plan_tells_a_cirq_circuit_from_a_network_by_content(capsys):

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import xebnb
 from xebnb import Circuit, InputError, Samples, analysis
-from xebnb.api import verification
+from xebnb.api import background, verification
 from xebnb.api.results import Verification
 from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import noisy_samples, state_vector
@@ -44,7 +44,8 @@ def warned(result, phrase):
 def jobs(monkeypatch):
     """The settings of each contraction that `verify` runs."""
     seen, run_task = [], verification.run_task
-    monkeypatch.setattr(verification, "run_task", lambda task, own: seen.append(own) or run_task(task, own))
+    for module in (verification, background):
+        monkeypatch.setattr(module, "run_task", lambda task, own: seen.append(own) or run_task(task, own))
     return seen
 
 

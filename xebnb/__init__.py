@@ -7,66 +7,53 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .analysis.error_model import ErrorModel
-    from .api.amplitudes import amplitudes
-    from .circuits.gates import Circuit, Gate
-    from .circuits.random import random_circuit
-    from .circuits.samples import Samples
-    from .api.einsum import contract
-    from .support.errors import InputError
-    from .experiments.batch import verify_all
-    from .formats.circuit_sources import read_circuit
-    from .formats.inputs import read_samples
-    from .planning.plan import Plan
-    from .api.plans import plan
-    from .sampling.sample import sample
-    from .api.verification import verify
-
-__all__ = [
-    "Circuit",
-    "ErrorModel",
-    "Gate",
-    "InputError",
-    "Plan",
-    "Samples",
-    "amplitudes",
-    "contract",
-    "plan",
-    "random_circuit",
-    "read_circuit",
-    "read_samples",
-    "sample",
-    "verify",
-    "verify_all",
-]
+    from . import analysis as analysis
+    from .analysis.error_model import ErrorModel as ErrorModel
+    from .api.amplitudes import amplitudes as amplitudes
+    from .api.einsum import contract as contract
+    from .api.plans import plan as plan
+    from .api.verification import verify as verify
+    from .circuits.gates import Circuit as Circuit, Gate as Gate
+    from .circuits.random import random_circuit as random_circuit
+    from .circuits.samples import Samples as Samples
+    from .experiments.batch import verify_all as verify_all
+    from .formats.circuit_sources import read_circuit as read_circuit
+    from .formats.inputs import read_samples as read_samples
+    from .planning.plan import Plan as Plan
+    from .sampling.sample import sample as sample
+    from .support.errors import InputError as InputError
 
 # Each name is imported on first use, so that the command line starts without NumPy and Numba.
 _HOMES = {
-    "analysis.error_model": ("ErrorModel",),
-    "api.amplitudes": ("amplitudes",),
-    "circuits.gates": ("Circuit", "Gate"),
-    "circuits.random": ("random_circuit",),
-    "circuits.samples": ("Samples",),
-    "api.einsum": ("contract",),
-    "support.errors": ("InputError",),
-    "experiments.batch": ("verify_all",),
-    "formats.circuit_sources": ("read_circuit",),
-    "formats.inputs": ("read_samples",),
-    "planning.plan": ("Plan",),
-    "api.plans": ("plan",),
-    "sampling.sample": ("sample",),
-    "api.verification": ("verify",),
+    "Circuit": "circuits.gates",
+    "ErrorModel": "analysis.error_model",
+    "Gate": "circuits.gates",
+    "InputError": "support.errors",
+    "Plan": "planning.plan",
+    "Samples": "circuits.samples",
+    "amplitudes": "api.amplitudes",
+    "contract": "api.einsum",
+    "plan": "api.plans",
+    "random_circuit": "circuits.random",
+    "read_circuit": "formats.circuit_sources",
+    "read_samples": "formats.inputs",
+    "sample": "sampling.sample",
+    "verify": "api.verification",
+    "verify_all": "experiments.batch",
 }
+if not TYPE_CHECKING:  # a type checker reads the imports above
+    __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
+    if name == "analysis":
+        return import_module(".analysis", __name__)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return [*_HOMES, "analysis"]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['circuit_task', 'amplitude_task', 'amplitudes']
 
-# %% ../../nbs/6_interface/03_amplitudes.ipynb #e33b2797
+# %% ../../nbs/6_interface/03_amplitudes.ipynb #5cb2775f
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Unpack
@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .engine import Task, run_task
+from .fitting import diagrams_of, keys_to_plan_for, network_for, networks_of, read_initial_state
 from .open_qubits import open_qubits_for
 from .options import Options
 from .planner import search_plan
-from .plans import diagrams_of, keys_to_plan_for, network_for, networks_of, read_initial_state
 from .settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
@@ -31,7 +31,7 @@ from ..planning.plan import Plan
 from ..support.errors import InputError
 from ..support.units import format_bytes
 
-# %% ../../nbs/6_interface/03_amplitudes.ipynb #c94963ea
+# %% ../../nbs/6_interface/03_amplitudes.ipynb #d65720ac
 def circuit_task(circuit: Circuit, shots: Samples, settings: Settings, open_qubits: tuple[int, ...] = ()) -> Task:
     """The task whose values are the amplitudes of `shots`, or their batches with an axis for each open qubit."""
     if open_qubits and (needed := 16 * len(shots) << len(open_qubits)) > usable_memory():
@@ -44,7 +44,7 @@ def circuit_task(circuit: Circuit, shots: Samples, settings: Settings, open_qubi
         return replace(search_plan(diagrams_of(networks), k, settings), open_qubits=open_qubits)
 
     def bind(plan: Plan) -> tuple[Network, Keys]:
-        built = network_for(plan, circuit, settings.plan_path, networks.get(plan.fusion), open_qubits)
+        built = network_for(plan, circuit, settings.plan_path, open_qubits, networks.get(plan.fusion))
         return built.network, built.keys(shots)
 
     return Task(search, bind)

@@ -8,6 +8,7 @@ __all__ = ['Settings']
 # %% ../../nbs/appendix/engine/01_settings.ipynb #62bb1091
 import os
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self, Unpack
 
 from .options import Options
@@ -55,10 +56,8 @@ def _budget(plan: Plan | None, backend_name: str, offer: Offer | None = None) ->
 def _with_defaults(options: dict[str, Any]) -> dict[str, Any]:
     plan, memory, threads, precision = (options.pop(name, None) for name in ("plan", "memory", "threads", "precision"))
     path, plan = (plan, Plan.load(plan)) if isinstance(plan, str | os.PathLike) else (None, plan)
-    backend, on_cluster = (
-        options.pop("backend", "cpu"),
-        any(options.get(name) is not None for name in ("scheduler", "client")),
-    )
+    on_cluster = options.get("scheduler") is not None or options.get("client") is not None
+    backend = options.pop("backend", "cpu")
     budget = parse_bytes(_budget(plan, "cpu" if on_cluster else backend) if memory is None else memory)
     options |= {"plan": plan, "plan_path": path, "precision": precision or (plan.precision if plan else "single")}
     options |= {"memory_bytes": budget, "memory_given": memory is not None, "seed": int(options.get("seed", 0))}
@@ -86,6 +85,7 @@ class Settings:
     scheduler: str | None = None
     client: Any = None
     offer: Offer | None = None  # of the cluster's workers, once they have been asked
+    data_sheet: Profile | None = None  # of a GPU that is planned for, and need not be here
 
     @classmethod
     def of(cls, **options: Unpack[Options]) -> Self:
@@ -103,10 +103,10 @@ class Settings:
         """The backend, for this precision and these threads."""
         return self.offer.backend if self.offer else make_backend(self.backend_name, self.element_bytes, self.threads)
 
-    @property
+    @cached_property
     def profile(self) -> Profile:
         """The rates of the backend's device."""
-        return self.offer.profile if self.offer else profile_of(self.backend_name)
+        return self.data_sheet or (self.offer.profile if self.offer else profile_of(self.backend_name))
 
     def completed(self, saved: Plan | None, offer: Offer | None) -> Self:
         """These settings, given the plan `saved` in a checkpoint and the `offer` of a cluster, if there are any."""

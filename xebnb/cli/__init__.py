@@ -1,4 +1,4 @@
-"""The command line. Each command's module adds its own arguments, and imports NumPy only once it runs."""
+"""The command line. A command's module, and with it NumPy, is imported only when that command runs."""
 
 from .program import main
 

@@ -24,7 +24,7 @@ from ..schedule.chains import Chain
 from ..schedule.stacks import Traits
 
 # %% ../../nbs/appendix/cpu/06_backend.ipynb #19881d05
-_SHARED_WORK = 2**18  # multiply-adds below which a call is over before a helper would wake
+_HELPED_WORK = 2**18  # multiply-adds below which a call is over before a helper would wake
 _BATCH_WORK = 2**23
 _BATCHES_AT_ONCE = 100  # after so many the calling thread returns to Python, which can then see a Ctrl-C
 
@@ -64,7 +64,7 @@ class _CpuWorkspace(HostArena):
         batch = max(min(tasks // (16 * threads), int(_BATCH_WORK / task_work)), 1)
         program, call = (self._real, *self._programs[chain][:3]), (counters, (source_start, start, stop), batch)
         try:
-            for _ in range(min(threads, tasks) - 1 if tasks * task_work > _SHARED_WORK else 0):
+            for _ in range(min(threads, tasks) - 1 if tasks * task_work > _HELPED_WORK else 0):
                 self._calls.put(program + call)
             while not work(*program, self._notes, *call, _BATCHES_AT_ONCE):
                 time.sleep(0)

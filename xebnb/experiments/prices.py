@@ -12,9 +12,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..api.fitting import diagrams_of, keys_to_plan_for, network_for, networks_of
 from ..api.options import Options
-from ..api.planner import Planner, SearchOptions, priced_exactly
-from ..api.plans import diagrams_of, keys_to_plan_for, network_for, networks_of, search_options
+from ..api.planner import SearchOptions, priced_for, search_plan
 from ..api.settings import Settings
 from ..circuits.gates import Circuit
 from .batch import alone, announce
@@ -26,7 +26,6 @@ from .rows import Opened
 from .tables import as_text, problem_rows
 from ..formats.circuit_sources import read_circuit
 from ..planning.plan import Plan
-from ..schedule.jobs import Job
 from ..support.checks import check_number
 from ..support.errors import InputError
 from ..support.files import FilePath, check_writable
@@ -57,9 +56,8 @@ class Price:
             total = _totals(rows)
             counts = {"circuits": f"{len(rows):,}", "plans": f"{total['plans']:,}", "keys": f"{total['k']:,}"}
             price = {"multiply-adds": f"{total['cost']:.3g}", "peak memory": format_bytes(total["peak_bytes"])}
-            table.append(
-                {"name": name, **counts, **price, "predicted time": format_seconds(total["predicted_seconds"])}
-            )
+            price["predicted time"] = format_seconds(total["predicted_seconds"])
+            table.append({"name": name} | counts | price)
         return as_text(table) + "".join(f"\nThe times are for {row['device']}." for row in self.circuits[:1])
 
 # %% ../../nbs/appendix/experiments/12_prices.ipynb #27b0fd8b
@@ -72,61 +70,36 @@ class _Searches:
         self._left, self._spent, self._ration = len(layouts), 0.0, 0.0
 
     def _seconds(self, layout: str) -> float | None:
-        if self._searching.seconds is not None:
-            return self._searching.seconds * self._layouts[layout] / self._layouts.total()
+        if self._settings.seconds is not None:
+            return self._settings.seconds * self._layouts[layout] / self._layouts.total()
         if self._searching.steps is None and self._spent > _MINUTE and not self._ration:
             self._ration = _MINUTE / max(self._left, 1)
             say(f"the remaining layouts get {self._ration:.2g} s of search each; more --seconds may lower their price")
         return self._ration or None
 
     def run(self, circuit: Circuit, k: int) -> Plan:
-        began, variants = time.perf_counter(), diagrams_of(networks_of(circuit))
-        if earlier := self._given.find(circuit, k):
-            variants[earlier.fusion or "full"] = earlier.diagram
-        searching = replace(self._searching, seconds=self._seconds(layout_of(circuit).digest))
-        planner = Planner(variants, k, self._settings, searching)
-        if earlier:
-            planner.start_from(list(variants.values()).index(earlier.diagram), earlier)
-        plan = planner.run()
-        if planner.interrupted:
-            raise KeyboardInterrupt
+        began, seconds = time.perf_counter(), self._seconds(layout_of(circuit).digest)
+        settings = replace(self._settings, plan=self._given.find(circuit, k), seconds=seconds)
+        plan = search_plan(diagrams_of(networks_of(circuit)), k, settings, self._searching)
         self._left, self._spent = self._left - 1, self._spent + time.perf_counter() - began
         return plan
 
 # %% ../../nbs/appendix/experiments/12_prices.ipynb #4a3b189a
-def _setting_up(options: dict[str, Any]) -> tuple[Settings, SearchOptions, list[Plan]]:
-    given = given_plans(options.pop("plan", None))
-    own = {name: options.pop(name) for name in list(options) if name in Options.__annotations__}
-    settings = Settings.of(**own, plan=next(iter(given), None))
-    searching = search_options(settings, **options)
-    if own.get("memory") is None and (given or searching.profile.memory_bytes):
-        settings = replace(
-            settings, memory_bytes=given[0].memory_bytes if given else int(0.9 * searching.profile.memory_bytes)
-        )
-    return settings, searching, given
-
-
 def _make_folder(folder: FilePath) -> None:
     try:
         Path(folder).mkdir(exist_ok=True)
     except OSError as error:
-        raise InputError(
-            f"the plans of a set need a folder, and this cannot be one: {error.strerror}", folder
-        ) from None
+        cause = f"the plans of a set need a folder, and this cannot be one: {error.strerror}"
+        raise InputError(cause, folder) from None
     check_writable(Path(folder, "plan.json"))
 
 # %% ../../nbs/appendix/experiments/12_prices.ipynb #e7850556
-def price_listing(
-    listing: Listing,
-    k: int | None = None,
-    *,
-    output: FilePath | None = None,
-    bit_order: str | None = None,
-    **options: Any,
-) -> Price:
+def price_listing(listing: Listing, k: int | None = None, output: FilePath | None = None, **options: Any) -> Price:
     """Price each pair for its shots, or for `k` random bitstrings. The plans are saved in the folder `output`."""
     check_number("the number of bitstrings", k or 0, 0, whole=True)
-    settings, searching, given = _setting_up(options)
+    given, bit_order = given_plans(options.pop("plan", None)), options.pop("bit_order", None)
+    searching = SearchOptions(**{name: options.pop(name) for name in options.keys() - Options.__annotations__.keys()})
+    settings = searching.settings(**options, plan=next(iter(given), None))
     if output is not None:
         _make_folder(output)
     announce(listing)
@@ -150,14 +123,7 @@ def price_listing(
                     if output is not None:
                         plan.save(Path(output, f"plan-{layout_of(circuit).digest}-k{keys}.json"))
                 if shots is not None:
-                    job = Job(
-                        plan,
-                        network_for(plan, circuit, None).keys(shots),
-                        settings.backend.traits,
-                        settings.memory_bytes,
-                    )
-                    job.emulate()
-                    plan = priced_exactly(job, searching.profile, settings)
+                    plan = priced_for(plan, network_for(plan, circuit, None, (), None).keys(shots), settings)
                 price.circuits.append(plan_figures(plan) | {"name": pair.name, "plan": name_of_plan(plan)})
             advance(done / len(sound))
     return price

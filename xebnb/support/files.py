@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['FilePath', 'Peeked', 'read_blocks', 'read_text', 'read_chunks', 'parse_json', 'read_json', 'check_writable',
-           'write_atomically', 'cache_folder']
+           'check_output', 'write_atomically', 'cache_folder']
 
 # %% ../../nbs/appendix/support/04_files.ipynb #e15ee78d
 import codecs
@@ -289,6 +289,15 @@ def check_writable(path: FilePath) -> None:
         raise InputError(f"cannot write: {error.strerror or error}", path) from None
 
 # %% ../../nbs/appendix/support/04_files.ipynb #4f6e6aea
+def check_output(output: FilePath, *inputs: FilePath | None) -> None:
+    """Refuse, before any long work, an output that cannot be written or that is one of the inputs."""
+    check_writable(output)
+    if os.path.isfile(output) and any(
+        os.path.samefile(each, output) for each in inputs if each and os.path.exists(each)
+    ):
+        raise InputError("the output would overwrite an input: choose another name", output)
+
+
 @contextmanager
 def write_atomically(path: FilePath) -> Iterator[BinaryIO]:
     """A binary file that appears at `path` whole when the block ends, or not at all. Streams are written in place."""
