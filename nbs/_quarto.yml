@@ -119,6 +119,7 @@ website:
           - section: "Contraction"
             contents:
               - appendix/contraction/01_expression.ipynb
+              - appendix/contraction/02_words.ipynb
           - section: "CPU backend"
             contents:
               - appendix/cpu/01_timing.ipynb
@@ -201,6 +202,7 @@ website:
               - appendix/networks/01_checks.ipynb
               - appendix/networks/02_drawing.ipynb
               - appendix/networks/03_batches.ipynb
+              - appendix/networks/04_splitting.ipynb
           - section: "Runs"
             contents:
               - appendix/runs/01_backends.ipynb
@@ -231,13 +233,14 @@ website:
               - appendix/search/01_devices.ipynb
               - appendix/search/02_arithmetic.ipynb
               - appendix/search/03_state.ipynb
-              - appendix/search/04_slice_moves.ipynb
-              - appendix/search/05_subtrees.ipynb
-              - appendix/search/06_annealing.ipynb
-              - appendix/search/07_starts.ipynb
-              - appendix/search/08_search.ipynb
-              - appendix/search/09_plan_files.ipynb
-              - appendix/search/10_figures.ipynb
+              - appendix/search/04_rotations.ipynb
+              - appendix/search/05_slice_moves.ipynb
+              - appendix/search/06_subtrees.ipynb
+              - appendix/search/07_annealing.ipynb
+              - appendix/search/08_starts.ipynb
+              - appendix/search/09_search.ipynb
+              - appendix/search/10_plan_files.ipynb
+              - appendix/search/11_figures.ipynb
           - section: "Support"
             contents:
               - appendix/support/01_errors.ipynb

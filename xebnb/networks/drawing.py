@@ -66,7 +66,7 @@ def _places(distance: NDArray[np.float64]) -> NDArray[np.complex128]:
 
 # %% ../../nbs/appendix/networks/02_drawing.ipynb #30f6ec42
 _INK, _PLAIN, _VARYING, _OPEN, _SLICED = "#333333", "#dce9f5", "#ffc966", "#d62728", "#1f77b4"
-_MAX_NAMED = 32
+_MARKED, _MAX_NAMED = "#8fd694", 32
 
 
 def _canvas(ax: "Axes | None", size_inches: tuple[float, float]) -> "Axes":
@@ -160,7 +160,7 @@ def draw_tree(
 ) -> "Axes":
     """Draw `tree`, root at the top. `counts[node]` is how often a node is evaluated.
 
-    Nodes that are evaluated more than once are amber, and so are the `marked` ones.
+    Nodes that are evaluated more than once are amber, and the `marked` ones are green.
     """
     m, place, names = tree.leaves, _tree_places(tree), _names(names, tree.leaves)
     count = dict(counts) if isinstance(counts, Mapping) else dict(enumerate(() if counts is None else counts))
@@ -169,7 +169,8 @@ def draw_tree(
     ax, named = _canvas(ax, (min(2 + 0.4 * m, 12), 3 if m <= 10 else 5)), m <= _MAX_NAMED
     forks = place[np.array([(left, node, right) for node, (left, right) in enumerate(tree.path, m)], int)]
     ax.plot(forks.real.T, forks.imag.T, c=_INK, lw=1)
-    colours = [_VARYING if count.get(node, 1) > 1 or node in marked else _PLAIN for node in range(tree.root + 1)]
+    colours = [_VARYING if count.get(node, 1) > 1 else _PLAIN for node in range(tree.root + 1)]
+    colours = [_MARKED if node in marked else colour for node, colour in enumerate(colours)]
     texts = [f"{count[node]:,.0f}×" for node in range(m, tree.root + 1)] if named and count else None
     _mark(ax, place[:m], names if named else None, colours[:m])
     _mark(ax, place[m:], texts, colours[m:])
@@ -202,7 +203,9 @@ def draw_circuit(circuit: Circuit, ax: "Axes | None" = None) -> "Axes":
     for x, each in zip(xs[n:], circuit.gates, strict=True):
         ys, alone = -np.array(each.qubits), len(each.qubits) == 1
         ax.plot([x] * len(ys), ys, "s-" if alone else "o-", c=_INK, mfc=_PLAIN if alone else _INK, ms=7 if alone else 4)
-        if named:
+        if named and each.name == "cnot":
+            ax.text(x, ys[1], "+", ha="center", va="center", bbox={"boxstyle": "circle,pad=0.1", "facecolor": "white"})
+        elif named:
             _mark(ax, np.array([complex(x, ys.mean())]), [each.name.upper()], [_PLAIN])
     ax.autoscale_view()
     return ax

@@ -6,13 +6,13 @@
 __all__ = ['Fusion', 'circuit_network']
 
 # %% ../../nbs/1_diagrams/05_fusion.ipynb #00514d5c
-from collections import Counter, deque
+from collections import deque
 from dataclasses import dataclass
-from itertools import compress
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
+from .splitting import split_gates
 
 from ..circuits.gates import Circuit, Gate
 from .gates import CircuitNetwork, Wired, gate_network, gate_tensor, input_tensor, network_of, wire_up
@@ -89,33 +89,7 @@ def _absorb(originals: list[Wired], n_qubits: int, *, max_outputs: int) -> list[
             waiting += sorted({i for leg in tensors[host].legs for i in ends.get(leg, ())})
     return list(tensors.values())
 
-# %% ../../nbs/1_diagrams/05_fusion.ipynb #c11001b9
-_REFERENCE = np.exp(1j * np.arange(8).reshape(4, 2) ** 2)
-
-
-def _halves(tensor: Wired, bond: int) -> list[Wired] | None:
-    """The two halves of a gate on two qubits, if a bond of dimension 2 is enough to join them."""
-    if len(tensor.legs) != 4:
-        return None
-    u, weights, _ = np.linalg.svd(matrix := tensor.array.transpose(0, 2, 1, 3).reshape(4, 4))
-    if weights[2] > 1e-14 * weights[0]:
-        return None
-    # The bond's basis is free. We take the one nearest to a fixed reference, so that every machine has the same slices.
-    a, _, b = np.linalg.svd(u[:, :2].conj().T @ _REFERENCE)
-    halves = (first := u[:, :2] @ a @ b), matrix.T @ first.conj()
-    return [Wired([*tensor.legs[side::2], bond], halves[side].reshape(2, 2, 2)) for side in (0, 1)]
-
-# %% ../../nbs/1_diagrams/05_fusion.ipynb #0651f0dc
-def _split(tensors: list[Wired], fused: list[_Fused]) -> list[Wired]:
-    first = 1 + max(leg for tensor in tensors for leg in tensor.legs)
-    halves = [_halves(tensor, bond) for bond, tensor in enumerate(tensors, first)]
-    kinds = [each.entanglers if each.depth else 0 for each in fused]
-    present, splitting = Counter(filter(None, kinds)), Counter(compress(kinds, halves))
-    rules = {1} | {kind for kind, n in present.items() if splitting[kind] == n > present.total() / 2}
-    choices = zip(tensors, halves, kinds, strict=True)
-    return [part for whole, two, kind in choices for part in (two if two and kind in rules else [whole])]
-
-# %% ../../nbs/1_diagrams/05_fusion.ipynb #cef2a0d7
+# %% ../../nbs/1_diagrams/05_fusion.ipynb #f70b37ad
 Fusion = Literal["none", "gates", "full", "split"]
 _MAX_OUTPUTS = 4
 
@@ -131,5 +105,7 @@ def circuit_network(circuit: Circuit, *, fusion: Fusion = "full") -> CircuitNetw
         return gate_network(circuit)
     n, fused = circuit.n_qubits, _fuse(circuit)
     tensors = wire_up([(each.qubits, each.array) for each in fused], n)
-    tensors = _absorb(_split(tensors, fused) if fusion == "split" else tensors, n, max_outputs=0)
+    if fusion == "split":
+        tensors = split_gates(tensors, [each.entanglers if each.depth else 0 for each in fused])
+    tensors = _absorb(tensors, n, max_outputs=0)
     return network_of(_absorb(tensors, n, max_outputs=_MAX_OUTPUTS) if fusion == "full" else tensors, n)

@@ -11,8 +11,9 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from ..contraction.words import Indices
 
-from ..contraction.tables import Indices, RowTables
+from ..contraction.tables import RowTables
 from ..networks.diagram import Network
 from ..planning.devices import Profile
 from .arena import Arena, Schedule, Walk
