@@ -145,7 +145,7 @@ website:
               - appendix/experiments/12_prices.ipynb
           - section: "Formats"
             contents:
-              - appendix/formats/01_columns.ipynb
+              - appendix/formats/01_fields.ipynb
               - appendix/formats/02_circuit_sources.ipynb
               - appendix/formats/03_inputs.ipynb
               - appendix/formats/04_amplitudes.ipynb
@@ -167,17 +167,14 @@ website:
                   - appendix/formats/qsim/01_qsim.ipynb
               - section: "Shots"
                 contents:
-                  - appendix/formats/shots/01_bitstrings.ipynb
-                  - appendix/formats/shots/02_dialects.ipynb
-                  - appendix/formats/shots/03_columns.ipynb
-                  - appendix/formats/shots/04_layouts.ipynb
-                  - appendix/formats/shots/05_tables.ipynb
-                  - appendix/formats/shots/06_text.ipynb
-                  - appendix/formats/shots/07_npy.ipynb
-                  - appendix/formats/shots/08_lists.ipynb
-                  - appendix/formats/shots/09_registers.ipynb
-                  - appendix/formats/shots/10_results.ipynb
-                  - appendix/formats/shots/11_sources.ipynb
+                  - appendix/formats/shots/01_expected.ipynb
+                  - appendix/formats/shots/02_files.ipynb
+                  - appendix/formats/shots/03_tables.ipynb
+                  - appendix/formats/shots/04_results.ipynb
+                  - appendix/formats/shots/05_roles.ipynb
+                  - appendix/formats/shots/06_columns.ipynb
+                  - appendix/formats/shots/07_order.ipynb
+                  - appendix/formats/shots/08_text.ipynb
           - section: "Networks"
             contents:
               - appendix/networks/02_drawing.ipynb

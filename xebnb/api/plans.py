@@ -21,8 +21,7 @@ from .planner import Planner, SearchOptions, priced_exactly
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..formats.circuit_sources import read_circuit
-from ..formats.inputs import CircuitLike, SamplesLike, read_samples
-from ..formats.shots.sources import shots_from
+from ..formats.inputs import CircuitLike, SamplesLike, read_samples, shots_from
 from ..networks.batches import cleared, open_network, with_inputs
 from ..networks.diagram import Diagram
 from ..networks.fusion import CircuitNetwork, Fusion, circuit_network

@@ -26,8 +26,7 @@ from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..circuits.state_vector import state_vector
 from ..formats.circuit_sources import read_circuit
-from ..formats.inputs import CircuitLike, SamplesLike, read_samples
-from ..formats.shots.sources import shots_from
+from ..formats.inputs import CircuitLike, SamplesLike, read_samples, shots_from
 from ..support.errors import InputError
 from ..support.units import format_bytes
 

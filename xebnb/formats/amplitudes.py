@@ -17,14 +17,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits.samples import Samples, pack_bits
-from .columns import parse_complex
-from .shots.bitstrings import Expected
-from .shots.dialects import role_of
-from .shots.lists import as_column, from_keys, is_tuple, item_error
-from .shots.registers import fitted
-from .shots.results import is_list, looks_like_shot
-from .shots.sources import is_json, json_of
-from .shots.tables import read_table
+from .fields import Fields, parse_complex
+from .shots.columns import bit_column, is_tuple
+from .shots.expected import Expected, role_of
+from .shots.files import ItemError, is_json, json_of, naming
+from .shots.order import fitted, in_order
+from .shots.results import Unwrapped, is_list, looks_like_shot
+from .shots.text import read_table
 from ..support.errors import InputError
 from ..support.files import Peeked
 
@@ -48,9 +47,7 @@ def _as_text(value: Any) -> str:
         by_role = {role_of(str(name)): part for name, part in value.items()}
         value = [by_role.get("real"), by_role.get("imag")]
     parts = value if is_list(value) and len(value) == 2 else [value]
-    if all(
-        isinstance(part, Real) and not isinstance(part, bool) and -1e300 < cast(float, part) < 1e300 for part in parts
-    ):
+    if all(isinstance(x, Real) and not isinstance(x, bool) and -1e300 < cast(float, x) < 1e300 for x in parts):
         return f"{float(parts[0])}{float(parts[1]):+}j" if len(parts) == 2 else str(float(value))
     if isinstance(value, Complex) and not isinstance(value, Real):
         return _as_text([value.real, value.imag])
@@ -59,12 +56,10 @@ def _as_text(value: Any) -> str:
 
 def _values(values: Sequence[Any], keys: Sequence[Any]) -> NDArray[Any]:
     text = "\n".join(_as_text(value) or "?" for value in values)
-    numbers = parse_complex(as_column(text))
+    numbers = parse_complex(Fields.of_lines(text))
     if (bad := np.flatnonzero(~np.isfinite(numbers))).size:
-        key, value = keys[bad[0]], reprlib.repr(values[bad[0]])
-        raise item_error(
-            f"the value of {reprlib.repr(key)} must be a finite number such as (0.003+0.001j), not {value}", key
-        )
+        rule = f"the value of {reprlib.repr(keys[bad[0]])} must be a finite number such as (0.003+0.001j)"
+        raise ItemError(f"{rule}, not {reprlib.repr(values[bad[0]])}", keys[bad[0]])
     return numbers if any(letter in text for letter in "ijIJ") else numbers.real.copy()
 
 
@@ -77,7 +72,8 @@ def _from_mapping(source: Any, expected: Expected) -> Amplitudes:
     if not isinstance(source, Mapping) or not source:
         raise InputError("expected a file or a dictionary with an amplitude or a probability for each bitstring")
     keys, values = list(source), _values(list(source.values()), list(source))
-    bitstrings = from_keys(keys, replace(expected, bit_order=None) if is_tuple(keys[0]) else expected, None)
+    expected = replace(expected, bit_order=None) if is_tuple(keys[0]) else expected
+    bitstrings = in_order(bit_column(Unwrapped("keys", keys), expected), expected)
     if bitstrings.open_ended:
         raise InputError("keys that are numbers do not say how many bits they have: give the circuit too")
     return _checked(Amplitudes(bitstrings, values.astype(np.complex128) if role == "amplitude" else values))
@@ -105,13 +101,11 @@ def _checked(table: Amplitudes) -> Amplitudes:
 
 # %% ../../nbs/appendix/formats/04_amplitudes.ipynb #1f1a2c83
 def _from_table(file: Peeked, expected: Expected) -> Amplitudes:
-    bitstrings, columns = read_table(file, expected, shots=False)
-    try:
-        if not columns:
+    rows, probabilities = read_table(file, expected, shots=False)
+    with naming(file):
+        if (values := probabilities if rows.amplitudes is None else rows.amplitudes) is None:
             raise InputError("the file has only shots: expected lines of 'bits real imag' or 'bits probability'")
-        return _checked(Amplitudes(bitstrings, columns["amplitude" if "amplitude" in columns else "probability"]))
-    except InputError as error:
-        raise InputError(error.cause, file) from None
+        return _checked(Amplitudes(replace(rows, amplitudes=None), values))
 
 
 def read_amplitudes(source: Any, *, n_qubits: int | None = None, bit_order: str | None = None) -> Amplitudes:
@@ -145,11 +139,8 @@ def _places(samples: Samples, among: Samples) -> NDArray[np.intp]:
 def joined(samples: Samples, source: Any, *, bit_order: str | None = None) -> NDArray[Any]:
     """The value in `source` for each row of `samples`: complex128 for amplitudes, float64 for probabilities."""
     table = read_amplitudes(source, n_qubits=None if samples.open_ended else samples.n_qubits, bit_order=bit_order)
-    samples = (
-        fitted(samples, Expected(table.bitstrings.n_qubits, owner="the amplitudes are for {}"))
-        if samples.open_ended
-        else samples
-    )
+    if samples.open_ended:
+        samples = fitted(samples, Expected(table.bitstrings.n_qubits, owner="the amplitudes are for {}"))
     places = _places(samples, table.bitstrings)
     if (missing := np.flatnonzero(places < 0)).size:
         cause = f"there is no value for the shot {_name(samples, missing[0])}"

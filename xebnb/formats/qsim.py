@@ -15,7 +15,7 @@ import numpy as np
 from ..circuits.gates import ALIASES, Circuit, Gate, gate, named_matrix, signature
 from ..circuits.operations import Operation, controlled, operation
 from ..circuits.recorder import MAX_QUBITS, Recorder, locating, recorded_circuit
-from .columns import looks_cut, parse_real
+from .fields import looks_cut, parse_real
 from ..support.errors import InputError
 from ..support.files import FilePath, read_text, write_atomically
 
