@@ -222,13 +222,12 @@ def _from_strings(strings: Sequence[str], expected: Expected, default: str | Non
         text = "\n".join(each.strip().replace("\n", "?") for each in strings)
     first, tuples = strings[0].strip(), is_tuple(strings[0])
     column = Fields.of_lines(_plain(text, tuples))
-    first_width = int(column.lengths[0])
     try:
         if first[:2].lower() == "0x":
             return _from_numbers(column, expected, "little")
-        check_shot_width(width := first_width if expected.fits(first_width) else expected.n_bits or 0)
-        exact = expected.n_bits is not None and not (expected.unused_bits and expected.fits(first_width))
-        bits = binary_bits(column, width, expected.wanted if exact else f"the first has {width}")
+        width, wanted = expected.width_like(int(column.lengths[0]))
+        check_shot_width(width)
+        bits = binary_bits(column, width, wanted)
     except InputError as error:
         if error.line is None:
             raise

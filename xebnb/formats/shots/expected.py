@@ -41,6 +41,12 @@ class Expected:
         """Whether a shot may have so many bits."""
         return self.n_bits is None or width in (self.n_bits, self.n_bits - len(self.unused_bits))
 
+    def width_like(self, first: int) -> tuple[int, str]:
+        """The width of all bitstrings if the first has so many bits, and the end of a message about any other."""
+        if self.n_bits is None or (self.unused_bits and self.fits(first)):
+            return first, f"the first has {first}"
+        return self.n_bits, self.wanted
+
 
 def check_shot_width(width: int) -> None:
     """Refuse shots of no bits, or of more than any circuit has."""

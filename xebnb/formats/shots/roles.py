@@ -161,7 +161,7 @@ class TableFormat:
     names: list[str] = field(default_factory=list)  # of each field of bits, if the header tells
     widths: list[int] = field(default_factory=list)  # of each field of bits
     hexadecimal: bool = False
-    wanted: str = ""  # the end of a message about a wrong width
+    wanted: str = "the first has {}"  # the end of a message about a wrong width
     lost_zeros: bool = False
 
     def kept(self, line: str) -> str:
@@ -202,15 +202,14 @@ def _use_header(form: TableFormat, header: str, lines: Sequence[str], expected: 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #7e88aa5e
 def _set_widths(form: TableFormat, columns: Sequence[Column], expected: Expected) -> None:
     form.widths = [len(column[0]) for column in columns]
-    form.hexadecimal = len(columns) == 1 and columns[0][0][:2].lower() == "0x"
-    form.wanted = "the first has {}" if expected.n_bits is None or len(columns) > 1 else expected.wanted
-    if form.hexadecimal and expected.n_bits is None:
-        raise InputError("hexadecimal shots do not say how many bits they have: give the circuit too")
     if len(columns) == 1:
-        if expected.n_bits is not None and (form.hexadecimal or not expected.fits(form.widths[0])):
-            form.widths = [expected.n_bits]
-        elif expected.unused_bits:
-            form.wanted = "the first has {}"
+        form.hexadecimal = columns[0][0][:2].lower() == "0x"
+        if not form.hexadecimal:
+            form.widths[0], form.wanted = expected.width_like(form.widths[0])
+        elif expected.n_bits is None:
+            raise InputError("hexadecimal shots do not say how many bits they have: give the circuit too")
+        else:
+            form.widths[0], form.wanted = expected.n_bits, expected.wanted
         form.lost_zeros = lost_zeros(columns[0], expected.n_bits)
     check_shot_width(sum(form.widths))
 
