@@ -24,41 +24,29 @@ def _start(text: str) -> int:
     return comments.end() if (comments := _COMMENTS.match(text)) else 0
 
 
-def _format(text: str, path: FilePath | None) -> str:
+def _parsed(text: str, path: FilePath | None) -> Circuit:
     first = text[(start := _start(text)) : start + 80]
+    is_qasm = _QASM_START.match(first)
     if first.startswith(("{", "[")):
-        return "json"
-    if not first or first[0].isdecimal():
-        return "qsim"
-    if _QASM_START.match(first):
-        return "qasm"
-    if re.search(r"\b(import|from) cirq|\bcirq\.\w+\(", text):
-        return "script"
-    if re.search(r"\b(import|from) (qiskit|pytket)", text):
+        from xebnb.formats.cirq.documents import parse_cirq_json as parse
+    elif not first or first[0].isdecimal():
+        from xebnb.formats.qsim import parse_qsim as parse
+    elif not is_qasm and re.search(r"\b(import|from) cirq|\bcirq\.\w+\(", text):
+        from xebnb.formats.cirq.scripts import parse_cirq_script as parse
+    elif not is_qasm and re.search(r"\b(import|from) (qiskit|pytket)", text):
         raise InputError("scripts are never run, and only Cirq's can be read: export the circuit as OpenQASM", path)
-    if re.search(r"(?m)^[ \t]*(OPENQASM|qreg)\b|^[ \t]*qubit\[| \$0\b", text):
-        return "qasm"
-    formats, found = "qsim's format, OpenQASM, a Cirq script or Cirq's JSON", reprlib.repr(first.partition("\n")[0])
-    raise InputError(f"expected a circuit in {formats}, but found {found}", path, text.count("\n", 0, start) + 1)
+    elif is_qasm or re.search(r"(?m)^[ \t]*(OPENQASM|qreg)\b|^[ \t]*qubit\[| \$0\b", text):
+        from xebnb.formats.qasm.programs import parse_qasm as parse
+    else:
+        formats, found = "qsim's format, OpenQASM, a Cirq script or Cirq's JSON", reprlib.repr(first.partition("\n")[0])
+        raise InputError(f"expected a circuit in {formats}, but found {found}", path, text.count("\n", 0, start) + 1)
+    return parse(text, path)
 
 # %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #5b6cd1fa
 def _is_text(source: str) -> bool:
     first = source[_start(source) :].lstrip("\ufeff")
     program = (";" in first and _QASM_START.match(first)) or first.startswith(('{"', "cirq.Circuit("))
     return bool("\n" in source.strip() or program) and not os.path.exists(source)
-
-# %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #88414a3f
-def _parsed(text: str, path: FilePath | None) -> Circuit:
-    match _format(text, path):
-        case "qsim":
-            from xebnb.formats.qsim import parse_qsim as parse
-        case "qasm":
-            from xebnb.formats.qasm.programs import parse_qasm as parse
-        case "script":
-            from xebnb.formats.cirq.scripts import parse_cirq_script as parse
-        case _:
-            from xebnb.formats.cirq.documents import parse_cirq_json as parse
-    return parse(text, path)
 
 # %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #5f890f57
 _MAX_CHARACTERS = 1 << 27

@@ -98,9 +98,8 @@ class _Document:
             if len(pair) != 2:
                 raise InputError("a parameter resolver must be a list of names with their values")
             name, value = pair[0].get("name") if isinstance(pair[0], dict) else pair[0], pair[1]
-            values[checked(name, str)] = (
-                _bound(value, symbols) if isinstance(value, str) else self.value(value, symbols, depth)
-            )
+            value = _bound(value, symbols) if isinstance(value, str) else self.value(value, symbols, depth)
+            values[checked(name, str)] = value
         return values
 
 
@@ -115,11 +114,9 @@ def parse_cirq_json(text: str, path: FilePath | None = None) -> Circuit:
     root = parse_json(text, path)
     top = root[0] if isinstance(root, list) and len(root) == 1 else root
     if not isinstance(top, dict) or "cirq_type" not in top:
-        several = isinstance(top, list) and "cirq_type" in text
-        cause = (
-            "a list of Cirq's objects: save one circuit to a file" if several else "no circuit of Cirq's: is it shots?"
-        )
-        raise InputError(f"the JSON holds {cause}", path)
+        if isinstance(top, list) and "cirq_type" in text:
+            raise InputError("the JSON holds a list of Cirq's objects: save one circuit to a file", path)
+        raise InputError("the JSON holds no circuit of Cirq's: is it shots?", path)
     definitions = (node for node in _objects(root) if node.get("cirq_type") in ("VAL", "_SerializedContext"))
     stored = {str(node.get("key")): node.get("val", node.get("obj")) for node in definitions}
     document = _Document(len(text) + 2 * MAX_OPERATIONS, stored)

@@ -183,9 +183,8 @@ def _parallel(sub_gate: Any, num_copies: Any) -> CirqGate:
 
 def _gradient(*, num_qubits: Any, exponent: Any) -> CirqGate:
     turns = [phase_gate(math.pi * real(exponent) * 0.5**j).on([j]) for j in range(_width(num_qubits))]
-    return CirqGate(
-        "PhaseGradientGate", len(turns), turns, lambda t: _gradient(num_qubits=len(turns), exponent=exponent * t)
-    )
+    same = partial(_gradient, num_qubits=num_qubits)
+    return CirqGate("PhaseGradientGate", len(turns), turns, lambda times: same(exponent=exponent * times))
 
 
 def _permutation(permutation: Any) -> CirqGate:
@@ -281,14 +280,12 @@ GATE_CLASSES: dict[str, Callable[..., Any]] = {
 
 # %% ../../../nbs/appendix/formats/cirq/01_gates.ipynb #2a614004
 _SYNONYMS = {"SWAP": "Swap", "CNOT": "CX", "TOFFOLI": "CCX", "CCNOT": "CCX", "CSWAP": "CSwap", "FREDKIN": "CSwap"}
+_ISWAP_POWERS = {"ISWAP": 1, "ISWAP_INV": -1, "SQRT_ISWAP": 0.5, "SQRT_ISWAP_INV": -0.5}
 NAMED_GATES: dict[str, CirqGate] = {
     **{name: GATE_CLASSES[f"{name}PowGate"]() for name in _AXES if name.isupper()},
     **{name: GATE_CLASSES[f"{axis}PowGate"]() for name, axis in _SYNONYMS.items()},
     **{name: GATE_CLASSES["ZPowGate"](exponent=t) for name, t in [("S", 0.5), ("T", 0.25)]},
-    **{
-        name: GATE_CLASSES["ISwapPowGate"](exponent=t)
-        for name, t in [("ISWAP", 1), ("ISWAP_INV", -1), ("SQRT_ISWAP", 0.5), ("SQRT_ISWAP_INV", -0.5)]
-    },
+    **{name: GATE_CLASSES["ISwapPowGate"](exponent=t) for name, t in _ISWAP_POWERS.items()},
     "I": _IDENTITY,
     "SYC": GATE_CLASSES["SycamoreGate"](),
 }

@@ -127,18 +127,11 @@ def _annotated(op: Any, depth: int) -> list[Operation]:
     return operations
 
 
-def _check_static(op: Any) -> None:
-    if op.name in ("reset", "initialize"):
-        raise no_amplitude(op.name, "reset")
-    if op.name in ("if_else", "while_loop", "switch_case", "break_loop", "continue_loop") or getattr(
-        op, "_condition", None
-    ):
-        raise no_amplitude(op.name, "condition")
-    if op.name in ("kraus", "superop", "quantum_channel"):
-        raise no_amplitude(op.name, "noise")
-    if op.name != "for_loop":
-        for value in getattr(op, "params", ()):
-            _check_bound(value)
+_WITHOUT_AMPLITUDE = {
+    **dict.fromkeys(("reset", "initialize"), "reset"),
+    **dict.fromkeys(("if_else", "while_loop", "switch_case", "break_loop", "continue_loop"), "condition"),
+    **dict.fromkeys(("kraus", "superop", "quantum_channel"), "noise"),
+}
 
 
 def _check_bound(value: Any) -> None:
@@ -148,7 +141,10 @@ def _check_bound(value: Any) -> None:
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #eee38535
 def _qiskit_gate(op: Any, depth: int) -> list[Operation]:
     check_depth(depth, "gate definitions")
-    _check_static(op)
+    if op.name in _WITHOUT_AMPLITUDE or getattr(op, "_condition", None):
+        raise no_amplitude(op.name, _WITHOUT_AMPLITUDE.get(op.name, "condition"))
+    for value in () if op.name == "for_loop" else getattr(op, "params", ()):
+        _check_bound(value)
     if op.name in ("barrier", "delay"):
         return []
     if hasattr(op, "modifiers"):

@@ -18,23 +18,8 @@ from typing import Any
 from ...circuits.gates import Circuit
 from ...circuits.operations import MAX_OPERATIONS, check_depth, check_size
 from ...circuits.recorder import Recorder, locating, no_amplitude
-from xebnb.formats.cirq.circuits import (
-    Applied,
-    Block,
-    Measurement,
-    Qubit,
-    apply,
-    call,
-    cirq_circuit,
-    constructor,
-    controlled_operation,
-    flatten,
-    leaves,
-    located,
-    raised,
-    unknown,
-)
-from .gates import NAMED_GATES, CirqGate, checked, controlled_gate, items, kind_of, whole
+from .circuits import Block, call, cirq_circuit, constructor, flatten, located, method, raised
+from .gates import NAMED_GATES, checked, items, kind_of, whole
 from ...support.errors import InputError
 from ...support.files import FilePath
 
@@ -80,7 +65,7 @@ _NUMPY: dict[str, Callable[..., Any]] = {
 
 def _function(path: _Path) -> Callable[..., Any]:
     if path.package == "cirq":
-        return (lambda tree: _power(tree, -1)) if path.name == "inverse" else constructor(path.name)
+        return (lambda tree: raised(tree, -1)) if path.name == "inverse" else constructor(path.name)
     if path.package == "numpy" and path.name in _NUMPY:
         return _NUMPY[path.name]
     raise _not_read(f"the call of {path.package}.{path.name}".rstrip("."))
@@ -90,30 +75,7 @@ def _not_read(what: str) -> InputError:
     advice = "run it yourself, and save its circuit with cirq.to_json"
     return InputError(f"a script is never run, and {what[:99]} cannot be read without running it: {advice}")
 
-
-def _method(owner: Any, name: str) -> Callable[..., Any]:
-    methods: dict[str, Callable[..., Any]] = {}
-    if isinstance(owner, CirqGate | Measurement):
-        methods["on"] = lambda *qubits: apply(owner, qubits)
-        methods["on_each"] = lambda *qubits: [apply(owner, [qubit]) for qubit in leaves(qubits)]
-        methods["controlled"] = lambda *given, **keywords: controlled_gate(owner, *given, **keywords)
-    elif isinstance(owner, Applied | Block):
-        methods["controlled_by"] = lambda *qubits, control_values=None: controlled_operation(
-            qubits, owner, control_values
-        )
-        methods["with_tags"] = lambda: owner
-        methods["freeze"] = methods["unfreeze"] = methods["copy"] = lambda: constructor("Circuit")(owner)
-    if name not in methods:
-        raise unknown(name)
-    return methods[name]
-
 # %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #7b4cccdd
-def _power(base: Any, exponent: Any) -> Any:
-    if isinstance(base, CirqGate):
-        return base**exponent
-    return raised(base, exponent) if isinstance(base, Applied | Block | list) else (1.0 * base) ** exponent
-
-
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -121,18 +83,17 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Div: operator.truediv,
     ast.FloorDiv: operator.floordiv,
     ast.Mod: operator.mod,
-    ast.Pow: _power,
+    ast.Pow: raised,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
 
 
 def _arithmetic(kind: type, *operands: Any) -> Any:
+    numbers = operands[1:] if kind is ast.Pow else operands
     if kind is ast.Add and all(isinstance(each, list) for each in operands):
         check_size(sum(map(len, operands)))
-    elif kind not in _OPERATORS or not all(
-        isinstance(each, int | float | complex) for each in operands[kind is ast.Pow :]
-    ):
+    elif kind not in _OPERATORS or not all(isinstance(each, int | float | complex) for each in numbers):
         raise _not_read(f"this operation on {' and '.join(map(kind_of, operands))}")
     value = _OPERATORS[kind](*operands)
     if isinstance(value, int | float | complex) and not cmath.isfinite(value):
@@ -182,7 +143,8 @@ class _Script:
             case ast.BinOp():
                 return call("arithmetic", _arithmetic, [type(node.op), value(node.left), value(node.right)], {})
             case ast.Subscript():
-                return _subscript(value(node.value), node.slice, value)
+                values, where = value(node.value), _index(node.slice, value)
+                return call("the index", checked(values, list).__getitem__, [where], {})
             case ast.Call():
                 name, function, arguments, keywords = _call_parts(node, value)
                 self.recorder.place = node.lineno
@@ -201,45 +163,26 @@ def _listed(nodes: list[ast.expr], value: _Value) -> list[Any]:
     return values
 
 
-def _subscript(values: Any, index: ast.expr, value: _Value) -> Any:
-    if isinstance(index, ast.Slice):
-        where: Any = slice(*(part and whole(value(part)) for part in (index.lower, index.upper, index.step)))
-    else:
-        where = whole(value(index))
-    return call("the index", checked(values, list).__getitem__, [where], {})
+def _index(node: ast.expr, value: _Value) -> int | slice:
+    if isinstance(node, ast.Slice):
+        return slice(*(part and whole(value(part)) for part in (node.lower, node.upper, node.step)))
+    return whole(value(node))
 
 
 def _call_parts(node: ast.Call, value: _Value) -> tuple[str, Callable[..., Any], list[Any], dict[str, Any]]:
-    owner, name = (
-        (value(node.func.value), node.func.attr) if isinstance(node.func, ast.Attribute) else (value(node.func), "")
-    )
-    if name and isinstance(owner, _Path):
+    target, name = (node.func.value, node.func.attr) if isinstance(node.func, ast.Attribute) else (node.func, "")
+    if isinstance(owner := value(target), _Path) and name:
         owner, name = _within(owner, name), ""
-    if isinstance(owner, _Path) and owner.name in ("Symbol", "symbols"):
-        raise no_amplitude(
-            str(value(node.args[0]) if node.args and isinstance(node.args[0], ast.Constant) else ""), "parameter"
-        )
-    function = _function(owner) if isinstance(owner, _Path) else _method(owner, name or "on")
     name = owner.name if isinstance(owner, _Path) else name or "on"
+    if isinstance(owner, _Path) and name in ("Symbol", "symbols"):
+        symbol = node.args[0].value if node.args and isinstance(node.args[0], ast.Constant) else ""
+        raise no_amplitude(str(symbol), "parameter")
+    function = _function(owner) if isinstance(owner, _Path) else method(owner, name)
     arguments = _listed(node.args[: {"with_tags": 0, "TaggedOperation": 1}.get(name)], value)
     keywords = {each.arg or "**": None if each.arg in _UNREAD_KEYWORDS else value(each.value) for each in node.keywords}
     return name, function, arguments, keywords
 
 # %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #ab5bb4c1
-def _is_inert(statement: ast.stmt) -> bool:
-    match statement:
-        case ast.If(test=ast.Compare(left=left, ops=[ast.Eq()], comparators=[right]), orelse=[]):
-            match left, right:
-                case (ast.Name("__name__"), ast.Constant("__main__")) | (
-                    ast.Constant("__main__"),
-                    ast.Name("__name__"),
-                ):
-                    return True
-        case ast.Expr(value=ast.Call(func=ast.Name(id="print"))) | ast.Pass():
-            return True
-    return False
-
-
 def _assign(script: _Script, target: ast.expr, value: Any) -> None:
     if isinstance(target, ast.Name):
         script.variables[target.id] = value
@@ -253,6 +196,12 @@ def _assign(script: _Script, target: ast.expr, value: Any) -> None:
 def _statement(script: _Script, statement: ast.stmt) -> None:
     script.recorder.place = statement.lineno
     match statement:
+        case ast.Pass() | ast.Expr(ast.Call(ast.Name("print"))):
+            pass
+        case ast.If(ast.Compare(ast.Name("__name__"), [ast.Eq()], [ast.Constant("__main__")]), orelse=[]):
+            pass
+        case ast.If(ast.Compare(ast.Constant("__main__"), [ast.Eq()], [ast.Name("__name__")]), orelse=[]):
+            pass
         case ast.Import():
             for alias in statement.names:
                 package = alias.name.partition(".")[0]
@@ -268,9 +217,7 @@ def _statement(script: _Script, statement: ast.stmt) -> None:
             _assign(script, statement.target, script.value(node))
         case ast.FunctionDef(decorator_list=[]):
             script.variables.pop(statement.name, None)
-        case ast.Expr(
-            value=ast.Call(func=ast.Attribute(value=ast.Name(id=name), attr="append"), args=[node], keywords=[])
-        ):
+        case ast.Expr(ast.Call(ast.Attribute(ast.Name(name), "append"), args=[node], keywords=[])):
             if not isinstance(circuit := script.variables.get(name), Block):
                 raise _not_read(f"{name}.append")
             circuit.operations += flatten(script.value(node))
@@ -281,21 +228,13 @@ def _statement(script: _Script, statement: ast.stmt) -> None:
             raise _not_read(f"a statement of the kind {type(statement).__name__}")
 
 # %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #bb7acf54
-def _chosen(variables: dict[str, Any]) -> tuple[Block, list[Qubit] | None]:
+def _chosen(variables: dict[str, Any]) -> Block:
     circuits = {id(each): each for each in variables.values() if isinstance(each, Block) and each.is_circuit}
     if not isinstance(circuit := variables.get("CIRCUIT"), Block):
         if "CIRCUIT" in variables or len(circuits) != 1:
             raise InputError(f"expected a cirq.Circuit named CIRCUIT, in a script that has {len(circuits)} circuits")
         (circuit,) = circuits.values()
-    if "QUBIT_ORDER" not in variables:
-        return circuit, None
-    order = call("QUBIT_ORDER", items, [variables["QUBIT_ORDER"], Qubit], {})
-    if len(set(order)) < len(order):
-        raise InputError("QUBIT_ORDER names a qubit twice")
-    measured = [qubit for each in circuit.operations if isinstance(each.gate, Measurement) for qubit in each.qubits]
-    if len(wanted := set(measured)) == len(measured) and [qubit for qubit in order if qubit in wanted] != measured:
-        raise InputError("the measurements and QUBIT_ORDER list the qubits in different orders: keep that of the shots")
-    return circuit, order
+    return circuit
 
 # %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #a09c8b7d
 _MAX_CHARACTERS = 1 << 24
@@ -319,8 +258,7 @@ def parse_cirq_script(text: str, path: FilePath | None = None) -> Circuit:
     script = _Script(variables={"cirq": _Path("cirq"), "np": _Path("numpy"), "sympy": _Path("sympy")})
     with locating(script.recorder, path):
         for statement in _parsed(text, script.recorder).body:
-            if not _is_inert(statement):
-                _statement(script, statement)
+            _statement(script, statement)
         script.recorder.place = None
-        circuit, order = _chosen(script.variables)
-        return cirq_circuit(circuit.operations, script.recorder, order)
+        operations = _chosen(script.variables).operations
+        return cirq_circuit(operations, script.recorder, script.variables.get("QUBIT_ORDER", ...))

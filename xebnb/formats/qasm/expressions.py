@@ -11,6 +11,7 @@ import operator
 import re
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -93,14 +94,12 @@ Number: TypeAlias = int | float
 Division: TypeAlias = Literal["real", "whole", "exact"]
 
 
-def _divide_whole(a: Number, b: Number) -> Number:
-    return int(a / b) if isinstance(a, int) and isinstance(b, int) else a / b
-
-
-def _divide_exactly(a: Number, b: Number) -> Number:
-    if isinstance(a, int) and isinstance(b, int) and a % b:
+def _divide(division: Division, a: Number, b: Number) -> Number:
+    if division == "real" or not (isinstance(a, int) and isinstance(b, int)):
+        return a / b
+    if division == "exact" and a % b:
         raise InputError(f"{a}/{b} divides integers, which OpenQASM 3 rounds and some tools do not: write {a}.0/{b}")
-    return _divide_whole(a, b)
+    return int(a / b)
 
 
 def _power(a: Number, b: Number) -> Number:
@@ -113,7 +112,6 @@ def _remainder(a: Number, b: Number) -> Number:
 
 # %% ../../../nbs/appendix/formats/qasm/02_expressions.ipynb #22496ad4
 _Function: TypeAlias = Callable[..., Number]
-_DIVISIONS: dict[str, _Function] = {"real": operator.truediv, "whole": _divide_whole, "exact": _divide_exactly}
 _SIGN, _POWER = 4, 5
 _OPERATORS: dict[str, tuple[int, _Function]] = {
     "<<": (1, lambda a, b: a * _power(2, b)),
@@ -137,7 +135,7 @@ _CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "eu
 
 def binary(symbol: str, division: Division) -> tuple[int, _Function]:
     """The step of a formula that applies an operator."""
-    return 2, _DIVISIONS[division] if symbol == "/" else _OPERATORS[symbol][1]
+    return 2, partial(_divide, division) if symbol == "/" else _OPERATORS[symbol][1]
 
 # %% ../../../nbs/appendix/formats/qasm/02_expressions.ipynb #82d3f6b5
 class Parameter(NamedTuple):
@@ -196,11 +194,8 @@ def formula(
     check_depth(depth, "expressions")
     token, steps = tokens.peek(), Formula()
     if token in ("-", "+"):
-        tokens.take()
-        steps = [
-            *formula(tokens, scope, division, _SIGN, depth + 1),
-            (1, operator.neg if token == "-" else operator.pos),
-        ]
+        sign = operator.neg if tokens.take() == "-" else operator.pos
+        steps = [*formula(tokens, scope, division, _SIGN, depth + 1), (1, sign)]
     elif token == "(" or (token.lower() in _FUNCTIONS and tokens.items[tokens.at + 1] == "("):
         function = _FUNCTIONS.get(token.lower())
         tokens.at += 2 if function else 1

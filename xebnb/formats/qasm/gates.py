@@ -9,7 +9,7 @@ __all__ = ['u_matrix', 'Definition', 'library_names', 'library_gate']
 import cmath
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +104,7 @@ def library_names() -> list[str]:
     return list(_STANDARD)
 
 
+@lru_cache(maxsize=256)
 def library_gate(name: str, *, quantinuum: bool = False) -> Definition | None:
     """The built-in gate of this name, in any case of letters, if there is one."""
     if name.lower() == "delay":  # as Qiskit writes it in OpenQASM 2

@@ -17,16 +17,7 @@ from typing import Any
 from ...circuits.gates import Circuit
 from ...circuits.operations import check_depth, check_size
 from ...circuits.recorder import Recorder, check_width, locating, no_amplitude, recorded_circuit
-from xebnb.formats.qasm.calls import (
-    KnownGates,
-    Wires,
-    broadcast,
-    inclusive,
-    read_call,
-    read_definition,
-    read_range,
-    read_selection,
-)
+from .calls import KnownGates, Wires, broadcast, read_call, read_definition, read_loop, read_selection
 from .expressions import UNDO_INVERSION, Division, Number, Tokens, binary, formula, integer, value_of
 from ...support.errors import InputError
 from ...support.files import FilePath, read_text
@@ -250,23 +241,12 @@ def _box(program: _Program) -> None:
     _block(program)
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #e0f03a43
-def _loop_values(program: _Program) -> Sequence[Number]:
-    tokens = program.tokens
-    if tokens.accept("{"):
-        return tokens.listed(lambda: value_of(formula(tokens, program.scope)), "}")
-    tokens.expect("[")
-    first, *middle = read_range(tokens, program.scope)
-    if first is None or not middle or middle[-1] is None:
-        raise InputError("the range of a loop needs its first and its last value, as in [0:9]")
-    return inclusive(first, (middle[0] if len(middle) == 2 else None) or 1, middle[-1])
-
-
 def _loop(program: _Program) -> None:
     tokens = program.tokens
     of_type = _type(program) if tokens.peek().lower() in _TYPES else None
     name = tokens.name()
     tokens.expect("in")
-    values, start, rounds, names = _loop_values(program), tokens.at, program.rounds, len(program.scope)
+    values, start, rounds, names = read_loop(tokens, program.scope), tokens.at, program.rounds, len(program.scope)
     program.spend(len(values))
     program.rounds *= len(values)
     for value in values:
