@@ -1,5 +1,6 @@
 """Shots and amplitudes in every form that is read, clean and damaged."""
 
+import ast
 import base64
 import gzip
 import io
@@ -9,12 +10,14 @@ import random
 import zlib
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from xebnb.circuits.gates import Circuit
 from xebnb.circuits.samples import Samples
+from xebnb.formats import shots as stages
 from xebnb.formats.amplitudes import joined, read_amplitudes
 from xebnb.formats.inputs import read_samples
 from xebnb.formats.shots.text import write_amplitudes
@@ -50,6 +53,17 @@ def spaced(separator, order=range(5)):
 def saved(save, array, **options):
     save(buffer := io.BytesIO(), array, **options)
     return buffer.getvalue()
+
+
+def test_a_stage_imports_only_those_before_it():
+    order = ["expected", "files", "tables", "results", "roles", "columns", "order", "text"]
+    folder = Path(stages.__file__).parent
+    assert {module.stem for module in folder.glob("*.py")} == {"__init__", *order}
+    for place, stage in enumerate(order):
+        tree = ast.parse((folder / f"{stage}.py").read_text(encoding="utf-8"))
+        imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+        own = [node.module for node in imports if node.level == 1 or node.module.startswith(stages.__name__)]
+        assert {name.rpartition(".")[2] for name in own} <= set(order[:place]), stage
 
 
 SHOT_TABLES = [

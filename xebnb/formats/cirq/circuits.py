@@ -314,7 +314,7 @@ def _record_measurement(gate: Measurement, qubits: list[int], recorder: Recorder
 
 
 def cirq_circuit(operations: list[Applied], recorder: Recorder, order: Any = ...) -> Circuit:
-    """The circuit of these operations. After an error, `recorder.place` is the place of the one at fault."""
+    """The circuit of these operations, with a script's `QUBIT_ORDER` if it has one. An error sets `recorder.place`."""
     listed = _listed(operations, order)
     number = dict(zip(listed, recorder.add_qubits(len(listed), lambda j: listed[j].label), strict=True))
     keys = set[str | None]()
