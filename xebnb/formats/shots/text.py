@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...circuits.samples import Samples, pack_bits
+from ..fields import format_integers, format_reals, join_columns
 from .columns import text_columns
 from .expected import Expected
 from .files import naming
@@ -65,14 +66,21 @@ def read_shots(path: FilePath, *, n_qubits: int | None = None, bit_order: str | 
 _CHUNK_CHARACTERS = 1 << 20
 
 
-def _lines(samples: Samples, rows: slice, bit_order: str, *, with_counts: bool) -> bytes:
-    bits = Samples(samples.n_qubits, samples.words[rows], samples.counts[rows]).bits()
-    characters = (bits if bit_order == "big" else bits[:, ::-1]) + np.uint8(ord("0"))
-    text = np.pad(characters, ((0, 0), (0, 1)), constant_values=ord("\n")).tobytes()
-    if samples.amplitudes is not None:
-        parts = np.ascontiguousarray(samples.amplitudes[rows]).view(np.float64)
-        return text.replace(b"\n", b" %.16e %.16e\n") % tuple(parts.tolist())
-    return text.replace(b"\n", b" %d\n") % tuple(samples.counts[rows].tolist()) if with_counts else text
+def _write(samples: Samples, path: FilePath, bit_order: str, *, with_counts: bool) -> None:
+    check_choice("bit_order", bit_order, ("big", "little"))
+    direction, step = 1 if bit_order == "big" else -1, max(1, _CHUNK_CHARACTERS // (samples.n_qubits + 50))
+    if samples.amplitudes is not None and not np.isfinite(samples.amplitudes).all():
+        raise InputError("cannot write amplitudes that are not finite", path)
+    with write_atomically(path) as file:
+        for start in range(0, len(samples), step):
+            rows = slice(start, start + step)
+            part = Samples(samples.n_qubits, samples.words[rows], samples.counts[rows])
+            columns = [part.bits()[:, ::direction] + np.uint8(ord("0"))]
+            if with_counts:
+                columns.append(format_integers(part.counts))
+            if samples.amplitudes is not None:
+                columns += [format_reals(samples.amplitudes[rows].real), format_reals(samples.amplitudes[rows].imag)]
+            file.write(join_columns(columns))
 
 # %% ../../../nbs/appendix/formats/shots/08_text.ipynb #4f6c17ae
 def write_shots(samples: Samples, path: FilePath, *, bit_order: str = "big") -> None:
@@ -80,16 +88,10 @@ def write_shots(samples: Samples, path: FilePath, *, bit_order: str = "big") -> 
     with_counts = bool((samples.counts != 1).any())
     if with_counts and samples.amplitudes is not None:
         raise InputError("a file of shots holds counts or amplitudes, but not both", path)
-    check_choice("bit_order", bit_order, ("big", "little"))
-    if samples.amplitudes is not None and not np.isfinite(samples.amplitudes).all():
-        raise InputError("cannot write amplitudes that are not finite", path)
-    step = max(1, _CHUNK_CHARACTERS // (samples.n_qubits + 50))
-    with write_atomically(path) as file:
-        for start in range(0, len(samples), step):
-            file.write(_lines(samples, slice(start, start + step), bit_order, with_counts=with_counts))
+    _write(samples, path, bit_order, with_counts=with_counts)
 
 
 def write_amplitudes(samples: Samples, amplitudes: ArrayLike, path: FilePath, *, bit_order: str = "big") -> None:
     """Write `bits real imag` for each row, with the digits to read every amplitude back exactly."""
-    rows = Samples(samples.n_qubits, samples.words, np.ones_like(samples.counts), np.asarray(amplitudes))
-    write_shots(rows, path, bit_order=bit_order)
+    rows = Samples(samples.n_qubits, samples.words, samples.counts, np.asarray(amplitudes))
+    _write(rows, path, bit_order, with_counts=False)
