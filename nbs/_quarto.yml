@@ -1,13 +1,20 @@
 project:
   type: website
   output-dir: _docs
+  resources:
+    - _extensions/book/katex/LICENSE
+
+filters:
+  - book
 
 format:
   html:
-    theme: cosmo
+    theme: [cosmo, _extensions/book/theme.scss]
     css: styles.css
     toc: true
-    html-math-method: katex
+    html-math-method:
+      method: katex
+      url: /_extensions/book/katex/
     grid:
       body-width: 1000px
       margin-width: 180px

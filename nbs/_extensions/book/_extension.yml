@@ -1,0 +1,5 @@
+title: The xebnb book
+contributes:
+  filters:
+    - anchors.lua
+    - offline.lua
