@@ -52,7 +52,7 @@ def test_every_figure_has_alt_text_and_a_caption():
 @pytest.mark.parametrize("package", [xebnb, xebnb.analysis])
 def test_the_python_reference_has_every_public_name_and_its_parameters(package):
     outputs = [output for cell in cells_of(NOTEBOOKS / "reference/python.ipynb") for output in cell.get("outputs", [])]
-    page = "".join("".join(output["data"]["text/markdown"]) for output in outputs)
+    page = "\n".join("".join(output["data"]["text/markdown"]) for output in outputs)
     entries = dict(re.findall(r"(?ms)^### (\S+)\n(.*?)(?=^### |\Z)", page))
     for name in package.__all__:
         entry, thing = entries.get(f"{package.__name__}.{name}", ""), getattr(package, name)

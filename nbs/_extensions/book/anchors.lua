@@ -1,5 +1,5 @@
--- A page shows each definition once, as its source. nbdev links a name to the anchor that its show_doc would have made,
--- so each exported cell gets those anchors: `plan` for `def plan`, and `plan.load` for a method of `class Plan`.
+-- A page shows each definition once, as its source. So that links can reach it, each exported cell gets the anchors
+-- that nbdev's show_doc would have made: `plan` for `def plan`, and `plan.load` for a method of `class Plan`.
 
 local function defined_names(source)
   local names, class = {}, nil
