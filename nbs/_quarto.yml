@@ -125,11 +125,10 @@ website:
               - appendix/engine/02_planner.ipynb
               - appendix/engine/03_fitting.ipynb
               - appendix/engine/04_open_qubits.ipynb
-              - appendix/engine/05_timings.ipynb
-              - appendix/engine/06_engine.ipynb
-              - appendix/engine/07_results.ipynb
-              - appendix/engine/08_background.ipynb
-              - appendix/engine/09_subscripts.ipynb
+              - appendix/engine/05_engine.ipynb
+              - appendix/engine/06_results.ipynb
+              - appendix/engine/07_background.ipynb
+              - appendix/engine/08_subscripts.ipynb
           - section: "Experiments"
             contents:
               - appendix/experiments/01_names.ipynb

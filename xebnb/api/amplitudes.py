@@ -51,18 +51,19 @@ def circuit_task(circuit: Circuit, shots: Samples, settings: Settings, open_qubi
 
 # %% ../../nbs/6_interface/03_amplitudes.ipynb #9cd10003
 def amplitude_task(
-    circuit: Circuit,
-    shots: Samples,
+    circuit: CircuitLike,
+    samples: SamplesLike,
     settings: Settings,
     open_qubits: Iterable[int] | None,
     initial_state: SamplesLike,
     bit_order: str | None,
-) -> tuple[Task, tuple[int, ...]]:
-    """The task for these arguments of `amplitudes`, and its open qubits."""
+) -> tuple[Task, Samples, tuple[int, ...]]:
+    """The task for these arguments of `amplitudes`, with its shots and its open qubits."""
+    shots = keys = read_samples(samples, circuit=(circuit := read_circuit(circuit)), bit_order=bit_order)
     qubits = open_qubits_for(circuit, len(shots), settings, open_qubits)
     if initial_state is not None:
-        circuit, shots = with_inputs(circuit, shots, read_initial_state(initial_state, circuit, bit_order))
-    return circuit_task(circuit, shots, settings, qubits), qubits
+        circuit, keys = with_inputs(circuit, shots, read_initial_state(initial_state, circuit, bit_order))
+    return circuit_task(circuit, keys, settings, qubits), shots, qubits
 
 # %% ../../nbs/6_interface/03_amplitudes.ipynb #d81b901c
 def amplitudes(
@@ -87,8 +88,7 @@ def amplitudes(
     `precision` ("single" or "double"), `backend` ("cpu", "gpu" or "numpy"), a `checkpoint` folder, a Dask `scheduler`
     or `client`, and `progress`. The result is complex128 in either precision.
     """
-    settings, circuit = Settings.of(**options), read_circuit(circuit)
-    shots = read_samples(samples, circuit=circuit, bit_order=bit_order)
-    task, qubits = amplitude_task(circuit, shots, settings, open_qubits, initial_state, bit_order)
+    settings = Settings.of(**options)
+    task, shots, qubits = amplitude_task(circuit, samples, settings, open_qubits, initial_state, bit_order)
     values = run_task(task, settings).values
     return values.reshape(len(shots), 2 ** len(qubits)) if qubits or open_qubits is not None else values

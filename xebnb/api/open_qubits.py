@@ -60,9 +60,8 @@ def cheapest_open_qubits(closed: CircuitNetwork, count: int, k: int, *, seed: in
             search.population.offer(0, Candidate(tree))
         steps = int(tensors * min(max(work / 1e7, 1000), 20_000))
         trees = [lineage.best.tree for lineage in search.run(Effort(steps=steps), threads).lineages[:2]]
-        offers = [(_cheapest_on(each, closed, count, max(k, 1)), each) for each in trees] + [(qubits, trees[0])] * (
-            turn > 0
-        )
+        offers = [(_cheapest_on(each, closed, count, max(k, 1)), each) for each in trees]
+        offers += [(qubits, trees[0])] if turn else []
         best += [(_work(closed, offer, each, k), offer, each) for offer, each in offers]
     return min(best, key=lambda found: found[0])[1]
 

@@ -163,9 +163,8 @@ def _planning_seconds(job_seconds: float) -> float:
 def _thinned(history: list[tuple[int, float]]) -> tuple[tuple[float, float], ...]:
     """Every record, and evenly many of the other runs."""
     records, every = np.minimum.accumulate([score for _, score in history]), len(history) // _HISTORY_POINTS + 1
-    return tuple(
-        (steps, round(score, 3)) for i, (steps, score) in enumerate(history) if i % every == 0 or score == records[i]
-    )
+    kept = [run for i, run in enumerate(history) if i % every == 0 or run[1] == records[i]]
+    return tuple((steps, round(score, 3)) for steps, score in kept)
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #4e00163d
 class _Judge:

@@ -13,7 +13,7 @@ from typing import Any, Unpack
 from ..analysis.error_model import ErrorModel, depth_of
 from .amplitudes import circuit_task
 from .background import background, check_possible, given_values
-from .engine import run_task
+from .engine import Timings, run_task
 from .options import Options
 from .results import Verification
 from .settings import Settings
@@ -49,7 +49,7 @@ def verify(
     (shots, values), plan, timings = given_values(circuit, shots, amplitudes, bit_order), None, None
     if values is None:
         run = run_task(circuit_task(circuit, shots, settings), settings)
-        values, plan, timings = run.values, run.plan, run.timings
+        values, plan, timings = run.values, run.plan, Timings(run)
     known = background(circuit, shots, values, settings, unbiased)
     depth = None if circuit is None else depth_of(circuit)
     return Verification(shots, values, plan, timings, replace(known, depth=depth, predicted=predicted))

@@ -15,8 +15,6 @@ from ..api.amplitudes import amplitude_task
 from ..api.engine import run_task
 from ..api.settings import Settings
 from ..circuits.samples import Samples, pack_bits
-from ..formats.circuit_sources import read_circuit
-from ..formats.inputs import read_samples
 from ..formats.shots.text import write_amplitudes
 from ..networks.batches import all_members
 from ..runs.identity import Identity
@@ -35,15 +33,12 @@ def _write(words: NDArray[np.uint64], values: NDArray[np.complex128], notes: dic
 def run(circuit: str, samples: str, output: str, part: str | None = None, **options: Any) -> None:
     """Write what `amplitudes` returns, or the share `part` = "I/N" of it."""
     check_output(output, circuit, samples, options.get("plan"), options.get("initial_state"))
-    qubits, initial_state, bit_order = (
-        options.pop(name, None) for name in ("open_qubits", "initial_state", "bit_order")
-    )
+    reading = [options.pop(name, None) for name in ("open_qubits", "initial_state", "bit_order")]
     share, settings = None if part is None else parse_share(part), Settings.of(**options)
     if share and settings.plan is None:
         advice = "make it with 'xebnb plan -o FILE'"
         raise InputError(f"--part needs --plan, so that all parts follow the same one: {advice}")
-    shots = read_samples(samples, circuit=(gates := read_circuit(circuit)), bit_order=bit_order)
-    task, qubits = amplitude_task(gates, shots, settings, qubits, initial_state, bit_order)
+    task, shots, qubits = amplitude_task(circuit, samples, settings, *reading)
     done = run_task(task, settings, share)
     notes: dict[str, Any] = {"qubits": shots.n_qubits, "bit_order": shots.bit_order, "open_qubits": qubits}
     if share:

@@ -28,7 +28,6 @@ from ..networks.tree import Tree
 from ..planning.plan import Plan
 from ..runs.backends import free_bytes
 from ..schedule.jobs import Job, Runner
-from ..support.checks import check_choice
 from ..support.progress import say
 
 # %% ../../nbs/appendix/cli/07_selftest.ipynb #9d88d2b3
@@ -128,7 +127,6 @@ def _check_speed(settings: Settings) -> Iterator[bool]:
 # %% ../../nbs/appendix/cli/07_selftest.ipynb #9a5bf946
 def run(backend: str = "cpu", threads: int | None = None) -> int:
     """Check a backend's results and measure its speed."""
-    check_choice("backend", backend, ("cpu", "gpu"))
     settings = Settings.of(backend=backend, threads=threads, memory=_MEMORY_BYTES, progress=False)
     free_bytes(backend)
     say("checking; the first run also compiles the kernels, which takes about half a minute")

@@ -46,9 +46,8 @@ class _CpuWorkspace(HostArena):
         self._programs = {c: chain_program(schedule, arena, c, base, tight=c.result in tight) for c in schedule.chains}
         self._shapes = {chain: self._shape(chain) for chain in schedule.chains}
         self._notes, self._calls = np.zeros(1, NOTES), SimpleQueue[Any]()
-        self._helpers = [
-            Thread(target=_help, args=(self._calls, n), daemon=True) for n in range(1, schedule.traits.threads)
-        ]
+        threads = schedule.traits.threads
+        self._helpers = [Thread(target=_help, args=(self._calls, n), daemon=True) for n in range(1, threads)]
         for helper in self._helpers:
             helper.start()
 

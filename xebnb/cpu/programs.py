@@ -114,9 +114,8 @@ def _encode_axes(step: Stack, encoder: _Encoder) -> dict[str, int]:
         *encoder.table(in_line, scalars, vectors),
         *encoder.loop(batched + summed_outside, left, right, out),
     ]
-    fields = dict(
-        zip(("i", "i_count", "j", "j_count", "k", "k_count", "loop", "loop_end", "turns"), values, strict=True)
-    )
+    names = "i", "i_count", "j", "j_count", "k", "k_count", "loop", "loop_end", "turns"
+    fields = dict(zip(names, values, strict=True))
     at_once = 8 if step.mode == Mode.REPACK else max(_FIRST_CACHE_LINES // fields["k_count"], 4)
     return fields | {"fresh_turns": encoder.axes.size(batched), "j_at_once": at_once}
 
@@ -146,9 +145,7 @@ def _pace(chain: Chain, steps: list[dict[str, int]], encoder: _Encoder, places: 
     source_piece, right_piece = encoder.inner_bytes(chain.source), 0
     if len(steps) == 1 and chain.rights and chain.rights[0].size > encoder.schedule.traits.tile_elements:
         right_piece = encoder.inner_bytes(chain.rights[0])
-    rows = [
-        max(chain.task_rows * stack.mean_rows / chain.result.mean_rows, 1) for stack in (chain.source, *chain.steps)
-    ]
+    rows = [max(chain.task_rows * each.mean_rows / chain.result.mean_rows, 1) for each in (chain.source, *chain.steps)]
     microkernels = sum(
         count * step["fresh_turns"] * step["i_count"] / 4 * -(-step["j_count"] // step["j_at_once"])
         for count, step in zip(rows[1:], steps, strict=True)

@@ -41,7 +41,7 @@ def allocate(size_bytes: int) -> NDArray[np.uint8]:
 
 # %% ../../nbs/appendix/cpu/02_reference.ipynb #95f3216d
 class HostArena:
-    """Everything that a workspace in main memory does, apart from running chains."""
+    """Everything that a workspace in main memory does, apart from running chains and closing."""
 
     def __init__(self, schedule: Schedule, arena: Arena) -> None:
         self.schedule, self.arena, self.memory = schedule, arena, allocate(arena.peak_bytes)
@@ -69,17 +69,13 @@ class HostArena:
         tables[0], tables[1] = a, b
         return tables[0], tables[1]
 
-    def load(self, leaf: Stack, rows: NDArray[np.complex128], exponents: Indices) -> None:
-        """Fill the buffer of a leaf."""
-        own_rows, own_exponents = self.rows_of(leaf)
-        own_rows[: len(rows)], own_exponents[: len(rows)] = rows, exponents
-
     def store_leaf(self, leaf: Stack, rows: NDArray[np.complex128], exponents: Indices) -> None:
         self._leaves[leaf] = rows, exponents
 
     def select(self, leaf: Stack, setting: int) -> None:
         rows, exponents = self._leaves[leaf]
-        self.load(leaf, rows[setting], exponents[setting])
+        own_rows, own_exponents = self.rows_of(leaf)
+        own_rows[: rows.shape[1]], own_exponents[: rows.shape[1]] = rows[setting], exponents[setting]
 
     def add_to_total(self, start: int, stop: int) -> None:
         first = self.first_row(self.schedule.root, start)
@@ -90,9 +86,6 @@ class HostArena:
         total = self.total.copy()
         self.total[:] = 0
         return total
-
-    def close(self) -> None:
-        pass
 
 # %% ../../nbs/appendix/cpu/02_reference.ipynb #4c3ce3c3
 def _arrange(rows: NDArray[Any], layout: list[int], groups: list[list[int]], axes: Axes) -> NDArray[Any]:

@@ -47,11 +47,8 @@ def chain_seconds(schedule: Schedule, rows: Sequence[float], profile: Profile, t
         tasks = schedule.axes.size(chain.outer & chain.result.axes) * max(made / count / chain.task_rows, 1)
         cores = min(threads, tasks)
         arithmetic = work / profile.rate(schedule.traits.element_bytes) / cores
-        traffic = (
-            _bytes_moved(chain, schedule, rows, profile)
-            / profile.bytes_per_second
-            / min(cores, _CORES_THAT_FILL_MEMORY)
-        )
+        bandwidth = profile.bytes_per_second * min(cores, _CORES_THAT_FILL_MEMORY)
+        traffic = _bytes_moved(chain, schedule, rows, profile) / bandwidth
         once = max(arithmetic, traffic) + 0.5 * min(arithmetic, traffic) + count * profile.step_seconds
         seconds[chain] = schedule.turns[chain.result.level] * once / _SUSTAINED
     return seconds

@@ -50,21 +50,13 @@ def alone(pair: Pair, listing: Listing) -> Iterator[None]:
         say(printable(f"error: {problem}"))
 
 # %% ../../nbs/appendix/experiments/11_batch.ipynb #0d1c5e4e
-def _own_options(key: str | None, fraction: float, options: dict[str, Any]) -> tuple[dict[str, Any], bool]:
-    """The options for one pair, and whether they resume a job."""
-    own = dict(options, plan=None)
-    if options.get("seconds") is not None:
-        own["seconds"] = fraction * options["seconds"]
-    if options.get("checkpoint") is None:
-        return own, False
-    own["checkpoint"] = folder = Path(options["checkpoint"], key[:16]) if key else None
-    return own, folder is not None and any(folder.glob("checkpoint-*.bin"))
-
-
-def _verified(
-    opened: Opened, key: str | None, fraction: float, plans: PlanCache, options: dict[str, Any]
-) -> Verification:
-    (own, resumed), circuit, pair = _own_options(key, fraction, options), opened.circuit, opened.pair
+def _verified(opened: Opened, key: str | None, fraction: float, plans: PlanCache, **own: Any) -> Verification:
+    circuit, pair, resumed = opened.circuit, opened.pair, False
+    if own.get("seconds") is not None:
+        own["seconds"] *= fraction
+    if own.get("checkpoint") is not None:
+        own["checkpoint"] = folder = Path(own["checkpoint"], key[:16]) if key else None
+        resumed = folder is not None and any(folder.glob("checkpoint-*.bin"))
     if circuit is None or pair.amplitudes is not None:
         return verify(circuit, pair.samples, amplitudes=pair.amplitudes, bit_order=opened.bit_order, **own)
     shots = opened.shots()
@@ -77,10 +69,8 @@ def _verified(
     return result
 
 # %% ../../nbs/appendix/experiments/11_batch.ipynb #2abe2495
-def _rows(
-    listing: Listing, group_by: str | None, store: Store, reading: Any, unbiased: Any, **options: Any
-) -> list[Row]:
-    label, plans = labeller(listing.pairs, group_by), PlanCache(given_plans(options.pop("plan", None)))
+def _rows(listing: Listing, by: str | None, store: Store, reading: Any, unbiased: Any, **options: Any) -> list[Row]:
+    label, plans = labeller(listing.pairs, by), PlanCache(given_plans(options.pop("plan", None)))
     settings = Settings.of(**options, plan=next(iter(plans.given), None))
     options |= {"precision": settings.precision, "unbiased": unbiased}
     deciding = {"precision": settings.precision, "backend": settings.backend_name, "unbiased": unbiased}
@@ -102,7 +92,7 @@ def _rows(
             with alone(pair, listing):
                 key = (opened := Opened.of(pair, *reading)).key(**deciding)
                 fraction = layouts[opened.facts["layout"]] / len(waiting)
-                result = result_of(_verified(opened, key, fraction, plans, options), settings.seed)
+                result = result_of(_verified(opened, key, fraction, plans, **options), settings.seed)
                 if key:
                     store.put(key, result)
                 rows[place] = row_of(pair.name, label(pair), opened.facts, result)

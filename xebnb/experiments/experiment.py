@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.error_model import ErrorModel
+from ..api.results import remark_lines
 from .groups import Row, group_row, grouped
 from .matching import some_of
 from .report import body_of_set, draw, subjects, write_report
@@ -41,23 +42,15 @@ _MOST_SHOWN = 60
 
 
 def _lines(experiment: "Experiment") -> list[str]:
-    told = [
-        *(f"Warning: {text}" for text in experiment.warnings),
-        *(f"Note: {text}" for text in group_notes(experiment.groups)),
-    ]
+    told = remark_lines(experiment.warnings, group_notes(experiment.groups))
     return [*told, " ".join(remarks(experiment.circuits, experiment.problems))]
 
 
 def _text(experiment: "Experiment") -> str:
     circuits = as_text(summary(experiment.circuits, "circuit")) if len(experiment.circuits) <= _MOST_SHOWN else ""
     wrapper = textwrap.TextWrapper(100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False)
-    lines = _lines(experiment)
-    blocks = (
-        circuits,
-        as_text(summary(experiment.groups, "group")),
-        "\n".join(wrapper.fill(printable(each)) for each in lines),
-    )
-    return "\n\n".join(filter(None, blocks))
+    prose = "\n".join(wrapper.fill(printable(each)) for each in _lines(experiment))
+    return "\n\n".join(filter(None, [circuits, as_text(summary(experiment.groups, "group")), prose]))
 
 # %% ../../nbs/appendix/experiments/10_experiment.ipynb #ea3324cd
 VERSION = 1
@@ -127,7 +120,5 @@ class Experiment:
         return _text(self)
 
     def _repr_html_(self) -> str:
-        lines = [*map(str, self.problems), *_lines(self)]
-        return as_html(summary(self.groups, "group")) + "".join(
-            f"<p>{html.escape(printable(each))}</p>" for each in lines
-        )
+        prose = "".join(f"<p>{html.escape(printable(each))}</p>" for each in [*map(str, self.problems), *_lines(self)])
+        return as_html(summary(self.groups, "group")) + prose

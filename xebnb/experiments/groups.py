@@ -82,20 +82,13 @@ def group_row(name: str, members: Sequence[Row], seed: int = 0) -> Row:
     estimates = {each: {k: v for k, v in figures.items() if k not in head} for each, figures in estimates.items()}
     depths = sorted({row["depth"] for row in members if row["depth"] is not None})
     if depths and depths[-1] > 1.25 * depths[0]:
-        head["warnings"] += [
-            f"Depths from {depths[0]} to {depths[-1]} are pooled: give a manifest with a column 'depth'."
-        ]
+        pooled = f"Depths from {depths[0]} to {depths[-1]} are pooled"
+        head["warnings"].append(f"{pooled}: give a manifest with a column 'depth'.")
     known = all(row["predicted"] is not None for row in members)
     predicted = math.fsum(row["predicted"] * row["shots"] for row in members) / head["shots"] if known else None
     design = {key: members[0][key] for key in ("qubits", "pattern", "kind")}
-    return {
-        "name": name,
-        **design,
-        "depth": depths[0] if len(depths) == 1 else None,
-        **head,
-        **estimates,
-        "predicted": predicted,
-    }
+    design["depth"] = depths[0] if len(depths) == 1 else None
+    return {"name": name} | design | head | estimates | {"predicted": predicted}
 
 # %% ../../nbs/appendix/experiments/06_groups.ipynb #6bee0681
 def series(groups: Sequence[Row], along: str) -> dict[str, list[Row]]:

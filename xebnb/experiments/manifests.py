@@ -40,9 +40,7 @@ _NO_HEADER = "not a manifest, which has a header such as 'circuit,samples'; to v
 def _header(lines: list[str], path: FilePath) -> tuple[int, str, list[str]]:
     for number, line in enumerate(lines[:100], 1):
         for delimiter in ",;\t":
-            columns = [
-                column_name(title) for title in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            ]
+            columns = list(map(column_name, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])))
             if (len(_role_columns(columns)) > 1 or columns == ["circuit"]) and not line.startswith("#"):
                 if repeated := [column for column in columns if column and columns.count(column) > 1]:
                     raise InputError(f"there are two columns called {repeated[0]!r}", path, number)
@@ -83,11 +81,8 @@ def kind_of_input(path: FilePath) -> str:
             _header(text.split("\n", 100), path)
             return "set"
     elif '"cirq_type"' not in text:
-        return (
-            "set"
-            if re.search(r'\A\s*\[|"circuits?[ _a-z]*"\s*:', text, re.IGNORECASE) and '"size_dict"' not in text
-            else "network"
-        )
+        lists_circuits = re.search(r'\A\s*\[|"circuits?[ _a-z]*"\s*:', text, re.IGNORECASE)
+        return "set" if lists_circuits and '"size_dict"' not in text else "network"
     return "circuit"
 
 # %% ../../nbs/appendix/experiments/03_manifests.ipynb #b3ee0fca
@@ -112,9 +107,8 @@ def _pair(row: Any, number: int, needed: Sequence[str], manifest: FilePath | Non
         raise InputError("expected a circuit and its shots, as a pair or under the keys 'circuit' and 'samples'")
     cells = {column_name(k): v for k, v in row.items() if not (v is None or (isinstance(v, str) and not v))}
     inputs = {role: cells.pop(column) for role, column in _role_columns(cells).items()}
-    if missing := [
-        role for role in needed if role not in inputs and not (role == "circuit" and "amplitudes" in inputs)
-    ]:
+    present = {*inputs, "circuit"} if "amplitudes" in inputs else inputs.keys()
+    if missing := [role for role in needed if role not in present]:
         raise InputError(f"'{missing[0]}' is missing")
     paths = [os.fspath(each).replace("\\", "/") for each in inputs.values() if is_path(each)]
     name = str(cells.pop("name", "")) or (parse_file_name(paths[0]).name if paths else "") or str(number)
@@ -170,10 +164,8 @@ def _rows(source: Any, samples: Any) -> Iterable[_Row]:
             raise InputError("expected a folder of circuits, to go with a folder of shots", source)
         text = read_text(source)
         return (_json_rows if text.lstrip().startswith(("[", "{")) else _csv_rows)(text, source)
-    if not all(
-        isinstance(each, Iterable) and not isinstance(each, str | Mapping)
-        for each in (source, () if samples is None else samples)
-    ):
+    given = [source] if samples is None else [source, samples]
+    if not all(isinstance(each, Iterable) and not isinstance(each, str | Mapping) for each in given):
         raise InputError("expected a folder, a manifest, or a list of pairs of a circuit and its shots")
     if samples is None:
         return [(None, row) for row in source]

@@ -132,11 +132,8 @@ def _by_name(folders: Mapping[str, Path], globs: Sequence[str], problems: list[I
     for place, folder in {real[role]: folder for role, folder in folders.items()}.items():
         for each in _files(folder, [role for role in folders if real[role] == place], problems):
             named[each.parsed.name].append(each)
-    return {
-        name: named[name]
-        for name in sorted(named, key=natural_order)
-        if matches(name, globs) or any(matches(each.relative, globs) for each in named[name])
-    }
+    chosen = [name for name, own in named.items() if any(matches(t, globs) for t in (name, *(f.relative for f in own)))]
+    return {name: named[name] for name in sorted(chosen, key=natural_order)}
 
 # %% ../../nbs/appendix/experiments/02_matching.ipynb #a8a122e5
 def match_folders(folders: Mapping[str, FilePath], globs: Sequence[str] = ()) -> Listing:

@@ -109,9 +109,8 @@ def _figure(paint: Callable[[Any], object], caption: str) -> str:
     paint(figure.add_subplot())
     figure.savefig(svg, format="svg", metadata={"Date": None})
     source, label = base64.b64encode(svg.getvalue()).decode(), html.escape(printable(caption))
-    return (
-        f'<figure><img alt="{label}" src="data:image/svg+xml;base64,{source}">{_tag("figcaption", caption)}</figure>\n'
-    )
+    image = f'<img alt="{label}" src="data:image/svg+xml;base64,{source}">'
+    return f"<figure>{image}{_tag('figcaption', caption)}</figure>\n"
 
 
 def _grid(figures: list[str]) -> str:
@@ -139,11 +138,6 @@ def _figures_of_set(groups: Sequence[Row], members: Members) -> Iterator[str]:
     figures, more = [shown(*each) for each in wanted[:_MOST_FIGURES]], len(wanted) - _MOST_FIGURES
     rest = _tag("p", f"{more:,} more are left out: select their groups with --match.") if more > 0 else ""
     yield _section("Each group", _folded(_grid(figures), len(figures), "figures"), rest)
-
-
-def _figures_of_one(result: Verification) -> str:
-    paints = {_CAPTIONS["histogram"]: result.plot, "The estimate as the shots come in": result.plot_convergence}
-    return _section("Figures", _grid([_figure(paint, caption) for caption, paint in paints.items()]))
 
 # %% ../../nbs/appendix/experiments/09_report.ipynb #bf5382f9
 def _plans(circuits: Sequence[Row]) -> Iterator[dict[str, str]]:
@@ -204,7 +198,8 @@ def body_of_one(row: Row, result: Verification) -> Iterator[str]:
     yield _tag("p", f"{row['name']}: fidelity {result.fidelity}", "lead")
     yield "".join(_tag("p", text, "warning") for text in row["warnings"])
     yield _section("Result", f'<div class="wide">{table[0]}</table></div>', *(_tag("p", note) for note in result.notes))
-    yield _figures_of_one(result)
+    paints = {_CAPTIONS["histogram"]: result.plot, "The estimate as the shots come in": result.plot_convergence}
+    yield _section("Figures", _grid([_figure(paint, caption) for caption, paint in paints.items()]))
     given = _tag("p", "Nothing was contracted: the amplitudes were given.")
     yield _section("Plan", f'<div class="wide">{result.plan._repr_html_()}</div>' if result.plan else given)
 

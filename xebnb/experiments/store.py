@@ -36,11 +36,8 @@ def hash_of(content: Circuit | Samples) -> str:
         head: Any = content.n_qubits, content.registers, content.unused_bits, [each.qubits for each in content.gates]
         arrays: list[Any] = [each.matrix for each in content.gates]
     else:
-        head, arrays = (
-            (content.n_qubits, len(content), content.bit_order, content.open_ended),
-            [content.words, content.counts],
-        )
-        arrays += [] if content.amplitudes is None else [content.amplitudes]
+        head = content.n_qubits, len(content), content.bit_order, content.open_ended
+        arrays = [each for each in (content.words, content.counts, content.amplitudes) if each is not None]
     digest = hashlib.sha256(json.dumps(head, default=int).encode())
     for array in arrays:
         digest.update(np.asarray(array, array.dtype.newbyteorder("<")).tobytes())
@@ -70,9 +67,8 @@ def _folder(where: FilePath | bool) -> Path | None:
         folder.mkdir(parents=True, exist_ok=True)
         check_writable(folder / "result.json")
     except (OSError, InputError) as error:
-        problem = InputError(
-            f"cannot keep results here: {getattr(error, 'strerror', None) or 'it is read-only'}", folder
-        )
+        cause = getattr(error, "strerror", None) or "it is read-only"
+        problem = InputError(f"cannot keep results here: {cause}", folder)
         if where is not True:
             raise problem from None
         say(f"{problem}; name another folder with --store")

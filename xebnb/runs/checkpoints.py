@@ -39,9 +39,8 @@ def _lock(file: BinaryIO, folder: Path) -> None:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
         if error.errno in (errno.EAGAIN, errno.EACCES):
-            raise InputError(
-                "another run is using this checkpoint: stop it, or choose another folder", folder
-            ) from None
+            cause = "another run is using this checkpoint: stop it, or choose another folder"
+            raise InputError(cause, folder) from None
         say(f"{folder} cannot be locked ({error.strerror}): make sure that no other run uses it")
 
 
@@ -128,10 +127,8 @@ class Checkpoint:
         else:
             plan.save(self._plan_path)
             text = np.fromfile(self._plan_path, np.uint8)
-        self._accumulator, self._record = (
-            accumulator,
-            Record(identity, accumulator.left, share, {"plan": text, "sums": accumulator.sums}),
-        )
+        self._accumulator = accumulator
+        self._record = Record(identity, accumulator.left, share, {"plan": text, "sums": accumulator.sums})
         if not record:
             self._write(self._record)
 

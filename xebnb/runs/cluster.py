@@ -15,6 +15,7 @@ from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -58,16 +59,8 @@ def _client_for(address: str) -> Any:
     except (OSError, MemoryError):  # another protocol's greeting reads as the length of a huge message
         raise InputError(f"no Dask scheduler answers at {address}: is it running, and is the port right?") from None
     except (ValueError, TypeError, ImportError, RuntimeError) as error:
-        raise InputError(
-            f"cannot use the scheduler {address!r}, which should be like tcp://host:8786: {error}"
-        ) from None
-
-
-def _check_client(client: Any) -> None:
-    if not isinstance(client, _distributed().Client):
-        raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}")
-    if client.asynchronous or client.status != "running":
-        raise InputError("the Dask client must be connected, and not asynchronous")
+        cause = f"cannot use the scheduler {address!r}, which should be like tcp://host:8786: {error}"
+        raise InputError(cause) from None
 
 # %% ../../nbs/appendix/runs/08_cluster.ipynb #538f3718
 def _same(order: Order) -> Order:
@@ -121,12 +114,8 @@ class Cluster:
             time.sleep(_LOOK_SECONDS)
         hosts = {worker: worker.rpartition(":")[0] for worker in self._present}
         neighbours = Counter(hosts.values())
-        asked = [
-            client.submit(
-                on_worker, "offer", request, neighbours[host], workers=[w], allow_other_workers=True, pure=False
-            )
-            for w, host in hosts.items()
-        ]
+        ask = partial(client.submit, on_worker, "offer", request, allow_other_workers=True, pure=False)
+        asked = [ask(neighbours[host], workers=[worker]) for worker, host in hosts.items()]
         offers: list[Offer] = client.gather(asked)
         least = {name: min(getattr(each, name) for each in offers) for name in ("default_bytes", "most_bytes")}
         self.offer, self.size = replace(min(offers, key=lambda each: each.free_bytes), **least), len(offers)
@@ -150,9 +139,8 @@ class Cluster:
                 if time.perf_counter() - looked > _LOOK_SECONDS:
                     queue.keep_only(self._look())
                     looked, crowd = time.perf_counter(), max(len(self._present), 1)
-                    queue.seconds = max(
-                        wanted, crowd * accumulator.sums.nbytes / job.key_ranges / _CLIENT_BYTES_PER_SECOND
-                    )
+                    fetching = crowd * accumulator.sums.nbytes / job.key_ranges / _CLIENT_BYTES_PER_SECOND
+                    queue.seconds = max(wanted, fetching)
                 window.fill(queue, self._present)  # first, so that no worker waits while results are fetched
                 while finished:
                     part, future = finished.pop()
@@ -168,10 +156,12 @@ class Cluster:
 @contextmanager
 def open_cluster(request: Request, scheduler: str | None = None, client: Any = None) -> Iterator[Cluster]:
     """The cluster at the address of a `scheduler`, or that of a `client`."""
-    if scheduler is None:
-        _check_client(client)
-    else:
+    if scheduler is not None:
         client = _client_for(scheduler)
+    elif not isinstance(client, _distributed().Client):
+        raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}")
+    elif client.asynchronous or client.status != "running":
+        raise InputError("the Dask client must be connected, and not asynchronous")
     address, distributed = client.scheduler.address, _distributed()
     try:
         yield Cluster(client, request)

@@ -49,12 +49,7 @@ _KIND = "share"
 
 
 def write_share(
-    job: Job,
-    identity: Identity,
-    share: tuple[int, int],
-    values: NDArray[np.complex128],
-    path: FilePath,
-    **notes: Any,
+    job: Job, identity: Identity, share: tuple[int, int], values: NDArray[np.complex128], path: FilePath, **notes: Any
 ) -> None:
     """Write the `values` that a share adds to each key, in the order of the keys, which go along as labels."""
     notes |= {"distinct": job.distinct, "slices": job.plan.slices}
@@ -81,9 +76,8 @@ def _refuse_missing(seen: dict[int, FilePath], count: int) -> None:
     if missing := [f"{i}/{count}" for i in islice((i for i in range(1, count + 1) if i not in seen), 10)]:
         more = count - len(seen) - len(missing)
         names = ", ".join(missing) + (f" and {more:,} more" if more else "")
-        raise InputError(
-            f"the share of part {names} is missing" if len(missing) == 1 else f"shares are missing: {names}"
-        )
+        cause = f"the share of part {names} is missing" if len(missing) == 1 else f"shares are missing: {names}"
+        raise InputError(cause)
 
 # %% ../../nbs/appendix/runs/06_shares.ipynb #e97887ed
 def add_shares(paths: Sequence[FilePath]) -> Record:

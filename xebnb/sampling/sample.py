@@ -73,18 +73,16 @@ def _by_rejection(circuit: Circuit, k: int, qubits: tuple[int, ...], drawer: Dra
         count = max(_proposals(k - len(accepted), found.ceiling), len(weights) * (found.error_bound > 0.1))
 
 # %% ../../nbs/appendix/sampling/04_sample.ipynb #5be02435
-def _ideal(circuit: Circuit, k: int, qubits: tuple[int, ...], drawer: Drawer) -> Sampled:
-    n, settings = circuit.n_qubits, drawer.settings
-    shots, method, error, bound = Samples.random(n, k), "exact", 0.0, 0.0
-    if k and len(qubits) == n:
-        shots, _ = drawer.draw(circuit, shots, qubits)
-    elif k and (outcome := _by_rejection(circuit, k, qubits, drawer)):
-        shots, method, error, bound = outcome[0], "rejection", outcome[1].error, outcome[1].error_bound
-    elif k:
-        say("the distribution is too peaked for rejection sampling: sampling exactly, gate by gate")
-        drawer.settings = replace(settings, plan=None, plan_path=None, seconds=None, progress=False)
-        shots, method = gate_by_gate(circuit, k, drawer, settings.progress), "gate by gate"
-    return Sampled(n, shots.words, shots.counts, method=method, truncation_error=error, truncation_bound=bound)
+def _ideal(circuit: Circuit, k: int, qubits: tuple[int, ...], drawer: Drawer) -> tuple[Samples, str, Survey | None]:
+    """`k` shots with the circuit's distribution, their method, and the survey if that is rejection."""
+    shots, settings = Samples.random(circuit.n_qubits, k), drawer.settings
+    if not k or len(qubits) == circuit.n_qubits:
+        return drawer.draw(circuit, shots, qubits)[0] if k else shots, "exact", None
+    if outcome := _by_rejection(circuit, k, qubits, drawer):
+        return outcome[0], "rejection", outcome[1]
+    say("the distribution is too peaked for rejection sampling: sampling exactly, gate by gate")
+    drawer.settings = replace(settings, plan=None, plan_path=None, seconds=None, progress=False)
+    return gate_by_gate(circuit, k, drawer, settings.progress), "gate by gate", None
 
 
 def _check_unitary(circuit: Circuit) -> None:
@@ -124,8 +122,8 @@ def sample(
         open_count = n if n <= _ALL_OPEN_QUBITS else _OPEN_COUNT
     qubits = open_qubits_for(circuit, max(2 * int(good.sum()), _LEAST_BATCHES), settings, open_qubits, open_count)
     shots = Samples.random(n, k, int(rng.integers(2**63)))
-    ideal = _ideal(circuit, int(good.sum()), qubits, Drawer(settings, rng))
+    ideal, method, found = _ideal(circuit, int(good.sum()), qubits, Drawer(settings, rng))
     shots.words[good] = ideal.words
-    error, bound = fidelity * ideal.truncation_error, fidelity * ideal.truncation_bound
-    made = replace(ideal, words=shots.words, counts=shots.counts, fidelity=float(fidelity))
+    error, bound = (fidelity * found.error, fidelity * found.error_bound) if found else (0.0, 0.0)
+    made = Sampled(n, shots.words, shots.counts, fidelity=float(fidelity), method=method)
     return replace(made, truncation_error=error, truncation_bound=bound)

@@ -79,15 +79,14 @@ def _order(walks: dict[Stack, Walk], root: Stack) -> list[Walk]:
     return sorted(backwards[::-1], key=lambda walk: walk.result.level)
 
 # %% ../../nbs/appendix/schedule/03_arena.ipynb #54692924
-def _lifetimes(walks: list[Walk], blocks: dict[Stack, int]) -> dict[Stack, tuple[int, int]]:
+def _lifetimes(walks: list[Walk], blocks: dict[Stack, int], capacity: dict[Stack, int]) -> dict[Stack, tuple[int, int]]:
     lives, now, forever = {}, 0, sum(max(len(walk.chains), 1) for walk in walks)
     for walk in walks:
         end = now + max(len(walk.chains), 1) - 1
         lives[walk.result] = (now, forever)
         for time, (chain, reader) in enumerate(zip(walk.chains, walk.chains[1:], strict=False), now):
-            capacity = blocks[chain.result] + chain.family - 1
             same_rows = not any(right.varies for right in reader.rights)
-            at_once = reader.result not in blocks or (same_rows and blocks[reader.result] >= capacity)
+            at_once = reader.result not in blocks or (same_rows and blocks[reader.result] >= capacity[chain.result])
             lives[chain.result] = (time, time + 1 if at_once else end)
         for stack in walk.inputs:
             if stack.level == walk.result.level:
@@ -179,14 +178,13 @@ class Schedule:
         self.chains = make_chains(self.stacks, self.axes, traits, spare_elements)
         self.block_rows = _block_rows(self.chains, traits, spare_elements)
         self.walks = _order(_group(self.stacks, self.chains, self.block_rows), self.root)
-        self.lives = _lifetimes(self.walks, self.block_rows)
+        families = {chain.result: chain.family for chain in self.chains}
+        self._capacity = {stack: rows + families[stack] - 1 for stack, rows in self.block_rows.items()}
+        self.lives = _lifetimes(self.walks, self.block_rows, self._capacity)
         self._settings: dict[Stack, int] = {}  # of each leaf that has its buffer for good
         for leaf in (stack for stack in self.stacks if traits.resident_leaves and not stack.operands):
             self._settings[leaf] = math.prod(diagram.shape([leg for leg in sliced if leg in diagram.inputs[leaf.node]]))
             self.lives[leaf] = 0, self.lives[self.root][1]
-        self._capacity = {
-            c.result: self.block_rows[c.result] + c.family - 1 for c in self.chains if c.result in self.block_rows
-        }
         self.scratch_bytes = _whole_lines(max(map(self._scratch_of, self.chains), default=0) * traits.element_bytes)
         most = {stack.node: stack.rows for stack in self.stacks}
         self.most_rows = [most[node] for node in range(len(most))]

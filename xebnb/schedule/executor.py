@@ -7,6 +7,7 @@ __all__ = ['Observer', 'Workspace', 'Backend', 'times_power_of_two', 'normalise'
 
 # %% ../../nbs/appendix/schedule/04_executor.ipynb #d3df1b13
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -121,12 +122,6 @@ def _blocks(
         yield source_start, start, stop
         start = stop
 
-
-def _rest(schedule: Schedule) -> list[int]:
-    """The places in the total of the root's axes that are not open. Only a lone tensor can have any."""
-    open_axes = schedule.axes.of(schedule.diagram.output)
-    return [1 + place for place, axis in enumerate(schedule.root.layout) if axis not in open_axes]
-
 # %% ../../nbs/appendix/schedule/04_executor.ipynb #9d02284f
 Observer = Callable[[Chain, int], None]  # is told of each call of a chain, and how many rows it made
 
@@ -145,9 +140,8 @@ class Executor:
             tables.a[node], tables.b[node] = self.workspace.store_tables(node, tables.a[node], tables.b[node])
 
     def _walk(self, walk: Walk, observer: Observer) -> None:
-        unfinished = [
-            _blocks(self.schedule, self.tables, walk.chains[0], 0, self.tables.rows[walk.chains[0].source.node])
-        ]
+        blocks, first = partial(_blocks, self.schedule, self.tables), walk.chains[0]
+        unfinished = [blocks(first, 0, self.tables.rows[first.source.node])]
         while unfinished:
             if (block := next(unfinished[-1], None)) is None:
                 unfinished.pop()
@@ -157,7 +151,7 @@ class Executor:
             if chain.result is self.schedule.root:
                 self.workspace.add_to_total(start, stop)
             elif chain.result is not walk.result:
-                unfinished.append(_blocks(self.schedule, self.tables, walk.chains[len(unfinished)], start, stop))
+                unfinished.append(blocks(walk.chains[len(unfinished)], start, stop))
             observer(chain, stop - start)
 
     def _run_slice(self, index: int, observer: Observer) -> None:
@@ -181,8 +175,7 @@ class Executor:
             if not self.schedule.chains:
                 self.workspace.add_to_total(0, self.tables.rows[-1])
         total = self.workspace.take_total().reshape(-1, *(axes.dims[axis] for axis in layout))
-        total = total.transpose(
-            [0, *(1 + layout.index(axis) for axis in axes.of(diagram.output)), *_rest(self.schedule)]
-        )
+        places = [1 + layout.index(axis) for axis in axes.of(diagram.output)]
+        total = np.moveaxis(total, places, range(1, 1 + len(places)))  # only a lone tensor has other axes, to be summed
         total = total.reshape(len(total), *diagram.shape(diagram.output), -1)
         return total[..., 0] if total.shape[-1] == 1 else np.asarray(total.sum(axis=-1))

@@ -94,10 +94,8 @@ class Runner:
             job.usage.count(job.schedule, tables)
             self._keys, self._executor = keys, Executor(self._network, job.schedule, tables, self._backend)
             fraction, turns = len(keys) / job.distinct / (sum(self._weights.values()) or 1), job.schedule.turns
-            self._per_row = {
-                chain: fraction * weight / tables.rows[chain.result.node] / turns[chain.result.level]
-                for chain, weight in self._weights.items()
-            }
+            for chain, weight in self._weights.items():
+                self._per_row[chain] = fraction * weight / tables.rows[chain.result.node] / turns[chain.result.level]
         return self._executor
 
     def run(self, part: Part, advance: Callable[[float], None] = lambda fraction: None) -> NDArray[np.complex128]:
@@ -177,7 +175,7 @@ class Job:
         network: Network,
         backend: Backend,
         weights: dict[Chain, float] | None = None,
-        report: Callable[[float], None] | None = None,
+        report: Callable[[float], None] = lambda fraction: None,
         accumulator: Accumulator | None = None,
         queue: WorkQueue | None = None,
     ) -> NDArray[np.complex128]:
@@ -188,8 +186,7 @@ class Job:
         def advance(fraction: float) -> None:
             nonlocal done
             done += fraction
-            if report:
-                report(done / total)
+            report(done / total)
 
         with closing(Runner(self, network, backend, weights)) as runner:
             while part := queue.assign(["here"]).get("here"):

@@ -149,9 +149,7 @@ class _Chooser:
     def _vector_axis_sets(self, operand: Stack, allowed: frozenset[int]) -> list[tuple[int, ...]]:
         twos = sorted((axis for axis in allowed if self.axes.dims[axis] == 2), key=self.last_seen.__getitem__)
         fresh = [tuple(sorted(twos[-self.width :]))] if len(twos) >= self.width > 0 else []
-        return fresh + [
-            vector_axes for vector_axes in self.ways[operand] if vector_axes and allowed.issuperset(vector_axes)
-        ]
+        return fresh + [made for made in self.ways[operand] if made and allowed.issuperset(made)]
 
     def _choices(self, stack: Stack) -> Iterator[tuple[Mode, tuple[int, ...], tuple[int, ...]]]:
         left, right = stack.operands
