@@ -9,14 +9,16 @@ from importlib import import_module
 from subprocess import run
 from types import SimpleNamespace
 
-import cupy
 import numpy as np
 import pytest
-from cupy_backends.cuda.libs import nvrtc
 from stand_in import DeviceFault, StandIn
 
 from xebnb.cuda import device
 from xebnb.cuda.source import KERNELS, LAUNCH, OPTIONS, STEP, cuda_source
+
+if sys.platform != "linux":
+    pytest.skip("CuPy and NVRTC are installed on Linux only", allow_module_level=True)
+cupy, nvrtc = import_module("cupy"), import_module("cupy_backends.cuda.libs.nvrtc")
 
 
 def machine_code_report(element_bytes, architecture):

@@ -47,8 +47,7 @@ def any_gpu(request):
     """The stand-in, or None for a real device."""
     if request.param == "stand-in":
         return request.getfixturevalue("stand_in")
-    import cupy
-
+    cupy = pytest.importorskip("cupy")
     if not cupy.cuda.is_available():
         pytest.skip("there is no CUDA device")
 

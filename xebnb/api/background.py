@@ -24,7 +24,7 @@ from .settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..circuits.state_vector import state_vector
-from ..formats.shots.sources import shots_from
+from ..formats.inputs import shots_from
 from ..support.errors import InputError
 from ..support.units import format_bytes
 

@@ -14,8 +14,7 @@ import numpy as np
 
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
-from ..formats.inputs import SamplesLike
-from ..formats.shots.sources import shots_from
+from ..formats.inputs import SamplesLike, shots_from
 from ..networks.batches import open_network
 from ..networks.diagram import Diagram
 from ..networks.fusion import Fusion, circuit_network

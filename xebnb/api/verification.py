@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['verify']
 
-# %% ../../nbs/6_interface/04_verification.ipynb #8df53b08
+# %% ../../nbs/6_interface/04_verification.ipynb #9a03a013
 import os
 from dataclasses import replace
 from typing import Any, Unpack

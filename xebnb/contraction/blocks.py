@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from .words import Indices
 
 from .tables import RowTables, make_tables, sort_keys
+from .words import Indices
 from ..networks.diagram import Network
 from ..networks.keys import Keys
 from ..networks.tree import Tree

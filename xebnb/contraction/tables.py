@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from .words import Indices, Words, cut, distinct, drop_repeats, respell
 
+from .words import Indices, Words, cut, distinct, drop_repeats, respell
 from ..networks.keys import Keys
 from ..networks.tree import Tree
 

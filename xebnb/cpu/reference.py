@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
-from ..contraction.words import Indices
 
+from ..contraction.words import Indices
 from .timing import chain_seconds
 from ..schedule.arena import Arena, Schedule
 from ..schedule.chains import Chain

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from ..contraction.words import Indices
 
+from ..contraction.words import Indices
 from .device import Gpu
 from .groups import Groups, arrange
 from .launches import Launch, Pieces, Rows, Stage, TileProgram, into_pieces, tile_program

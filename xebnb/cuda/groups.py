@@ -7,8 +7,8 @@ __all__ = ['Groups', 'arrange']
 
 # %% ../../nbs/appendix/cuda/02_groups.ipynb #5b71e936
 import numpy as np
-from ..contraction.words import Indices
 
+from ..contraction.words import Indices
 from .tiles import LEFT, RIGHT, ROWS, Side, Tile, choose_tile, work_per_row
 
 # %% ../../nbs/appendix/cuda/02_groups.ipynb #42e6259b

@@ -12,9 +12,9 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from ..contraction.words import Indices
 
 from ..contraction.tables import RowTables
+from ..contraction.words import Indices
 from ..networks.diagram import Network
 from ..planning.devices import Profile
 from .arena import Arena, Schedule, Walk

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from ..contraction.words import Words
 
+from ..contraction.words import Words
 from ..support.errors import InputError
 
 # %% ../../nbs/appendix/schedule/05_parts.ipynb #44325d49

@@ -16,7 +16,7 @@ from typing import Any
 from ...circuits.gates import Circuit
 from ...circuits.operations import MAX_OPERATIONS
 from ...circuits.recorder import Recorder, locating, no_amplitude
-from .circuits import Block, call, cirq_circuit, constructor, located
+from .circuits import Subcircuit, call, cirq_circuit, constructor, located
 from .gates import checked, items, real, whole
 from ...support.errors import InputError
 from ...support.files import FilePath, parse_json
@@ -70,7 +70,7 @@ class _Document:
             return node
         self.recorder.place = id(node)
         value = self._object(checked(node["cirq_type"], str).removeprefix("cirq."), node, symbols, depth + 1)
-        self.steps_left -= len(value.operations) // 10 if isinstance(value, Block) else 0
+        self.steps_left -= len(value.operations) // 10 if isinstance(value, Subcircuit) else 0
         return located(value, id(node))
 
     def _object(self, name: str, node: dict[str, Any], symbols: _Symbols, depth: int) -> Any:
@@ -123,6 +123,6 @@ def parse_cirq_json(text: str, path: FilePath | None = None) -> Circuit:
     with locating(document.recorder, path, lambda identity: _line(text, root, identity)):
         circuit = document.value(top, {})
         document.recorder.place = None
-        if not isinstance(circuit, Block):
+        if not isinstance(circuit, Subcircuit):
             raise InputError(f"the JSON holds a {top['cirq_type']} of Cirq's, and not a circuit")
         return cirq_circuit(circuit.operations, document.recorder)

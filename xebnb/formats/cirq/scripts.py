@@ -18,7 +18,7 @@ from typing import Any
 from ...circuits.gates import Circuit
 from ...circuits.operations import MAX_OPERATIONS, check_depth, check_size
 from ...circuits.recorder import Recorder, locating, no_amplitude
-from .circuits import Block, call, cirq_circuit, constructor, flatten, located, method, raised
+from .circuits import Subcircuit, call, cirq_circuit, constructor, flatten, located, method, raised
 from .gates import NAMED_GATES, checked, items, kind_of, whole
 from ...support.errors import InputError
 from ...support.files import FilePath
@@ -116,7 +116,7 @@ class _Script:
         value = self._value(node, lambda child: self.value(child, depth + 1))
         if isinstance(node, ast.Name):
             return value
-        if isinstance(value, list | Block):
+        if isinstance(value, list | Subcircuit):
             self.handled += len(value if isinstance(value, list) else value.operations)
             if self.handled > 10 * MAX_OPERATIONS:
                 check_size(self.handled)
@@ -218,7 +218,7 @@ def _statement(script: _Script, statement: ast.stmt) -> None:
         case ast.FunctionDef(decorator_list=[]):
             script.variables.pop(statement.name, None)
         case ast.Expr(ast.Call(ast.Attribute(ast.Name(name), "append"), args=[node], keywords=[])):
-            if not isinstance(circuit := script.variables.get(name), Block):
+            if not isinstance(circuit := script.variables.get(name), Subcircuit):
                 raise _not_read(f"{name}.append")
             circuit.operations += flatten(script.value(node))
             check_size(len(circuit.operations))
@@ -228,9 +228,9 @@ def _statement(script: _Script, statement: ast.stmt) -> None:
             raise _not_read(f"a statement of the kind {type(statement).__name__}")
 
 # %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #bb7acf54
-def _chosen(variables: dict[str, Any]) -> Block:
-    circuits = {id(each): each for each in variables.values() if isinstance(each, Block) and each.is_circuit}
-    if not isinstance(circuit := variables.get("CIRCUIT"), Block):
+def _chosen(variables: dict[str, Any]) -> Subcircuit:
+    circuits = {id(each): each for each in variables.values() if isinstance(each, Subcircuit) and each.is_circuit}
+    if not isinstance(circuit := variables.get("CIRCUIT"), Subcircuit):
         if "CIRCUIT" in variables or len(circuits) != 1:
             raise InputError(f"expected a cirq.Circuit named CIRCUIT, in a script that has {len(circuits)} circuits")
         (circuit,) = circuits.values()
