@@ -142,8 +142,12 @@ website:
               - appendix/cuda/02_groups.ipynb
               - appendix/cuda/03_source.ipynb
               - appendix/cuda/04_launches.ipynb
-              - appendix/cuda/05_device.ipynb
-              - appendix/cuda/06_backend.ipynb
+              - appendix/cuda/05_fusing.ipynb
+              - appendix/cuda/06_fused.ipynb
+              - appendix/cuda/07_dots.ipynb
+              - appendix/cuda/08_timing.ipynb
+              - appendix/cuda/09_device.ipynb
+              - appendix/cuda/10_backend.ipynb
           - section: "Engine"
             contents:
               - appendix/engine/01_settings.ipynb

@@ -62,7 +62,7 @@ def compile_for_host(source):
     """A library of the kernels in some CUDA source, with every access to memory watched."""
     base = Path(_folder().name, hashlib.sha256(source.encode()).hexdigest()[:16])
     code, unit, library = (base.with_suffix(suffix) for suffix in (".cpp", ".o", ".so"))
-    names = re.findall(r'extern "C" __global__ void (?:__launch_bounds__\(.*?\) )?(\w+)', source)
+    names = re.findall(r'extern "C" __global__ void (?:__launch_bounds__\(.*?\)\s)?(\w+)', source)
     code.write_text(source + "".join(f"\nEXPOSE({name})" for name in names))
     watched = ["-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0"]
     _compiler("-O1", "-fno-strict-aliasing", *watched, "-include", HERE / "cuda_on_host.h", "-c", code, "-o", unit)
@@ -88,6 +88,7 @@ class StandIn:
     def __init__(self):
         self.properties = {"name": b"Stand-in", "multiProcessorCount": 2, "major": 8, "minor": 0}
         self.memory_bytes, self.devices, self.status = 2**31, 1, 0
+        self.attributes = {13: 1_410_000, 36: 1_593_000, 37: 5120, 38: 40 * 2**20, 87: 2}  # those of an A100
         self.forces_tf32 = self.in_part = False
         self.writable = EVERYWHERE  # two ranges of addresses
         self.traffic = None  # see device.cpp
@@ -102,8 +103,14 @@ class StandIn:
                 Stream=self._stream_class(),
                 Memory=self._memory_class(),
                 runtime=self._names(
-                    "getDeviceCount getDevice getDeviceProperties memGetInfo memcpyAsync memsetAsync",
+                    "getDeviceCount getDevice getDeviceProperties deviceGetAttribute "
+                    "memGetInfo memcpyAsync memsetAsync",
                     CUDARuntimeError=CUDARuntimeError,
+                    cudaDevAttrClockRate=13,
+                    cudaDevAttrMemoryClockRate=36,
+                    cudaDevAttrGlobalMemoryBusWidth=37,
+                    cudaDevAttrL2CacheSize=38,
+                    cudaDevAttrSingleToDoublePrecisionPerfRatio=87,
                     memcpyHostToDevice=1,
                     memcpyDeviceToHost=2,
                 ),
@@ -147,6 +154,9 @@ class StandIn:
 
     def getDeviceProperties(self, device):
         return self.properties
+
+    def deviceGetAttribute(self, attrib, device):
+        return self.attributes[attrib]
 
     def memGetInfo(self):
         return self.memory_bytes - sum(stop - start for start, (stop, _) in self.allocations.items()), self.memory_bytes
@@ -258,6 +268,9 @@ class StandIn:
     def _device_class(stand_in):
         class Device:
             id = 0
+
+            def __init__(self, device=None):
+                require(device in (None, 0), "another device")
 
             def __enter__(self):
                 return self

@@ -7,7 +7,7 @@ extern "C" {
 Index thread_index(), block_index(), grid_size();
 void __syncthreads();
 int atomicMax(int* address, int value);
-double ldexp(double, int);
+double ldexp(double, int), fmax(double, double), fabs(double);
 }
 
 #define threadIdx thread_index()
@@ -21,6 +21,8 @@ double ldexp(double, int);
 
 template <class T> T min(T a, T b) { return a < b ? a : b; }
 template <class T> T max(T a, T b) { return a < b ? b : a; }
+inline float fmax(float a, float b) { return a < b ? b : a; }
+inline float fabs(float x) { return __builtin_fabsf(x); }
 inline int __popcll(unsigned long long x) { return __builtin_popcountll(x); }
 inline int __float_as_int(float x) { return __builtin_bit_cast(int, x); }
 inline int __double2hiint(double x) { return __builtin_bit_cast(long long, x) >> 32; }

@@ -32,21 +32,25 @@ class Groups:
         return range(self._reach.searchsorted(np.int32(start)), self._firsts.searchsorted(np.int32(stop)))
 
 # %% ../../nbs/appendix/cuda/02_groups.ipynb #d44c7d4f
-_EMPTY_PLACES = 1.25  # what they typically add to the work
+def _places_per_row(groups: Groups, rows: int, at_once: int) -> float:
+    starts = np.linspace(0, rows - at_once, 13).astype(int).tolist()
+    return float(
+        np.mean([len(groups.between(low, low + at_once)) for low in starts]) * len(groups.members[0]) / at_once
+    )
 
 
 def arrange(
     sides: tuple[Side, ...], element_bytes: int, a: Indices, b: Indices, at_once: int
 ) -> tuple[Tile, Groups | None]:
     """The tile for a step with the tables `a` and `b` that is made `at_once` rows at a time, and its groups, if any."""
-    rows, best = len(a), choose_tile(sides, element_bytes, at_once)
-    least, windows = work_per_row(best), {LEFT: rows, RIGHT: at_once}
+    rows, tile = len(a), choose_tile(sides, element_bytes, at_once)
+    least, best = work_per_row(tile), tuple[Tile, Groups | None]((tile, None))
     labels = {LEFT: int(a[-1]) + 1, RIGHT: (int(b.max()) + 1) * -(-rows // at_once)}
     for shared, count in labels.items():
         if (sharing := min(rows // count, at_once)) > 1:
             tile = choose_tile(sides, element_bytes, 1 << sharing.bit_length() - 1, shared)
-            if tile.bits[ROWS] and (work := _EMPTY_PLACES * work_per_row(tile)) < least:
-                least, best = work, tile
-    if best.shared is None:
-        return best, None
-    return best, Groups((a, b)[best.shared], 1 << best.bits[ROWS], windows[best.shared])
+            if tile.bits[ROWS] and work_per_row(tile) < least:
+                groups = Groups((a, b)[shared], 1 << tile.bits[ROWS], (rows, at_once)[shared])
+                if (work := _places_per_row(groups, rows, at_once) * work_per_row(tile)) < least:
+                    least, best = work, (tile, groups)
+    return best

@@ -159,7 +159,7 @@ class Launch(NamedTuple):
     scales: tuple[Rows, ...]
     start: int
     stop: int
-    members: int = -1  # the offset of the first group, if the rows are not simply taken in order
+    members: int = -1  # the offset of the first group, if there are groups; in a fused step, of the third table
     groups: int = 0
     split_bytes: int = 0  # from one split of a row to the next
     stage: Stage = Stage.PIECES

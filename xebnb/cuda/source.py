@@ -297,7 +297,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) multiply(char* arena, c
 }
 """
 
-# %% ../../nbs/appendix/cuda/03_source.ipynb #e6991d00
+# %% ../../nbs/appendix/cuda/03_source.ipynb #e8fe3457
 _HELPERS = r"""
 #define EACH(index, count) \
   for (i64 index = (i64)blockIdx.x * THREADS + threadIdx.x; index < (count); index += (i64)gridDim.x * THREADS)
@@ -314,11 +314,11 @@ extern "C" __global__ void point(char* arena, const Launch launch,
   }
 }
 
-extern "C" __global__ void rescale(char* arena, const Launch launch, i64 size) {
+extern "C" __global__ void rescale(char* arena, const Launch launch, i64 size, i64 limit) {
   for (i64 row = launch.start + blockIdx.x; row < launch.stop; row += gridDim.x) {
     Scale& scale = *(Scale*)(arena + find(arena, launch.scales[RESULT], row));
     const int power = excess(scale);
-    if (power > -16) continue;
+    if (power >= -limit && power <= limit) continue;
     real* parts = (real*)(arena + find(arena, launch.data[RESULT], row));
     const real factor = (real)ldexp(1.0, -power);
     for (i64 part = threadIdx.x; part < 2 * size; part += THREADS) parts[part] *= factor;
@@ -337,12 +337,68 @@ extern "C" __global__ void add(char* arena, const Launch launch, i64 size, i64 t
 }
 """
 
+# %% ../../nbs/appendix/cuda/03_source.ipynb #6bcdbaed
+_FOR_GENERATED = r"""
+#define EACH_HELD(index, count) _Pragma("unroll") for (int index = 0; index < count; index++)
+
+template <int W> struct alignas(W * sizeof(Number)) Packed { Number at[W]; };
+template <int W> DEVICE Packed<W> packed(const Number* first) { return *(const Packed<W>*)first; }
+
+DEVICE int combined(int varying, int constant) { return (varying ^ (constant & 15)) + (constant & ~15); }
+DEVICE real factor_of(Scale scale) { return (real)ldexp(1.0, -excess(scale)); }
+DEVICE Number times(Number a, real factor) { return {a.re * factor, a.im * factor}; }
+DEVICE real larger(real size, Number a) { return fmax(size, fmax(fabs(a.re), fabs(a.im))); }
+
+DEVICE void multiply_add(Number& sum, Number a, Number b) {
+  sum = {sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re};
+}
+
+// The row of the left operand that a row is made from, and the first row of this launch made from that one or a later.
+DEVICE int parent(const char* arena, const Launch& step, int row) {
+  const Rows& left = step.data[LEFT];
+  return left.table >= 0 ? ((const int*)(arena + left.table))[row] : left.stride ? row : 0;
+}
+
+DEVICE int descendant(const char* arena, const Launch& step, int row) {
+  return min(max(((const int*)(arena + step.members))[row], (int)step.start), (int)step.stop);
+}
+
+// A row's exponent is the sum of those of all the operands that went into it.
+template <int STEPS> DEVICE void set_exponents(char* arena, const Launch* steps, bool scaled) {
+  const Launch& last = steps[STEPS - 1];
+  for (i64 own = last.start + (i64)blockIdx.x * 128 + threadIdx.x; own < last.stop; own += (i64)gridDim.x * 128) {
+    int row = own, exponent = 0;
+    EACH_HELD(back, STEPS) {
+      if (back) row = parent(arena, steps[STEPS - back], row);
+      exponent += ((const Scale*)(arena + find(arena, steps[STEPS - 1 - back].scales[RIGHT], row)))->exponent;
+    }
+    const Scale source = *(const Scale*)(arena + find(arena, steps[0].scales[LEFT], row));
+    exponent += source.exponent + (scaled ? excess(source) : 0);
+    ((Scale*)(arena + find(arena, last.scales[RESULT], own)))->exponent = exponent;
+  }
+}
+
+struct Peak {
+  Scale* last = nullptr;
+  int known = 0;
+  DEVICE void note(Scale* scale, real largest) {
+    const int field = exponent_field(largest);
+    if (scale == last && field <= known) return;
+    last = scale, known = *(volatile int*)&scale->peak;
+    if (field > known) atomicMax(&scale->peak, known = field);
+  }
+};
+"""
+
 KERNELS = ("multiply", "point", "rescale", "add")
 OPTIONS = ("--std=c++17",)
 
 
-def cuda_source(element_bytes: int) -> str:
-    """The source of all the `KERNELS` for one precision, to be compiled with `OPTIONS`."""
+def cuda_source(element_bytes: int, generated: str = "") -> str:
+    """The source of all the `KERNELS`, or else of one `generated` kernel, to be compiled with `OPTIONS`."""
     types = f"typedef {'float' if element_bytes == 8 else 'double'} real;\ntypedef long long i64;\n"
     records = (_declare(name, record) for name, record in _RECORDS.items())
-    return "".join((types, *records, _BASICS, _OFFSETS, _TASK, _LOAD, _ACCUMULATE, _STORE, _MULTIPLY, _HELPERS))
+    kernels = (
+        (_FOR_GENERATED, generated) if generated else (_OFFSETS, _TASK, _LOAD, _ACCUMULATE, _STORE, _MULTIPLY, _HELPERS)
+    )
+    return "".join((types, *records, _BASICS, *kernels))

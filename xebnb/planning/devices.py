@@ -19,10 +19,11 @@ class Profile:
     multiply_adds_per_second: float
     bytes_per_second: float  # to or from main memory
     cache_bytes: float  # of the last level
-    step_seconds: float  # to start a step
+    step_seconds: float = 1e-5  # to start a step
     double_slowdown: float = 2.0
     memory_bytes: int = 0  # of a GPU
     first_touch_bytes_per_second: float = float("inf")  # at which the system hands out fresh memory
+    efficiency: float = 0.5  # of a GPU: the fraction of its roofline that a kernel is assumed to reach
     measured: bool = False
 
     def rate(self, element_bytes: int) -> float:
@@ -58,7 +59,6 @@ def _data_sheet(name: str, teraflops: float, terabytes_per_second: float, cache_
         multiply_adds_per_second=teraflops * 1e12 / 8,
         bytes_per_second=terabytes_per_second * 1e12,
         cache_bytes=cache_mib * 2**20,
-        step_seconds=1e-5,
         memory_bytes=memory_gb * 10**9,
     )
 

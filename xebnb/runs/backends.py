@@ -6,7 +6,6 @@
 __all__ = ['make_backend', 'free_bytes', 'default_budget', 'profile_of']
 
 # %% ../../nbs/appendix/runs/01_backends.ipynb #cb7a9ba9
-import math
 from dataclasses import replace
 
 from ..cpu.backend import CpuBackend
@@ -50,11 +49,6 @@ def profile_of(name: str) -> Profile:
     if name != "gpu":
         return machine_profile()
     try:
-        facts = gpu_facts()
+        return gpu_facts().profile
     except InputError:
-        nearest, label = GPUS["A100"], "GPU"
-    else:
-        rate, label = facts.multiply_adds_per_second, facts.name
-        nearest = min(GPUS.values(), key=lambda known: abs(math.log(known.multiply_adds_per_second / rate)))
-    # The budget must follow what is free, not the data sheet.
-    return replace(nearest, name=f"{label}, rated as the {nearest.name}", memory_bytes=0)
+        return replace(GPUS["A100"], name="GPU, rated as the A100", memory_bytes=0)  # the budget is set apart

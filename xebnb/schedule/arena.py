@@ -175,7 +175,7 @@ class Schedule:
         self.turns = [math.prod(diagram.shape(sliced[:level])) for level in range(len(sliced) + 1)]
         self.axes, self.stacks = make_stacks(diagram, tree, sliced, kept, k, traits)
         self.root, spare_elements = self.stacks[-1], spare_bytes / traits.element_bytes
-        self.chains = make_chains(self.stacks, self.axes, traits, spare_elements)
+        self.chains = make_chains(self.stacks, self.axes, traits, spare_elements, self.turns)
         self.block_rows = _block_rows(self.chains, traits, spare_elements)
         self.walks = _order(_group(self.stacks, self.chains, self.block_rows), self.root)
         families = {chain.result: chain.family for chain in self.chains}
@@ -192,8 +192,8 @@ class Schedule:
         self._bottom_up = _first_fit(sizes, *np.array(list(self.lives.values()), np.float64).T).argsort().tolist()
 
     def _scratch_of(self, chain: Chain) -> int:
-        if self.traits.tiles_itself:
-            return min(chain.result.rows * chain.result.products, self.traits.tile_elements)
+        if self.traits.tiler:
+            return 0 if chain.fused else min(chain.result.rows * chain.result.products, self.traits.tile_elements)
         rows, tasks = chain.task_rows + chain.family - 1, self.axes.size(chain.outer)
         return max((min(rows, step.rows) * step.size // tasks for step in chain.steps[:-1]), default=0)
 

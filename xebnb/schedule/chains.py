@@ -22,6 +22,7 @@ class Chain:
     family: int  # the most rows that a family can have
     outer: frozenset[int] = field(default_factory=frozenset)  # the axes that a task, or one turn of it, sees fixed
     task_rows: int = 1  # rows of the result in a task, before it is rounded to whole families
+    fused: bool = False  # by the backend's own tiler, even if it is a single step
 
     @property
     def source(self) -> Stack:
@@ -47,30 +48,47 @@ def _load(steps: list[Stack], spectators: int) -> float:
     return max(steps[0].operands[0].size, *(s.size * s.mean_rows / steps[0].mean_rows for s in steps)) / spectators
 
 
-def _chains_ending(last: Stack, axes: Axes, traits: Traits, spare_elements: float) -> Iterable[Chain]:
+def _fits_a_tile(chain: Chain, axes: Axes, traits: Traits, spare_elements: float) -> bool:
+    load = _load(chain.steps, axes.size(chain.source.axes - chain.touched))
+    if max(load, *(right.size for right in chain.rights), 0) > traits.tile_elements:
+        return False
+    return chain.family == 1 or chain.family * max(chain.result.size, 8 * load) <= spare_elements
+
+
+def _chains_ending(
+    last: Stack, reader: Stack, axes: Axes, traits: Traits, spare_elements: float, repeats: int
+) -> Iterable[Chain]:
     """The possible chains whose result is `last`, from the shortest on."""
     steps, touched, family, first = list[Stack](), frozenset(last.vector_axes), 1, last
     while first.operands and first.level == last.level and len(steps) < traits.most_fused:
         source, *rights = first.operands
         steps = [first, *steps]
         touched = touched.union(source.vector_axes, source.axes - first.axes, *(right.axes for right in rights))
-        if len(steps) > 1:
-            load = _load(steps, axes.size(source.axes - touched))
-            largest_right = max((right.size for step in steps for right in step.operands[1:]), default=0)
-            if max(load, largest_right) > traits.tile_elements:
+        if traits.tiler:
+            fused = traits.tiler.joins(steps, touched, reader, axes, repeats)
+            if len(steps) == 1 or (fused and (family == 1 or family * last.size <= spare_elements)):
+                yield Chain(steps, touched, family, fused=fused)
+            if not fused:
                 return
-            if family > 1 and family * max(last.size, 8 * load) > spare_elements:
-                return
-        yield Chain(steps, touched, family)
+        elif len(steps) == 1 or _fits_a_tile(Chain(steps, touched, family), axes, traits, spare_elements):
+            yield Chain(steps, touched, family)
+        else:
+            return
         family, first = min(family * math.prod(right.rows for right in rights), last.rows), source
 
 
-def _cut_spines(stacks: list[Stack], axes: Axes, traits: Traits, spare_elements: float) -> list[Chain]:
+def _cut_spines(
+    stacks: list[Stack], axes: Axes, traits: Traits, spare_elements: float, turns: list[int]
+) -> list[Chain]:
     """The chains, from the root down."""
     traffic, best = dict.fromkeys(stacks, 0.0), {}
+    readers = {stack.operands[0]: stack for stack in stacks if stack.operands}
     for stack in stacks:
         if stack.operands:
-            best[stack] = min(_chains_ending(stack, axes, traits, spare_elements), key=lambda c: traffic[c.source])
+            possible = _chains_ending(
+                stack, readers.get(stack, stack), axes, traits, spare_elements, turns[stack.level]
+            )
+            best[stack] = min(possible, key=lambda chain: traffic[chain.source])
             traffic[stack] = traffic[best[stack].source] + stack.mean_rows * stack.size + _CALL_ELEMENTS
     chains = [best[stacks[-1]]] if best else []
     for chain in chains:
@@ -131,27 +149,38 @@ def _fill_single(chain: Chain, axes: Axes, traits: Traits) -> None:
     chain.task_rows = _power_of_two(max(tile / load, _siblings(step)))
 
 # %% ../../nbs/appendix/schedule/02_chains.ipynb #c50a0ac9
-def _lay_out(stack: Stack, reader: Stack, outer: frozenset[int], written_together: frozenset[int]) -> None:
+def _lay_out(stack: Stack, reader: Stack, outer: frozenset[int], written: frozenset[int], plain: bool = False) -> None:
     def speed(axis: int) -> tuple[bool, ...]:
-        inside = axis not in outer
-        return inside, inside and axis in written_together, axis not in reader.axes
+        inside, summed = axis not in outer, axis not in reader.axes
+        return inside, plain and summed, inside and axis in written, summed
 
     stack.layout = (*sorted(sorted(stack.axes.difference(stack.vector_axes)), key=speed), *stack.vector_axes)
 
 
-def make_chains(stacks: list[Stack], axes: Axes, traits: Traits, spare_elements: float) -> list[Chain]:
+def _fill(chain: Chain, axes: Axes, traits: Traits) -> None:
+    if not traits.tiler:
+        (_fill_fused if len(chain.steps) > 1 else _fill_single)(chain, axes, traits)
+    elif chain.fused:
+        chain.outer = traits.tiler.outer(chain.steps, chain.touched)
+        chain.task_rows = _power_of_two(chain.result.mean_rows / chain.source.mean_rows)
+    else:
+        chain.outer = chain.result.axes.intersection(*(operand.axes for operand in chain.result.operands))
+
+
+def make_chains(
+    stacks: list[Stack], axes: Axes, traits: Traits, spare_elements: float, turns: list[int]
+) -> list[Chain]:
     """Group the steps into chains, each listed after those that it reads, and give every stack its layout."""
-    chains = _cut_spines(stacks, axes, traits, spare_elements)
-    large = {c.result: c.touched for c in chains if c.result.size > 4 * traits.tile_elements and len(c.steps) > 1}
-    _lay_out(stacks[-1], stacks[-1], frozenset(), frozenset())
+    chains, nothing = _cut_spines(stacks, axes, traits, spare_elements, turns), frozenset[int]()
+    large = (c for c in chains if c.fused or (c.result.size > 4 * traits.tile_elements and len(c.steps) > 1))
+    written = {chain.result: chain.touched for chain in large}
+    _lay_out(stacks[-1], stacks[-1], nothing, nothing)
     for chain in chains:
-        if traits.tiles_itself:
-            chain.outer = chain.result.axes.intersection(*(operand.axes for operand in chain.result.operands))
-        else:
-            (_fill_fused if len(chain.steps) > 1 else _fill_single)(chain, axes, traits)
+        _fill(chain, axes, traits)
         most_rows = max(int(spare_elements // chain.result.size), 1)
         chain.task_rows = min(chain.task_rows, chain.result.rows, most_rows)
+        plain = traits.tiler is not None and not chain.fused
         for step in chain.steps:
             for operand in step.operands:
-                _lay_out(operand, step, chain.outer, large.get(operand, frozenset()))
+                _lay_out(operand, step, chain.outer, written.get(chain.source if plain else operand, nothing), plain)
     return chains[::-1]

@@ -41,7 +41,7 @@ def schedules(plan: Plan, k: int, traits: Traits, budget_bytes: int) -> Iterator
     """Schedules of a plan for `k` keys at once, from the quickest to the smallest."""
     tile = min(traits.tile_elements, max(budget_bytes // (64 * traits.element_bytes), traits.lanes))
     traits = replace(traits, tile_elements=tile)
-    for spare_bytes in (budget_bytes / 24, budget_bytes / 256, 0):
+    for spare_bytes in sorted({budget_bytes / parts for parts in (traits.blocks_in_budget, 24, 256, math.inf)})[::-1]:
         yield Schedule(plan.diagram, plan.tree, plan.sliced, plan.kept, k=k, traits=traits, spare_bytes=spare_bytes)
 
 
