@@ -7,6 +7,8 @@ __all__ = ['gpu_traits', 'GpuBackend']
 
 # %% ../../nbs/appendix/cuda/10_backend.ipynb #7cae8635
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +43,7 @@ def gpu_traits(element_bytes: int, least_work: float = 2**37) -> Traits:
     return Traits(
         element_bytes=element_bytes,
         tile_elements=2**27 // element_bytes,
-        block_elements=2**28 // element_bytes,
+        block_elements=2**29 // element_bytes,
         scale_bytes=8,  # an exponent and a peak
         table_entry_bytes=16,  # a, b and the groups
         resident_leaves=True,
@@ -58,6 +60,12 @@ def _rows_of(device: "_GpuWorkspace", stack: Stack, start: int, table: int = -1)
     skipped = -start if stack in device.schedule.block_rows else device.skipped.get(stack, 0)
     data = Rows(buffer.offset + skipped * buffer.row_bytes, buffer.row_bytes * stack.varies, table)
     return data, Rows(buffer.exponents + skipped * 8, 8 * stack.varies, table)
+
+
+def _own_rows(device: "_GpuWorkspace", stack: Stack, start: int, stop: int) -> Launch:
+    """The argument of a helper that works on rows which have just been made."""
+    data, scales = _rows_of(device, stack, start)
+    return Launch((data,) * 3, (scales,) * 3, start, stop)
 
 
 def _table(arena: Arena, step: Stack, which: int) -> int:
@@ -125,7 +133,15 @@ def _by_blas(device: "_GpuWorkspace", pieces: Pieces, launch: Launch) -> None:
             device.gpu.multiply(pieces.m, pieces.n, pieces.k, pointers, count)
             _launch(device, pieces.finish, part._replace(data=(scratch, right, result)))
 
-# %% ../../nbs/appendix/cuda/10_backend.ipynb #3edc03d7
+# %% ../../nbs/appendix/cuda/10_backend.ipynb #9ffe1ec5
+_SCALES, _START, _GROUPS = 9, 18, 21  # the places of these fields among the words of a `Launch`
+
+
+@cache
+def _as_one(steps: int) -> np.dtype[Any]:
+    return np.dtype([("at", LAUNCH, (steps,))])
+
+
 def _launch_of(device: "_GpuWorkspace", step: Stack, source_start: int, start: int, stop: int) -> Launch:
     left = _rows_of(device, step.operands[LEFT], source_start, _table(device.arena, step, LEFT))
     right = _rows_of(device, step.operands[RIGHT], 0, _table(device.arena, step, RIGHT))
@@ -133,24 +149,35 @@ def _launch_of(device: "_GpuWorkspace", step: Stack, source_start: int, start: i
     return Launch(data, scales, start, stop)
 
 
+def _arguments(device: "_GpuWorkspace", chain: Chain) -> NDArray[Any]:
+    launches = (
+        _launch_of(device, step, 0, 0, 0)._replace(members=_table(device.arena, step, 2)) for step in chain.steps
+    )
+    return np.concatenate([launch.record() for launch in launches])
+
+
 def _by_generated(
     device: "_GpuWorkspace", kernel: Generated, chain: Chain, source_start: int, start: int, stop: int
 ) -> None:
-    launches: list[Launch] = []
-    for step in reversed(chain.steps):
-        launches.insert(
-            0, _launch_of(device, step, source_start, start, stop)._replace(members=_table(device.arena, step, 2))
-        )
-        if chain.fused and step.tabled:
-            start, stop = int(device.parents[step][start]), int(device.parents[step][stop - 1]) + 1
-        elif chain.fused and not step.operands[LEFT].varies:
+    if chain not in device.arguments:
+        device.arguments[chain] = _arguments(device, chain).view(np.int64).reshape(len(chain.steps), -1)
+    words, ranges = device.arguments[chain].copy(), [(start, stop)]
+    for step, place, stack, first in ((0, LEFT, chain.source, source_start), (-1, RESULT, chain.result, start)):
+        if stack in device.schedule.block_rows:
+            words[step, 3 * place] -= first * device.arena.buffers[stack].row_bytes
+            words[step, _SCALES + 3 * place] -= first * 8
+    device.gpu.clear(int(words[-1, _SCALES + 3 * RESULT]) + 8 * start, 8 * (stop - start))
+    for each in reversed(chain.steps if chain.fused else ()):
+        if each.tabled:
+            start, stop = device.parents[each].item(start), device.parents[each].item(stop - 1) + 1
+        elif not each.operands[LEFT].varies:
             start, stop = 0, 1
-    launches[0] = launches[0]._replace(groups=-(-(stop - start) // kernel.rows))
-    records = np.concatenate([launch.record() for launch in launches]).view([("at", LAUNCH, len(launches))])
-    _clear_scales(device, launches[-1])
+        ranges.insert(0, (start, stop))
+    groups = -(-(stop - start) // kernel.rows)
+    words[:, _START : _START + 2], words[0, _GROUPS] = ranges[-len(words) :], groups
     # These kernels start quickly and their tasks are uneven, so the device is left to deal out many blocks.
-    grid = min(launches[0].groups * kernel.places, 96 * device.gpu.processors)
-    device.gpu.launch(kernel.source, (grid,), records, shared_bytes=kernel.shared_bytes)
+    grid = min(groups * kernel.places, 96 * device.gpu.processors)
+    device.gpu.launch(kernel.source, (grid,), words.ravel().view(_as_one(len(words))), shared_bytes=kernel.shared_bytes)
 
 # %% ../../nbs/appendix/cuda/10_backend.ipynb #cfd29399
 class _GpuWorkspace:
@@ -159,6 +186,7 @@ class _GpuWorkspace:
         self.gpu, self.scratch_bytes = Gpu(self.element_bytes, arena.peak_bytes), arena.peak_bytes - arena.scratch
         self.skipped: dict[Stack, int] = {}  # for a leaf, the rows of the settings before the selected one
         self.parents: dict[Stack, Indices] = {}  # the table a of each fused step
+        self.arguments: dict[Chain, NDArray[np.int64]] = {}  # of the generated kernels, in this slice
         self.gpu.clear(arena.total, arena.scratch - arena.total)
         self._chains = {step.node: chain for chain in schedule.chains for step in chain.steps}
         self._ways: dict[Chain, Generated | Pieces | TileProgram] = {}
@@ -192,6 +220,7 @@ class _GpuWorkspace:
 
     def select(self, leaf: Stack, setting: int) -> None:
         self.skipped[leaf] = setting * self.arena.rows[leaf.node]
+        self.arguments.clear()
 
     def store_tables(self, node: int, a: Indices, b: Indices) -> tuple[Indices, Indices]:
         chain, tables = self._chains[node], [a, b]
@@ -210,23 +239,24 @@ class _GpuWorkspace:
 
     def run(self, chain: Chain, source_start: int, start: int, stop: int) -> None:
         step, way = chain.result, self._ways[chain]
-        launch = _launch_of(self, step, source_start, start, stop)
-        if groups := self._groups.get(chain):
-            needed = groups.between(start, stop)
-            members = _table(self.arena, step, 2) + needed.start * groups.members[0].nbytes
-            launch = launch._replace(members=members, groups=len(needed))
         if isinstance(way, Generated):
             _by_generated(self, way, chain, source_start, start, stop)
         elif isinstance(way, Pieces):
-            _by_blas(self, way, launch)
+            _by_blas(self, way, _launch_of(self, step, source_start, start, stop))
         else:
+            launch = _launch_of(self, step, source_start, start, stop)
+            if groups := self._groups.get(chain):
+                needed = groups.between(start, stop)
+                members = _table(self.arena, step, 2) + needed.start * groups.members[0].nbytes
+                launch = launch._replace(members=members, groups=len(needed))
             _by_kernel(self, way, launch, step.size)
         if limit := self._limits.get(step):
-            self.gpu.launch("rescale", (_grid(self.gpu, stop - start),), launch.record(), step.size, limit)
+            record = _own_rows(self, step, start, stop).record()
+            self.gpu.launch("rescale", (_grid(self.gpu, stop - start),), record, step.size, limit)
 
     def add_to_total(self, start: int, stop: int) -> None:
-        (data, scales), size = _rows_of(self, self.schedule.root, start), self.schedule.root.size
-        launch, blocks = Launch((data,) * 3, (scales,) * 3, start, stop), 1 + (2 * size * (stop - start) >> THREAD_BITS)
+        launch, size = _own_rows(self, self.schedule.root, start, stop), self.schedule.root.size
+        blocks = 1 + (2 * size * (stop - start) >> THREAD_BITS)
         self.gpu.launch("add", (_grid(self.gpu, blocks),), launch.record(), size, self.arena.total)
 
     def take_total(self) -> NDArray[np.complex128]:

@@ -106,8 +106,8 @@ def each(counter: str, axes: Sequence[int]) -> str:
 
 def _load(place: _Place, roles: Roles, strides: Strides, tasks: list[int]) -> str:
     passes, pair = roles.held_left, roles.held_right
-    return f"""const int row0 = low0 + (t >> {len(roles.threads)});
-Packed<{1 << len(pair)}> loaded[{1 << len(passes)}];
+    return f"""const int t = thread_afresh(), row0 = low0 + (t >> {len(roles.threads)});
+Packed<{1 << len(pair)}> loaded[{1 << len(passes)}] = {{}};
 real factor = 0;
 if (row0 < high0) {{
   const Number* from = (const Number*)(arena + source.offset + source.stride * row0)
@@ -127,7 +127,7 @@ __syncthreads();
 def _sum(j: int, step: Stack, roles: Roles, left: _Place, axes: Axes, element_bytes: int) -> str:
     strides, summed = axes.strides(step.operands[1].layout), roles.summed
     pair = [axis for axis in summed[:1] if strides.get(axis) == 1 and element_bytes == 8]
-    unrolled = 8 - len(roles.held_left + roles.held_right)
+    unrolled = 7 - len(roles.held_left + roles.held_right)
     inner, outer = summed[len(pair) : unrolled], summed[unrolled:]
     parent = f"(parent(arena, step{j}, row{j}) - low{j - 1})" if step.tabled else f"(row{j} - low{j - 1})"
     right_at = " + ".join(
@@ -188,7 +188,8 @@ def _step(j: int, step: Stack, chunk: Chunk, roles: Roles, inside: str, after: s
     elif step.operands[0].varies or not step.varies:
         first, last = f"low{j - 1}", f"high{j - 1}"
     return f"""for (int low{j} = {first}, last{j} = {last}; low{j} < last{j}; low{j} += {chunk.rows}) {{
-  const int high{j} = min(low{j} + {chunk.rows}, last{j}), row{j} = low{j} + (t >> {len(roles.threads)});
+  const int t = thread_afresh(), row{j} = low{j} + (t >> {len(roles.threads)});
+  const int high{j} = min(low{j} + {chunk.rows}, last{j});
   Number sums[{1 << len(roles.held_left)}][{1 << len(roles.held_right)}] = {{}};
   if (row{j} < high{j}) {{
 {indent(inside, "    ")}  }}
@@ -244,7 +245,7 @@ extern "C" __global__ void __launch_bounds__({1 << GENERATED_THREAD_BITS}, 3)
 generated(char* arena, const Steps steps) {{
   const Launch {", ".join(f"&step{j + 1} = steps.at[{j}]" for j in range(n))};
   const Rows &source = step1.data[LEFT], &source_scales = step1.scales[LEFT];
-  const int t = threadIdx.x, first = parent(arena, step1, step1.start), last = parent(arena, step1, step1.stop - 1) + 1;
+  const int first = parent(arena, step1, step1.start), last = parent(arena, step1, step1.stop - 1) + 1;
   set_exponents<{n}>(arena, steps.at, true);
   Peak peak;
   for (i64 task = blockIdx.x; task < step1.groups << {len(tasks)}; task += gridDim.x) {{

@@ -344,6 +344,13 @@ _FOR_GENERATED = r"""
 template <int W> struct alignas(W * sizeof(Number)) Packed { Number at[W]; };
 template <int W> DEVICE Packed<W> packed(const Number* first) { return *(const Packed<W>*)first; }
 
+// The thread's number, hidden from the compiler, which would else keep every step's offsets in registers for good.
+DEVICE int thread_afresh() {
+  int number = threadIdx.x;
+  asm volatile("" : "+r"(number));
+  return number & 127;
+}
+
 DEVICE int combined(int varying, int constant) { return (varying ^ (constant & 15)) + (constant & ~15); }
 DEVICE real factor_of(Scale scale) { return (real)ldexp(1.0, -excess(scale)); }
 DEVICE Number times(Number a, real factor) { return {a.re * factor, a.im * factor}; }

@@ -40,8 +40,8 @@ class Profile:
         """The charges, in units of the time of one multiply-add."""
         rate = self.rate(element_bytes)
         moved = rate * element_bytes / self.bytes_per_second
-        # The CPU kernel takes several steps per trip to memory, but pays for every store to its cache.
-        streamed, per_row = (0.75 + moved / 6, 150.0) if self.measured else (moved, 0.0)
+        # Both kinds of device take several steps per trip to memory. A CPU also pays for every store to its cache.
+        streamed, per_row = (0.75 + moved / 6, 150.0) if self.measured else (moved / 6, 0.0)
         return CostModel(
             streamed=streamed,
             alpha=0.25 * self.measured,
