@@ -6,6 +6,7 @@
 __all__ = ['array_module', 'Scaled', 'ArrayExecutor', 'all_settings']
 
 # %% ../../nbs/4_gpu/01_executor.ipynb #6d175bf7
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import product
@@ -44,7 +45,10 @@ def _shifted(xp: Any, rows: Any, exponents: Any) -> Any:
 
 
 def _scaled(xp: Any, rows: Any, exponents: Any = 0) -> Scaled:
-    shifts = xp.frexp(xp.abs(rows).max(axis=tuple(range(1, rows.ndim))))[1]
+    rows = xp.ascontiguousarray(rows)
+    # In two stages, since CuPy gives each maximum to one block of threads, and a row may have a billion numbers.
+    sizes = xp.abs(rows.reshape(len(rows), -1, math.gcd(rows.size // len(rows), 2**12)))
+    shifts = xp.frexp(sizes.max(axis=2).max(axis=1))[1]
     return Scaled(_shifted(xp, rows, -shifts), exponents + shifts)
 
 # %% ../../nbs/4_gpu/01_executor.ipynb #aeed93c7
