@@ -216,6 +216,7 @@ website:
               - appendix/runs/06_shares.ipynb
               - appendix/runs/07_workers.ipynb
               - appendix/runs/08_cluster.ipynb
+              - appendix/runs/09_guard.ipynb
           - section: "Sampling"
             contents:
               - appendix/sampling/01_rejection.ipynb

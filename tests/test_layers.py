@@ -20,12 +20,13 @@ MAY_IMPORT = {
     "schedule": "support networks planning contraction",
     "cpu": "support networks planning contraction schedule",
     "cuda": "support planning contraction schedule",
-    "runs": "support networks planning schedule cpu cuda",
+    "runs": "support networks planning contraction gpu schedule cpu cuda",
     "analysis": "support circuits",
     "api": "support circuits formats networks planning schedule cpu runs analysis",
     "sampling": "support circuits formats networks planning schedule api",
     "experiments": "support circuits formats networks planning analysis api",
-    "cli": "support circuits formats networks planning contraction schedule runs analysis api sampling experiments",
+    "cli": "support circuits formats networks planning contraction schedule cuda runs analysis api sampling "
+    "experiments",
 }
 MODULES = sorted(path.relative_to(ROOT) for path in (ROOT / "xebnb").glob("*/**/*.py"))
 SOURCES = {module: (ROOT / module).read_text(encoding="utf-8") for module in MODULES}

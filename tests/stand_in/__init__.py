@@ -87,6 +87,7 @@ class StandIn:
 
     def __init__(self):
         self.properties = {"name": b"Stand-in", "multiProcessorCount": 2, "major": 8, "minor": 0}
+        self.properties["uuid"] = bytes(range(1, 17))
         self.memory_bytes, self.devices, self.status = 2**31, 1, 0
         self.forces_tf32 = self.in_part = False
         self.writable = EVERYWHERE  # two ranges of addresses
@@ -102,7 +103,7 @@ class StandIn:
                 Stream=self._stream_class(),
                 Memory=self._memory_class(),
                 runtime=self._names(
-                    "getDeviceCount getDevice getDeviceProperties memGetInfo memcpyAsync memsetAsync",
+                    "getDeviceCount getDevice getDeviceProperties memGetInfo memcpyAsync memsetAsync deviceSynchronize",
                     CUDARuntimeError=CUDARuntimeError,
                     memcpyHostToDevice=1,
                     memcpyDeviceToHost=2,
@@ -162,6 +163,9 @@ class StandIn:
         self._allocation(ptr, size, writes=True)
         self._on_stream(ptr, stream)
         ctypes.memset(ptr, value, size)
+
+    def deviceSynchronize(self):
+        self._may_wait("a synchronisation")
 
     # cupy.cuda.cublas
 

@@ -26,6 +26,7 @@ from ..planning.plan import Plan
 from ..runs.backends import free_bytes
 from ..runs.checkpoints import Checkpoint, open_checkpoint
 from ..runs.cluster import Cluster, open_cluster
+from ..runs.guard import guard
 from ..runs.identity import Identity
 from ..runs.shares import parts_of_share
 from ..runs.splitting import PART_SECONDS, choose_bands
@@ -130,6 +131,8 @@ def run_task(task: Task, settings: Settings, share: tuple[int, int] | None = Non
 
         portion = accumulator.remaining / max(job.whole.size, 1)
         seconds, predicted = _forecast(job, settings, portion, workers)
+        if settings.backend_name == "gpu" and accumulator.left and not cluster:
+            guard(job, settings.backend, settings.profile, seconds)
         with progress_bar("Contracting", settings.progress, before=before, expected_seconds=seconds) as advance:
 
             def report(done: float) -> None:
@@ -138,7 +141,7 @@ def run_task(task: Task, settings: Settings, share: tuple[int, int] | None = Non
                     checkpoint.save(only_if_due=True)
 
             if cluster:
-                values = cluster.run(job, network, report, accumulator, queue)
+                values = cluster.run(job, network, report, accumulator, queue, seconds)
             else:
                 values = job.run(network, settings.backend, predicted, report, accumulator, queue)
         stages = {"planning": planned - began, "contraction": time.perf_counter() - planned}

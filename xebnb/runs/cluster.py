@@ -112,10 +112,12 @@ class Cluster:
         self._client, self._request, self._present = client, request, ["unknown"]
         while not self._look():
             time.sleep(_LOOK_SECONDS)
-        hosts = {worker: worker.rpartition(":")[0] for worker in self._present}
-        neighbours = Counter(hosts.values())
-        ask = partial(client.submit, on_worker, "offer", request, allow_other_workers=True, pure=False)
-        asked = [ask(neighbours[host], workers=[worker]) for worker, host in hosts.items()]
+        ask, workers = partial(client.submit, on_worker, allow_other_workers=True, pure=False), self._present
+        homes = [worker.rpartition(":")[0] for worker in workers]
+        if request.backend_name == "gpu":
+            homes = client.gather([ask("card", workers=[worker]) for worker in workers])
+        neighbours = Counter(homes)
+        asked = [ask("offer", request, neighbours[home], workers=[at]) for at, home in zip(workers, homes, strict=True)]
         offers: list[Offer] = client.gather(asked)
         least = {name: min(getattr(each, name) for each in offers) for name in ("default_bytes", "most_bytes")}
         self.offer, self.size = replace(min(offers, key=lambda each: each.free_bytes), **least), len(offers)
@@ -127,11 +129,18 @@ class Cluster:
         return self._present
 
     def run(
-        self, job: Job, network: Network, report: Callable[[float], None], accumulator: Accumulator, queue: WorkQueue
+        self,
+        job: Job,
+        network: Network,
+        report: Callable[[float], None],
+        accumulator: Accumulator,
+        queue: WorkQueue,
+        expected_seconds: float = 0.0,
     ) -> NDArray[np.complex128]:
         """As `Job.run`. The job's usage get the time of each chain, as a mean over the workers."""
         identity, total, wanted = Identity.of(job, network), accumulator.remaining, queue.seconds
-        order = Order(uuid.uuid4().hex, self._request, job.plan, network, job.keys, job.memory_bytes, identity)
+        inputs = job.plan, network, job.keys, job.memory_bytes
+        order = Order(uuid.uuid4().hex, self._request, *inputs, identity, expected_seconds)
         chain_of, looked = {step.node: chain for chain in job.schedule.chains[::-1] for step in chain.steps}, 0.0
         with closing(_Window(self._client, order)) as window:
             finished = list[tuple[Part, Any]]()

@@ -18,6 +18,7 @@ from ..networks.keys import Keys
 from ..planning.devices import Profile
 from ..planning.plan import Plan
 from .backends import default_budget, free_bytes, make_backend, profile_of
+from .guard import guard
 from .identity import Identity
 from ..schedule.executor import Backend
 from ..schedule.jobs import Job, Runner
@@ -59,7 +60,23 @@ class Offer:
     backend: Backend
     profile: Profile
 
-# %% ../../nbs/appendix/runs/07_workers.ipynb #88dabcec
+# %% ../../nbs/appendix/runs/07_workers.ipynb #43025bdd
+_NEIGHBOUR_BYTES = 2**29
+
+
+def _card() -> bytes:
+    free_bytes("gpu")  # refuses a device that is not there, and loads the libraries
+    import cupy
+
+    return bytes(cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())["uuid"][:16])
+
+
+def _part_of_card(free: int, workers: int) -> int:
+    if (each := (free - _NEIGHBOUR_BYTES * (workers - 1)) // workers) <= 0:
+        raise InputError(f"its GPU has too little free memory for {workers} workers: start one for each GPU")
+    return each
+
+# %% ../../nbs/appendix/runs/07_workers.ipynb #4f127c59
 @dataclass(frozen=True, eq=False)
 class Order:
     """All that a worker needs to compute any part of a job. The `name` is new for each run."""
@@ -71,6 +88,7 @@ class Order:
     keys: Keys
     memory_bytes: int
     identity: Identity
+    expected_seconds: float = 0.0  # for each worker
 
     def runner(self, worker: Any) -> Runner:
         """The job, fitted to this worker."""
@@ -78,6 +96,8 @@ class Order:
         job = Job(self.plan, self.keys, backend.traits, min(self.memory_bytes, self.request.most_bytes(worker)))
         if Identity.of(job, self.network).difference(self.identity):
             raise InputError("it reads the job differently: install the same version of xebnb everywhere")
+        if self.request.backend_name == "gpu":
+            guard(job, backend, profile_of("gpu"), self.expected_seconds)
         return Runner(job, self.network, backend)
 
 # %% ../../nbs/appendix/runs/07_workers.ipynb #d1f2cd68
@@ -108,12 +128,19 @@ class WorkerCache:
         if self._timer:
             self._timer.cancel()
 
-    def offer(self, request: Request, neighbours: int) -> Offer:
-        """What the worker can give, if so many workers share its machine."""
-        name, ways = request.backend_name, 1 if request.backend_name == "gpu" else neighbours
+    def card(self) -> bytes:
+        """The UUID of its GPU. All workers are asked this, and drop their arenas, before any makes an offer."""
         with self._lock:
             self.clear()
-            memory = default_budget(name) // ways, free_bytes(name) // ways, request.most_bytes(self._worker)
+            return _card()
+
+    def offer(self, request: Request, neighbours: int) -> Offer:
+        """What the worker can give, if so many workers share its machine, or its GPU."""
+        with self._lock:
+            self.clear()
+            name, most = request.backend_name, request.most_bytes(self._worker)
+            most = _part_of_card(most, neighbours) if name == "gpu" else most
+            memory = default_budget(name) // neighbours, free_bytes(name) // neighbours, most
             return Offer(*memory, request.backend(self._worker), profile_of(name))
 
     def compute(self, order: Order, part: Part) -> Result:
