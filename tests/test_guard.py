@@ -18,7 +18,8 @@ from xebnb import InputError
 from xebnb.api.engine import run_task
 from xebnb.api.settings import Settings
 from xebnb.circuits.gates import Circuit, gate
-from xebnb.cuda.backend import _GpuWorkspace
+from xebnb.cuda import backend as gpu
+from xebnb.cuda.backend import GpuBackend, _GpuWorkspace, gpu_traits
 from xebnb.networks.diagram import Diagram
 from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
@@ -120,6 +121,22 @@ def test_a_wrong_backend_is_stopped_before_the_job(stand_in, sliced, errors, mon
     with pytest.raises(InputError, match=r"the GPU computes this job wrongly.*xebnb selftest --backend gpu"):
         xebnb.amplitudes(CIRCUIT, SHOTS, plan=sliced, backend="gpu")
     assert len(errors) == 1 + (fault == "lost digits") and not stand_in.allocations
+
+
+@on_stand_in
+def test_the_jobs_own_generated_kernels_are_tried(monkeypatch):
+    inputs, sizes = ["abcdefghij", "ajAJ", "cfCF", "bdeghi"], dict.fromkeys("abcdefghijAJCF", 2)
+    _, plan, keys = product_job(np.random.default_rng(0), inputs, "AJCF", sizes, [3, 2, 2, 2], 20)
+    backend, sources, write = GpuBackend(gpu_traits(8, least_work=0)), [], gpu.fused_kernel
+    job = Job(plan, keys, backend.traits, plan.memory_bytes)
+    monkeypatch.setattr(gpu, "fused_kernel", lambda *given: sources.append(write(*given)) or sources[-1])
+    assert guard.guard(job, backend, H100, 1) < 1e-5
+    tried = set(sources)
+    backend.open(job.schedule, job.schedule.emulate()).close()
+    assert tried and tried == set(sources)
+    monkeypatch.setattr(gpu, "fused_kernel", lambda *given: write(*given)._replace(rows=2**20))
+    with pytest.raises(InputError, match="computes this job wrongly"):
+        guard.guard(job, backend, H100, 1)
 
 
 def share_of_trial(plan, keys):

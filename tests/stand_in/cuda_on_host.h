@@ -37,7 +37,8 @@ UNWATCHED void call_with(void (*kernel)(Arguments...), void** arguments, std::in
 
 template <class... Arguments> auto places_of(void (*)(Arguments...)) { return std::index_sequence_for<Arguments...>(); }
 
-template <class... Arguments> const long* sizes_of(void (*)(Arguments...)) {
+// Static, or all libraries that name their arguments alike would share one list.
+template <class... Arguments> static const long* sizes_of(void (*)(Arguments...)) {
   static const long sizes[] = {sizeof(Arguments)..., 0};
   return sizes;
 }

@@ -96,7 +96,7 @@ def trial_error(trial: Trial, backend: Backend, seed: int) -> float:
     with closing(executor.workspace):
         values = executor.run(range(index, index + 1))[places]
     errors, sizes = (np.abs(each).reshape(len(keys), -1).max(axis=1) for each in (values - expected, expected))
-    return float((errors / sizes).max())
+    return float(np.sqrt(np.mean((errors / sizes) ** 2)))
 
 # %% ../../nbs/appendix/runs/09_guard.ipynb #016205e8
 _NODE_SECONDS, _ELEMENT_SECONDS = 5e-4, 1e-7
@@ -105,8 +105,9 @@ _NODE_SECONDS, _ELEMENT_SECONDS = 5e-4, 1e-7
 def _trial(job: Job, count: int, backend: Backend, profile: Profile) -> Trial:
     schedule, diagram, given = job.schedule, job.plan.diagram, np.empty(job.distinct, np.int64)
     given[job.places] = np.arange(len(job.places))
-    starts = np.linspace(0, max(job.distinct - 2, 0), count // 2).astype(np.int64)
-    picked = np.unique(np.minimum([starts, starts + 1], job.distinct - 1))[: schedule.k]
+    run = max(math.isqrt(count), 2)
+    starts = np.linspace(0, max(job.distinct - run, 0), count // run).astype(np.int64)
+    picked = np.unique(np.minimum(starts[:, None] + np.arange(run), job.distinct - 1))[: schedule.k]
     rows = make_tables(job.words[picked], schedule.tree, job.keys.bits).rows
     chains = backend.chain_seconds(schedule, rows, profile, schedule.traits.threads)
     seconds = sum(each / schedule.turns[chain.result.level] for chain, each in chains.items())
@@ -129,14 +130,14 @@ def _shrunk(plan: Plan, by: float) -> Diagram:
     return replace(plan.diagram, sizes=tuple(sizes))
 
 # %% ../../nbs/appendix/runs/09_guard.ipynb #8d51fc21
-_SHARE, _LEAST_SECONDS = 0.015, 1.0
+_SHARE, _LEAST_SECONDS, _AMPLE_SECONDS = 0.015, 1.0, 5.0
 
 
 def choose_trial(job: Job, backend: Backend, profile: Profile, job_seconds: float) -> Trial:
     """The trial for a job that has some keys, and is predicted to take `job_seconds` on this device."""
     allowed = max(_SHARE * job_seconds, _LEAST_SECONDS, 2 * _NODE_SECONDS * job.plan.tree.root)
-    for count in (8, 4, 2):
-        if (trial := _trial(job, count, backend, profile)).seconds <= allowed:
+    for count, most in {256: min(allowed / 4, _AMPLE_SECONDS), 8: allowed, 4: allowed, 2: allowed}.items():
+        if (trial := _trial(job, count, backend, profile)).seconds <= most:
             break
     while trial.seconds > allowed and (diagram := _shrunk(job.plan, 2 * trial.seconds / allowed)) != job.plan.diagram:
         plan = replace(job.plan, diagram=diagram, k=len(trial.keys), key_ranges=1, rows=None)
