@@ -87,6 +87,7 @@ class StandIn:
 
     def __init__(self):
         self.properties = {"name": b"Stand-in", "multiProcessorCount": 2, "major": 8, "minor": 0}
+        self.properties["uuid"] = bytes(range(1, 17))
         self.memory_bytes, self.devices, self.status = 2**31, 1, 0
         self.attributes = {13: 1_410_000, 36: 1_593_000, 37: 5120, 38: 40 * 2**20, 87: 2}  # those of an A100
         self.forces_tf32 = self.in_part = False
@@ -104,7 +105,7 @@ class StandIn:
                 Memory=self._memory_class(),
                 runtime=self._names(
                     "getDeviceCount getDevice getDeviceProperties deviceGetAttribute "
-                    "memGetInfo memcpyAsync memsetAsync",
+                    "memGetInfo memcpyAsync memsetAsync deviceSynchronize",
                     CUDARuntimeError=CUDARuntimeError,
                     cudaDevAttrClockRate=13,
                     cudaDevAttrMemoryClockRate=36,
@@ -172,6 +173,9 @@ class StandIn:
         self._allocation(ptr, size, writes=True)
         self._on_stream(ptr, stream)
         ctypes.memset(ptr, value, size)
+
+    def deviceSynchronize(self):
+        self._may_wait("a synchronisation")
 
     # cupy.cuda.cublas
 
