@@ -21,8 +21,8 @@ if sys.platform != "linux":
 cupy, nvrtc = import_module("cupy"), import_module("cupy_backends.cuda.libs.nvrtc")
 
 
-def machine_code_report(element_bytes, architecture):
-    program = nvrtc.createProgram(cuda_source(element_bytes), "xebnb.cu", [], [])
+def machine_code_report(element_bytes, architecture, generated):
+    program = nvrtc.createProgram(cuda_source(element_bytes, generated), "xebnb.cu", [], [])
     as_cupy_does = ["-ftz=true", "--device-as-default-execution-space", f"-arch={architecture}"]
     try:
         nvrtc.compileProgram(program, [*OPTIONS, *as_cupy_does, "--ptxas-options=-v"])
@@ -34,14 +34,19 @@ def machine_code_report(element_bytes, architecture):
     return log
 
 
+def assert_compiles_without_spills(element_bytes, architecture, generated=""):
+    log = machine_code_report(element_bytes, architecture, generated)
+    names, most_registers = ({"generated"}, 168) if generated else (set(KERNELS), 128)
+    assert set(re.findall(rf"Compiling entry function '(\w+)' for '{architecture}'", log)) == names
+    assert set(re.findall(r"(\d+) bytes (?:stack frame|spill)", log)) == {"0"}, log
+    assert max(map(int, re.findall(r"Used (\d+) registers", log))) <= most_registers
+    assert "xebnb.cu(" not in log, log  # a warning
+
+
 @pytest.mark.parametrize("architecture", ["sm_70", "sm_80", "sm_90"])
 def test_every_kernel_compiles_and_stays_in_its_registers(architecture):
     with ThreadPoolExecutor() as pool:
-        for log in pool.map(machine_code_report, (8, 16), [architecture] * 2):
-            assert set(re.findall(rf"Compiling entry function '(\w+)' for '{architecture}'", log)) == set(KERNELS)
-            assert set(re.findall(r"(\d+) bytes (?:stack frame|spill)", log)) == {"0"}, log
-            assert max(map(int, re.findall(r"Used (\d+) registers", log))) <= 128
-            assert "xebnb.cu(" not in log  # a warning
+        list(pool.map(assert_compiles_without_spills, (8, 16), [architecture] * 2))
 
 
 def real_parameters(function):

@@ -25,6 +25,7 @@ from xebnb.cuda.tiles import LEFT, RIGHT, Axis, choose_tile, into_sides
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
+from xebnb.planning.devices import GPUS
 from xebnb.planning.plan import Plan
 from xebnb.runs.backends import default_budget, free_bytes, make_backend, profile_of
 from xebnb.schedule.arena import Schedule
@@ -358,13 +359,22 @@ def test_the_budget_follows_the_free_memory(stand_in):
 
 
 @pytest.mark.parametrize(
-    ("processors", "capability", "nearest"),
-    [(80, (7, 0), "V100"), (40, (7, 5), "V100"), (108, (8, 0), "A100"), (114, (9, 0), "H100"), (128, (8, 9), "H100")],
+    ("known", "processors", "capability", "clocks_khz", "bus_bits"),
+    [
+        ("V100", 80, (7, 0), (1_530_000, 877_000), 4096),
+        ("A100", 108, (8, 0), (1_410_000, 1_593_000), 5120),
+        ("H100", 132, (9, 0), (1_980_000, 2_619_000), 5120),
+    ],
 )
-def test_the_profile_is_that_of_the_nearest_known_device(stand_in, processors, capability, nearest):
+def test_the_rates_read_from_a_card_are_those_of_its_data_sheet(
+    stand_in, known, processors, capability, clocks_khz, bus_bits
+):
     stand_in.properties |= {"multiProcessorCount": processors, "major": capability[0], "minor": capability[1]}
+    stand_in.attributes |= {13: clocks_khz[0], 36: clocks_khz[1], 37: bus_bits, 87: 64}
     profile = profile_of("gpu")
-    assert profile.name == f"Stand-in, rated as the {nearest}" and not profile.measured
+    assert profile.multiply_adds_per_second == pytest.approx(GPUS[known].multiply_adds_per_second, rel=0.01)
+    assert profile.bytes_per_second == pytest.approx(GPUS[known].bytes_per_second, rel=0.01)
+    assert (profile.name, profile.double_slowdown, profile.measured) == ("Stand-in", 64, False)
 
 
 @pytest.fixture
