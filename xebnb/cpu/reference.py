@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from ..contraction.blocks import arrange, multiply
 from ..contraction.words import Indices
 from .timing import chain_seconds
 from ..schedule.arena import Arena, Schedule
@@ -88,25 +89,12 @@ class HostArena:
         return total
 
 # %% ../../nbs/appendix/cpu/02_reference.ipynb #4c3ce3c3
-def _arrange(rows: NDArray[Any], layout: list[int], groups: list[list[int]], axes: Axes) -> NDArray[Any]:
-    """Rows with one dimension for each group of axes. An axis that they lack repeats them."""
-    order = [axis for group in groups for axis in group]
-    layout = [axis for axis in order if axis not in layout] + layout
-    shape = [axes.dims[axis] for axis in layout]
-    rows = np.broadcast_to(rows[:, None], (len(rows), axes.size(layout) // rows.shape[1], rows.shape[1]))
-    rows = rows.reshape(len(rows), *shape).transpose([0, *(1 + layout.index(axis) for axis in order)])
-    return rows.reshape(len(rows), *map(axes.size, groups))
-
-
-def _multiply(step: Stack, operands: list[NDArray[Any]], axes: Axes) -> NDArray[Any]:
-    if len(operands) == 1:
-        return _arrange(operands[0], list(step.operands[0].layout), [list(step.layout)], axes)
-    left, right = step.operands
-    batched, summed = sorted(left.axes & right.axes & step.axes), sorted((left.axes | right.axes) - step.axes)
-    of_left, of_right = sorted(step.axes - right.axes), sorted(step.axes - left.axes)
-    matrices = _arrange(operands[0], list(left.layout), [batched, of_left, summed], axes)
-    product = matrices @ _arrange(operands[1], list(right.layout), [batched, summed, of_right], axes)
-    return _arrange(product.reshape(len(product), -1), batched + of_left + of_right, [list(step.layout)], axes)
+def _step_rows(step: Stack, operands: list[NDArray[Any]], axes: Axes) -> NDArray[Any]:
+    layouts = [stack.layout for stack in (*step.operands, step)]
+    shapes = [[axes.dims[axis] for axis in layout] for layout in layouts]
+    left, *right = (rows.reshape(len(rows), *shape) for rows, shape in zip(operands, shapes, strict=False))
+    rows = multiply(left, right[0], layouts) if right else arrange(left, layouts[0], [step.layout])
+    return rows.reshape(len(rows), -1)
 
 # %% ../../nbs/appendix/cpu/02_reference.ipynb #26f82ca6
 class _NumpyWorkspace(HostArena):
@@ -125,7 +113,7 @@ class _NumpyWorkspace(HostArena):
         for right in step.operands[1:]:
             rows, more = self.rows_of(right)
             operands, exponents = [*operands, rows[picks[1]]], exponents + more[picks[1]]
-        rows, more = normalise(_multiply(step, operands, self.schedule.axes))
+        rows, more = normalise(_step_rows(step, operands, self.schedule.axes))
         return rows, exponents + more
 
     def run(self, chain: Chain, source_start: int, start: int, stop: int) -> None:
