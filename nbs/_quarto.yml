@@ -129,13 +129,12 @@ website:
               - appendix/contraction/02_words.ipynb
           - section: "CPU backend"
             contents:
-              - appendix/cpu/01_timing.ipynb
-              - appendix/cpu/02_reference.ipynb
-              - appendix/cpu/03_microkernels.ipynb
-              - appendix/cpu/04_programs.ipynb
-              - appendix/cpu/05_kernel.ipynb
-              - appendix/cpu/06_backend.ipynb
-              - appendix/cpu/07_machine.ipynb
+              - appendix/cpu/01_reference.ipynb
+              - appendix/cpu/02_microkernels.ipynb
+              - appendix/cpu/03_programs.ipynb
+              - appendix/cpu/04_kernel.ipynb
+              - appendix/cpu/05_backend.ipynb
+              - appendix/cpu/06_machine.ipynb
           - section: "CUDA backend"
             contents:
               - appendix/cuda/01_tiles.ipynb
