@@ -217,11 +217,9 @@ website:
               - appendix/runs/08_cluster.ipynb
           - section: "Sampling"
             contents:
-              - appendix/sampling/01_rejection.ipynb
-              - appendix/sampling/02_draws.ipynb
-              - appendix/sampling/03_gate_by_gate.ipynb
-              - appendix/sampling/04_sample.ipynb
-              - appendix/sampling/05_spoofing.ipynb
+              - appendix/sampling/01_methods.ipynb
+              - appendix/sampling/02_sample.ipynb
+              - appendix/sampling/03_spoofing.ipynb
           - section: "Schedule"
             contents:
               - appendix/schedule/01_stacks.ipynb

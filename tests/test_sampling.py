@@ -8,7 +8,7 @@ import xebnb
 from xebnb import Circuit, Gate, InputError, Samples
 from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import state_vector
-from xebnb.sampling.rejection import first_ceiling, survey
+from xebnb.sampling.methods import first_ceiling, survey
 
 
 def p_value(shots, probabilities):
