@@ -94,9 +94,8 @@ def anneal(
     def stage(
         fraction: float, heats: _Glide, betas: _Glide, budgets: _Glide, overall: float = 0.0, slicing: bool = True
     ) -> None:
-        _stage(
-            state, scratch, stop, max(round(fraction * cooling.sweeps), 1), (heats, betas, budgets), overall, slicing
-        )
+        sweeps = max(round(fraction * cooling.sweeps), 1)
+        _stage(state, scratch, stop, sweeps, (heats, betas, budgets), overall, slicing)
 
     for _ in range(cooling.release):
         move_slices(state, scratch, True, False, math.inf)

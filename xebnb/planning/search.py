@@ -35,9 +35,8 @@ class Lineage:
     judged_score: float = math.inf  # when it was last emulated
 
 
-Judge = Callable[
-    [int, Candidate], float
-]  # of a variant and a candidate: the fraction of the budget that it really takes
+# Of a variant and a candidate: the fraction of the budget that it really takes.
+Judge = Callable[[int, Candidate], float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,9 +85,8 @@ class _Breeder:
     def found(self, total_steps: float) -> tuple[Lineage, Candidate, Cooling]:
         """A run from a new start. The first ones go through the kinds of start in turn."""
         variant = self.founded // len(Starts.KINDS) % len(self.problems)
-        kind = Starts.KINDS[
-            self.founded if self.founded < len(Starts.KINDS) else self.rng.choice(len(Starts.KINDS), p=_KIND_FRACTIONS)
-        ]
+        kinds = Starts.KINDS
+        kind = kinds[self.founded if self.founded < len(kinds) else self.rng.choice(len(kinds), p=_KIND_FRACTIONS)]
         self.founded += 1
         start = Candidate(self.starts[variant].tree(kind, self.rng), keep_limit=self._keep_limit())
         sweeps = self._sweeps(variant, total_steps / 200, 250, 1000)
@@ -105,11 +103,8 @@ class _Breeder:
         sweeps = self._sweeps(lineage.variant, total_steps / 150, 250, 1500) * self._between(0.6, 1.6 + 6 * progress**4)
         release = int(self.rng.integers(len(start.sliced) + 1) * self.rng.random())
         temperature = 0 if self.climb else self._between(0.2, 1)
-        return (
-            lineage,
-            start,
-            Cooling(sweeps=int(sweeps), temperature=temperature, release=release, solve=sweeps > 1500),
-        )
+        cooling = Cooling(sweeps=int(sweeps), temperature=temperature, release=release, solve=sweeps > 1500)
+        return lineage, start, cooling
 
     def choose(self, ranked: list[Lineage], progress: float, total_steps: float) -> tuple[Lineage, Candidate, Cooling]:
         if len(ranked) < 3 or self.rng.random() < max(1 - 3 * progress, 0.4 * (0.8 - progress)):
@@ -213,10 +208,9 @@ class Search:
             awaited = [run.future for run in (running if effort.steps is None else running[:1])]
             ready = wait(awaited, return_when=FIRST_COMPLETED).done
             running.remove(run := next(run for run in running if run.future in ready))
-            history.append((steps_done := steps_done + run.steps, run.future.result().score))
-            self.population.take(
-                run.lineage, run.future.result(), run.budget_elements, judging=progress > 0.4 and started > 24
-            )
+            result, steps_done = run.future.result(), steps_done + run.steps
+            history.append((steps_done, result.score))
+            self.population.take(run.lineage, result, run.budget_elements, judging=progress > 0.4 and started > 24)
             yield progress
 
     def run(

@@ -129,10 +129,8 @@ class Starts:
         if depth == 0 or len(nodes) < 8:
             return builder.chain(nodes) if swept else builder.greedy(nodes, rng)
         cut = round(len(nodes) * rng.uniform(0.15, 0.5))
-        halves = [
-            self._parts(half, rng.integers(depth).item(), swept, builder, rng) for half in (nodes[:cut], nodes[cut:])
-        ]
-        return builder.join(*halves)
+        halves = nodes[:cut], nodes[cut:]
+        return builder.join(*(self._parts(half, rng.integers(depth).item(), swept, builder, rng) for half in halves))
 
     def tree(self, kind: str, rng: np.random.Generator) -> Tree:
         """A random tree of one of the `KINDS`."""

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
-from .methods import Drawer, Survey, first_ceiling, gate_by_gate, survey
 
 from ..api.open_qubits import open_qubits_for
 from ..api.options import Options
@@ -21,6 +20,7 @@ from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
+from .methods import Drawer, Survey, first_ceiling, gate_by_gate, survey
 from ..support.checks import check_number, checked_count
 from ..support.display import table_html, table_text
 from ..support.errors import InputError
