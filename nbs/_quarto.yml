@@ -104,7 +104,6 @@ website:
               - appendix/analysis/01_checks.ipynb
               - appendix/analysis/02_diagnosis.ipynb
               - appendix/analysis/03_figures.ipynb
-              - appendix/analysis/04_trends.ipynb
           - section: "Circuits"
             contents:
               - appendix/circuits/01_gates.ipynb

@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from ..analysis.checks import for_json
 from ..analysis.diagnosis import diagnose, diagnose_patches
 from ..analysis.estimators import Estimate, scaled_probabilities
-from ..analysis.figures import plot_convergence, plot_histogram
 from ..analysis.patches import Patch, product
 from .engine import Timings
 from ..circuits.samples import Samples
@@ -120,11 +119,15 @@ class Verification:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the histogram of 2^n p over the shots, against theory for the fidelity and for pure noise."""
+        from xebnb.analysis.figures import plot_histogram
+
         fidelity = self._shown.fidelity if self.patches else self.linear
         return self._titled(plot_histogram(self._shown.x, self._shown.counts, fidelity=fidelity.value, ax=ax))
 
     def plot_convergence(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the linear XEB against the number of shots used."""
+        from xebnb.analysis.figures import plot_convergence
+
         return self._titled(plot_convergence(self._shown.x, self._shown.counts, ax=ax))
 
     def _titled(self, ax: "Axes") -> "Axes":

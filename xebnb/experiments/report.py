@@ -18,8 +18,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis.error_model import ErrorModel
-from ..analysis.figures import plot_histogram
-from ..analysis.trends import plot_depths, plot_instances, plot_qubits
+from ..analysis.figures import plot_depths, plot_histogram, plot_instances, plot_qubits
 from ..api.results import Verification
 from .groups import Members, Row, series, split_by
 from .rows import BINS_PER_UNIT

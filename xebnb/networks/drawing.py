@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..circuits.gates import Circuit
 from .diagram import Diagram
 from .tree import Tree
+from ..support.display import axes_or_new
 from ..support.errors import InputError
 
 if TYPE_CHECKING:
@@ -70,25 +71,15 @@ _MARKED, _MAX_NAMED = "#8fd694", 32
 
 
 def _canvas(ax: "Axes | None", size_inches: tuple[float, float]) -> "Axes":
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        _, ax = plt.subplots(figsize=size_inches, layout="constrained")
+    ax = axes_or_new(ax, size_inches)
     ax.set_axis_off()
     ax.margins(0.08)
     return ax
 
 
 def _mark(ax: "Axes", places: NDArray[np.complex128], texts: Sequence[str] | None, colours: Sequence[str]) -> None:
-    ax.scatter(
-        places.real,
-        places.imag,
-        s=26 if len(places) > 100 else 48,
-        c=colours,
-        edgecolors=_INK,
-        linewidths=0.6,
-        zorder=3,
-    )
+    area = 26 if len(places) > 100 else 48
+    ax.scatter(places.real, places.imag, s=area, c=colours, edgecolors=_INK, linewidths=0.6, zorder=3)
     for place, text, colour in zip(places, texts or (), colours, strict=False):
         box = {"boxstyle": "round", "facecolor": colour, "edgecolor": _INK}
         ax.text(place.real, place.imag, text, ha="center", va="center", fontsize=9, bbox=box, zorder=4)

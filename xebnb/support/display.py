@@ -13,13 +13,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/appendix/support/06_display.ipynb #f96726f5
-def axes_or_new(ax: "Axes | None") -> "Axes":
+def axes_or_new(ax: "Axes | None", size_inches: tuple[float, float] = (6, 3.8)) -> "Axes":
     """These axes, or those of a new figure."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=(6, 3.8), layout="constrained")[1]
+    return plt.subplots(figsize=size_inches, layout="constrained")[1]
 
 # %% ../../nbs/appendix/support/06_display.ipynb #1a67014f
 def table_text(lines: dict[str, str]) -> str:
