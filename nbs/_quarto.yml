@@ -154,18 +154,15 @@ website:
               - appendix/engine/08_subscripts.ipynb
           - section: "Experiments"
             contents:
-              - appendix/experiments/01_names.ipynb
-              - appendix/experiments/02_matching.ipynb
-              - appendix/experiments/03_manifests.ipynb
-              - appendix/experiments/04_layouts.ipynb
-              - appendix/experiments/05_store.ipynb
-              - appendix/experiments/06_groups.ipynb
-              - appendix/experiments/07_tables.ipynb
-              - appendix/experiments/08_rows.ipynb
-              - appendix/experiments/09_report.ipynb
-              - appendix/experiments/10_experiment.ipynb
-              - appendix/experiments/11_batch.ipynb
-              - appendix/experiments/12_prices.ipynb
+              - appendix/experiments/01_matching.ipynb
+              - appendix/experiments/02_manifests.ipynb
+              - appendix/experiments/03_store.ipynb
+              - appendix/experiments/04_groups.ipynb
+              - appendix/experiments/05_tables.ipynb
+              - appendix/experiments/06_rows.ipynb
+              - appendix/experiments/07_report.ipynb
+              - appendix/experiments/08_batch.ipynb
+              - appendix/experiments/09_prices.ipynb
           - section: "Formats"
             contents:
               - appendix/formats/01_fields.ipynb

@@ -70,9 +70,8 @@ def _one(circuit: str | None, samples: str, files: dict[str, str], as_json: bool
     if not files:
         return show(verify(circuit, samples, **options), as_json)
 
-    from xebnb.experiments.experiment import Experiment
-    from xebnb.experiments.matching import Pair
-    from xebnb.experiments.names import parse_file_name
+    from xebnb.experiments.batch import Experiment
+    from xebnb.experiments.matching import Pair, parse_file_name
     from xebnb.experiments.report import body_of_one, write_report
     from xebnb.experiments.rows import Opened, result_of, row_of
 
