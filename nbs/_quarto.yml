@@ -240,8 +240,7 @@ website:
           - section: "Support"
             contents:
               - appendix/support/01_errors.ipynb
-              - appendix/support/02_checks.ipynb
-              - appendix/support/03_units.ipynb
-              - appendix/support/04_files.ipynb
-              - appendix/support/05_progress.ipynb
-              - appendix/support/06_display.ipynb
+              - appendix/support/02_units.ipynb
+              - appendix/support/03_files.ipynb
+              - appendix/support/04_progress.ipynb
+              - appendix/support/05_display.ipynb

@@ -11,8 +11,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..support.checks import check_number
-from ..support.errors import InputError
+from ..support.errors import InputError, check_number
 
 # %% ../../nbs/appendix/analysis/01_checks.ipynb #0d9c0838
 def weighted_shots(x: ArrayLike, counts: ArrayLike | None = None) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

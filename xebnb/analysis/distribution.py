@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .checks import weighted_shots
-from ..support.checks import check_number
+from ..support.errors import check_number
 
 # %% ../../nbs/5_xeb/04_distribution.ipynb #c3e0ee53
 _BLOCK = 2**16

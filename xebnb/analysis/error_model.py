@@ -17,8 +17,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..circuits.gates import Circuit
-from ..support.checks import check_choice, check_number
-from ..support.errors import InputError
+from ..support.errors import InputError, check_choice, check_number
 
 # %% ../../nbs/5_xeb/07_error_model.ipynb #1fd4282b
 def depth_of(circuit: Circuit) -> int:

@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .checks import for_json, normal_reach, weighted_shots
-from ..support.checks import check_number
-from ..support.errors import InputError
+from ..support.errors import InputError, check_number
 
 # %% ../../nbs/5_xeb/02_estimators.ipynb #3a614b65
 def scaled_probabilities(amplitudes: ArrayLike, n_qubits: int) -> NDArray[np.float64]:

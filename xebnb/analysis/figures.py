@@ -18,9 +18,8 @@ from numpy.typing import ArrayLike, NDArray
 from .checks import weighted_shots
 from .estimators import Estimate, linear
 from .pooling import ResultDict, column, pool, records_of
-from ..support.checks import check_number
 from ..support.display import axes_or_new
-from ..support.errors import InputError
+from ..support.errors import InputError, check_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .checks import weighted_shots
 from .estimators import Estimate, fisher_information, linear
-from ..support.checks import check_choice, check_number
+from ..support.errors import check_choice, check_number
 
 # %% ../../nbs/5_xeb/03_intervals.ipynb #68c0feae
 _MOST_ROWS = 4096

@@ -18,8 +18,7 @@ from .checks import for_json, normal_reach
 from .diagnosis import disagreement, no_signal
 from .estimators import Estimate
 from .patches import ESTIMATORS
-from ..support.checks import check_choice, check_number
-from ..support.errors import InputError
+from ..support.errors import InputError, check_choice, check_number
 
 # %% ../../nbs/5_xeb/05_pooling.ipynb #e195b39d
 ResultDict: TypeAlias = Mapping[str, Any]

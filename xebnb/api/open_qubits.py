@@ -17,8 +17,7 @@ from ..networks.tree import Tree
 from ..planning.cost import CostModel, Objective, count_rows, expected_rows, tally
 from ..planning.search import Effort, Search
 from ..planning.state import Candidate
-from ..support.checks import check_number
-from ..support.errors import InputError
+from ..support.errors import InputError, check_number
 
 # %% ../../nbs/appendix/engine/04_open_qubits.ipynb #523c1691
 def _cheapest_on(tree: Tree, closed: CircuitNetwork, count: int, k: int) -> tuple[int, ...]:

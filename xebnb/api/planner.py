@@ -28,8 +28,7 @@ from ..planning.slicing import slice_levels
 from ..planning.state import Candidate, Problem
 from ..schedule.arena import Schedule
 from ..schedule.jobs import Job, arena_budget, schedules
-from ..support.checks import check_choice, check_number
-from ..support.errors import InputError
+from ..support.errors import InputError, check_choice, check_number
 from ..support.progress import progress_bar, say
 from ..support.units import format_bytes
 

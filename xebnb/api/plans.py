@@ -24,8 +24,7 @@ from ..formats.inputs import CircuitLike, SamplesLike, read_samples
 from ..networks.batches import cleared, with_inputs
 from ..networks.diagram import Diagram
 from ..planning.plan import Plan
-from ..support.checks import checked_count
-from ..support.errors import InputError
+from ..support.errors import InputError, checked_count
 from ..support.files import FilePath
 
 # %% ../../nbs/6_interface/02_plans.ipynb #69302653

@@ -18,8 +18,7 @@ from ..planning.plan import Plan
 from ..runs.backends import default_budget, free_bytes, make_backend, profile_of
 from ..runs.workers import Offer
 from ..schedule.executor import Backend
-from ..support.checks import check_choice, check_number
-from ..support.errors import InputError
+from ..support.errors import InputError, check_choice, check_number
 from ..support.files import FilePath
 from ..support.progress import say
 from ..support.units import format_bytes, parse_bytes

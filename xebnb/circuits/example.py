@@ -10,7 +10,7 @@ from .gates import Circuit, gate
 from .random import random_circuit
 from .samples import Samples
 from .state_vector import noisy_samples
-from ..support.checks import check_number
+from ..support.errors import check_number
 
 # %% ../../nbs/appendix/circuits/07_example.ipynb #6bfc4684
 def running_example(

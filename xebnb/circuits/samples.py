@@ -13,8 +13,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..support.checks import check_choice
-from ..support.errors import InputError
+from ..support.errors import InputError, check_choice
 
 # %% ../../nbs/appendix/circuits/02_samples.ipynb #94c02f15
 def _word_count(n_qubits: int) -> int:

@@ -13,7 +13,7 @@ from typing import Any
 
 from ..analysis.error_model import SYCAMORE, ErrorModel
 from ..api.verification import verify
-from ..support.errors import InputError
+from ..support.errors import InputError, naming
 from ..support.files import check_output, read_json
 
 # %% ../../nbs/appendix/cli/03_verify.ipynb #407090c1
@@ -33,7 +33,7 @@ def _error_model(rates: str) -> ErrorModel:
         return SYCAMORE
     items = [[part.strip() for part in item.partition("=")] for item in rates.split(",")]
     fields = read_json(path) if path is not None else {key.replace("-", "_"): _value(text) for key, _, text in items}
-    try:
+    with naming(path):
         if not isinstance(fields, dict) or not set(fields) <= set(_FIELDS) or (not path and len(fields) < len(items)):
             raise InputError(f"an error model has only {', '.join(_FIELDS)}, each once")
         if "kind" not in fields:
@@ -41,8 +41,6 @@ def _error_model(rates: str) -> ErrorModel:
         if not isinstance(fields.get("virtual_z", True), bool):
             raise InputError("virtual_z must be true or false")
         return ErrorModel(**fields)
-    except InputError as error:
-        raise InputError(error.cause, path) from None
 
 # %% ../../nbs/appendix/cli/03_verify.ipynb #c235d2e4
 def _check_files(files: dict[str, str], inputs: Iterable[Any]) -> None:

@@ -31,8 +31,7 @@ from .report import body_of_set, draw, subjects, write_report
 from .rows import Opened, problem_of, result_of, row_of
 from .store import PlanCache, Store, given_plans
 from .tables import printable
-from ..support.checks import check_choice
-from ..support.errors import InputError
+from ..support.errors import InputError, check_choice
 from ..support.files import FilePath, write_atomically
 from ..support.progress import progress_bar, say
 

@@ -25,8 +25,7 @@ from .store import PlanCache, given_plans, layout_of, name_of_plan, plan_figures
 from .tables import as_text, problem_rows
 from ..formats.circuit_sources import read_circuit
 from ..planning.plan import Plan
-from ..support.checks import check_number
-from ..support.errors import InputError
+from ..support.errors import InputError, check_number
 from ..support.files import FilePath, check_writable
 from ..support.progress import progress_bar, say
 from ..support.units import format_bytes, format_seconds

@@ -24,9 +24,8 @@ from .groups import Members, Row, series, split_by
 from .rows import BINS_PER_UNIT
 from .store import version_of
 from .tables import as_html, group_notes, group_warnings, printable, remarks, summary
-from ..support.checks import check_choice
 from ..support.display import table_html
-from ..support.errors import InputError
+from ..support.errors import InputError, check_choice
 from ..support.files import FilePath, write_atomically
 from ..support.units import format_bytes, format_seconds
 

@@ -23,8 +23,7 @@ from .matching import Design, Pair, design_of
 from .store import hash_of, hash_of_file, key_of, layout_of, plan_figures
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import read_samples
-from ..support.checks import check_choice
-from ..support.errors import InputError
+from ..support.errors import InputError, check_choice
 
 # %% ../../nbs/appendix/experiments/06_rows.ipynb #4ecc8d52
 def _design(pair: Pair) -> Design:

@@ -20,11 +20,11 @@ from ..circuits.samples import Samples, pack_bits
 from .fields import Fields, parse_complex
 from .shots.columns import bit_column, is_tuple
 from .shots.expected import Expected, role_of
-from .shots.files import ItemError, is_json, json_of, naming
+from .shots.files import ItemError, is_json, json_of
 from .shots.order import fitted, in_order
 from .shots.results import Unwrapped, is_list, looks_like_shot
 from .shots.text import read_table
-from ..support.errors import InputError
+from ..support.errors import InputError, naming
 from ..support.files import Peeked
 
 # %% ../../nbs/appendix/formats/04_amplitudes.ipynb #edeced67

@@ -14,11 +14,11 @@ from ..circuits.samples import Samples
 from .circuit_sources import read_circuit
 from .shots.columns import as_counts, bit_column
 from .shots.expected import Expected
-from .shots.files import NPY_MAGIC, is_json, json_of, naming, read_npy
+from .shots.files import NPY_MAGIC, is_json, json_of, read_npy
 from .shots.order import arranged, fitted, in_order, side_by_side, without_unused_bits
 from .shots.results import unwrap
 from .shots.text import read_table
-from ..support.errors import InputError
+from ..support.errors import InputError, naming
 from ..support.files import Peeked, read_blocks
 
 # %% ../../nbs/appendix/formats/03_inputs.ipynb #2018d7d4

@@ -16,7 +16,7 @@ from ..circuits.gates import ALIASES, Circuit, Gate, gate, named_matrix, signatu
 from ..circuits.operations import Operation, controlled, operation
 from ..circuits.recorder import MAX_QUBITS, Recorder, locating, recorded_circuit
 from .fields import looks_cut, parse_real
-from ..support.errors import InputError
+from ..support.errors import InputError, naming
 from ..support.files import FilePath, read_text, write_atomically
 
 # %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #29aaacc9
@@ -143,13 +143,11 @@ def _gate_texts(each: Gate) -> list[str]:
 def write_qsim(circuit: Circuit, path: FilePath) -> None:
     """Write a circuit of named gates in qsim's text format."""
     lines, time, taken = [f"{circuit.n_qubits}\n"], 0, set[int]()
-    for each in circuit.gates:
-        if not taken.isdisjoint(each.qubits):
-            time, taken = time + 1, set()
-        taken.update(each.qubits)
-        try:
+    with naming(path, prefix="cannot write the circuit: "):
+        for each in circuit.gates:
+            if not taken.isdisjoint(each.qubits):
+                time, taken = time + 1, set()
+            taken.update(each.qubits)
             lines += [f"{time} {text}\n" for text in _gate_texts(each)]
-        except InputError as error:
-            raise InputError(f"cannot write the circuit: {error.cause}", path) from None
     with write_atomically(path) as file:
         file.write("".join(lines).encode())

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..circuits.gates import Circuit, Gate
 from .gates import CircuitNetwork, Wired, gate_network, gate_tensor, input_tensor, network_of, wire_up
 from .splitting import split_gates
-from ..support.checks import check_choice
+from ..support.errors import check_choice
 
 # %% ../../nbs/1_diagrams/05_fusion.ipynb #a214781b
 @dataclass

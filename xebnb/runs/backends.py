@@ -17,8 +17,7 @@ from ..cuda.device import gpu_facts
 from ..planning.devices import GPUS, Profile
 from ..schedule.executor import Backend
 from ..schedule.stacks import Traits
-from ..support.checks import check_choice
-from ..support.errors import InputError
+from ..support.errors import InputError, check_choice
 
 # %% ../../nbs/appendix/runs/01_backends.ipynb #be463518
 def make_backend(name: str, element_bytes: int, threads: int) -> Backend:

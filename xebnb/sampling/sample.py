@@ -21,9 +21,8 @@ from ..circuits.samples import Samples
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
 from .methods import Drawer, Survey, first_ceiling, gate_by_gate, survey
-from ..support.checks import check_number, checked_count
 from ..support.display import table_html, table_text
-from ..support.errors import InputError
+from ..support.errors import InputError, check_number, checked_count
 from ..support.progress import say
 
 # %% ../../nbs/appendix/sampling/02_sample.ipynb #8f9ec367

@@ -19,7 +19,7 @@ from ...circuits.operations import check_depth, check_size
 from ...circuits.recorder import Recorder, check_width, locating, no_amplitude, recorded_circuit
 from .calls import KnownGates, Wires, broadcast, read_call, read_definition, read_loop, read_selection
 from .expressions import UNDO_INVERSION, Division, Number, Tokens, binary, formula, integer, value_of
-from ...support.errors import InputError
+from ...support.errors import InputError, naming
 from ...support.files import FilePath, read_text
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #6de54298
@@ -284,10 +284,8 @@ def _include(program: _Program) -> None:
         raise InputError(f"{name!r} is included twice")
     program.files.append(os.path.realpath(path))
     check_depth(program.depth + 1, "includes")
-    try:
+    with naming(None, prefix=f"in {name}: "):
         inner = Tokens(read_text(path))
-    except InputError as error:
-        raise InputError(f"in {name}: {error.cause}") from None
     inner.version, program.tokens, program.included, program.depth = outer.version, inner, True, program.depth + 1
     try:
         while inner.peek():

@@ -18,11 +18,11 @@ from numpy.typing import NDArray
 
 from ..fields import Fields, looks_cut, parse_complex, parse_counts, parse_reals
 from .expected import Expected, check_shot_width
-from .files import ItemError, naming
+from .files import ItemError
 from .results import Unwrapped, as_matrix
 from .roles import LOST_DIGITS, LOST_ZEROS, REMEDY, ROUNDED, TableFormat, lost_zeros
 from .tables import TextTable, without_columns
-from ...support.errors import InputError
+from ...support.errors import InputError, naming
 from ...support.files import FilePath
 
 # %% ../../../nbs/appendix/formats/shots/06_columns.ipynb #1e583658

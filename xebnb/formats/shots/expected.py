@@ -11,8 +11,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import count
 
-from ...support.checks import check_choice
-from ...support.errors import InputError
+from ...support.errors import InputError, check_choice
 
 # %% ../../../nbs/appendix/formats/shots/01_expected.ipynb #70ca0cc8
 MAX_BITS = 100_000

@@ -17,8 +17,7 @@ import numpy as np
 
 from ..fields import without_comments
 from .expected import numbered, role_of
-from .files import naming
-from ...support.errors import InputError
+from ...support.errors import InputError, naming
 from ...support.files import FilePath, read_chunks
 
 # %% ../../../nbs/appendix/formats/shots/03_tables.ipynb #c0830110

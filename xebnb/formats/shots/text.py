@@ -15,12 +15,10 @@ from ...circuits.samples import Samples, pack_bits
 from ..fields import format_integers, format_reals, join_columns
 from .columns import text_columns
 from .expected import Expected
-from .files import naming
 from .order import table_order
 from .roles import table_format
 from .tables import open_table
-from ...support.checks import check_choice
-from ...support.errors import InputError
+from ...support.errors import InputError, check_choice, naming
 from ...support.files import FilePath, write_atomically
 
 # %% ../../../nbs/appendix/formats/shots/08_text.ipynb #d48d7c4e
