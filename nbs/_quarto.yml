@@ -116,12 +116,11 @@ website:
           - section: "Command line"
             contents:
               - appendix/cli/01_program.ipynb
-              - appendix/cli/02_options.ipynb
-              - appendix/cli/03_verify.ipynb
-              - appendix/cli/04_amplitudes.ipynb
-              - appendix/cli/05_plan.ipynb
-              - appendix/cli/06_simulations.ipynb
-              - appendix/cli/07_selftest.ipynb
+              - appendix/cli/02_verify.ipynb
+              - appendix/cli/03_amplitudes.ipynb
+              - appendix/cli/04_plan.ipynb
+              - appendix/cli/05_simulations.ipynb
+              - appendix/cli/06_selftest.ipynb
           - section: "Contraction"
             contents:
               - appendix/contraction/01_expression.ipynb
