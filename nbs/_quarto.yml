@@ -149,8 +149,7 @@ website:
               - appendix/engine/04_open_qubits.ipynb
               - appendix/engine/05_engine.ipynb
               - appendix/engine/06_results.ipynb
-              - appendix/engine/07_background.ipynb
-              - appendix/engine/08_subscripts.ipynb
+              - appendix/engine/07_subscripts.ipynb
           - section: "Experiments"
             contents:
               - appendix/experiments/01_matching.ipynb

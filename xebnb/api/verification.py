@@ -12,10 +12,9 @@ from typing import Any, Unpack
 
 from ..analysis.error_model import ErrorModel, depth_of
 from .amplitudes import circuit_task
-from .background import background, check_possible, given_values
 from .engine import Timings, run_task
 from .options import Options
-from .results import Verification
+from .results import Verification, background, check_possible, given_values
 from .settings import Settings
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike, SamplesLike, read_samples

@@ -17,10 +17,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from ..analysis.error_model import ErrorModel
-from ..api.background import check_analysis_options
 from ..api.fitting import keys_to_plan_for
 from ..api.options import Options
-from ..api.results import Verification, remark_lines
+from ..api.results import Verification, check_analysis_options, remark_lines
 from ..api.settings import Settings
 from ..api.verification import verify
 from . import tables
