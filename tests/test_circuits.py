@@ -9,8 +9,8 @@ from xebnb.circuits.gates import Circuit, Gate, gate, signature
 from xebnb.circuits.random import random_circuit
 from xebnb.circuits.samples import Samples
 from xebnb.circuits.state_vector import noisy_samples, state_vector
+from xebnb.formats.inputs import shots_from
 from xebnb.formats.qsim import read_qsim
-from xebnb.formats.shots.text import read_shots
 from xebnb.support.errors import InputError
 
 NAMES = "id1 x y z h s t x_1_2 y_1_2 hz_1_2 rx ry rz rxy id2 cz cnot cx sw is cp fs fsim"
@@ -19,7 +19,7 @@ NAMES = "id1 x y z h s t x_1_2 y_1_2 hz_1_2 rx ry rz rxy id2 cz cnot cx sw is cp
 @pytest.mark.parametrize("n", [12, 18])
 def test_the_state_vector_matches_cirq_in_phase_too(data, n):
     circuit = read_qsim(data / f"sycamore/circuit_n{n}_m14_s0_e0_pEFGH.qsim")
-    reference = read_shots(data / f"sycamore/reference_n{n}_m14_s0_e0_pEFGH.txt", n_qubits=n)
+    reference = shots_from(data / f"sycamore/reference_n{n}_m14_s0_e0_pEFGH.txt", n_qubits=n)
     amplitudes = state_vector(circuit)[[int(bits, 2) for bits in reference.strings()]]
     assert len(amplitudes) == 1000
     np.testing.assert_allclose(amplitudes, reference.amplitudes, rtol=0, atol=1e-11 * 2 ** (-n / 2))

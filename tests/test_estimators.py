@@ -8,8 +8,8 @@ import pytest
 
 from xebnb.analysis.estimators import heavy_output, linear, logarithmic, max_likelihood, scaled_probabilities
 from xebnb.circuits.state_vector import state_vector
+from xebnb.formats.inputs import shots_from
 from xebnb.formats.qsim import read_qsim
-from xebnb.formats.shots.text import read_shots
 from xebnb.support.errors import InputError
 
 ESTIMATORS = [linear, logarithmic, heavy_output, max_likelihood]
@@ -23,7 +23,7 @@ def porter_thomas(fidelity, shots, seed):
 
 def test_the_12_qubit_experiment(data):
     state = state_vector(read_qsim(data / "sycamore/circuit_n12_m14_s0_e0_pEFGH.qsim"))
-    samples = read_shots(data / "sycamore/counts_n12_m14_s0_e0_pEFGH.txt")
+    samples = shots_from(data / "sycamore/counts_n12_m14_s0_e0_pEFGH.txt")
     x = scaled_probabilities(state[[int(bits, 2) for bits in samples.strings()]], 12)
     assert samples.shots == 500_000
     values = [estimator(x, samples.counts).value for estimator in ESTIMATORS]
@@ -32,7 +32,7 @@ def test_the_12_qubit_experiment(data):
 
 
 def test_the_30_qubit_experiment_from_googles_amplitudes(data):
-    x = scaled_probabilities(read_shots(data / "sycamore/amplitudes_n30_m14_s0_e0_pEFGH.txt").amplitudes, 30)
+    x = scaled_probabilities(shots_from(data / "sycamore/amplitudes_n30_m14_s0_e0_pEFGH.txt").amplitudes, 30)
     values = [estimator(x).value for estimator in ESTIMATORS]
     assert values == pytest.approx([0.076179, 0.084612, 0.074732, 0.076762], abs=1e-6)
     assert linear(x).stderr == pytest.approx(0.010652, abs=1e-6)

@@ -11,8 +11,9 @@ import pytest
 from xebnb.circuits.gates import Circuit, gate, signature
 from xebnb.circuits.random import random_circuit
 from xebnb.circuits.samples import Samples
+from xebnb.formats.inputs import shots_from
 from xebnb.formats.qsim import read_qsim, write_qsim
-from xebnb.formats.shots.text import read_shots, write_amplitudes, write_shots
+from xebnb.formats.shots.text import write_amplitudes, write_shots
 from xebnb.support import files
 from xebnb.support.errors import InputError
 
@@ -35,7 +36,7 @@ SHOTS = {
 
 def shot_rows(path, **options):
     """Each row of a file of shots as (bits, count, amplitude)."""
-    samples = read_shots(path, **options)
+    samples = shots_from(path, **options)
     amplitudes = [None] * len(samples) if samples.amplitudes is None else samples.amplitudes.tolist()
     return list(zip(samples.strings(), samples.counts.tolist(), amplitudes, strict=True))
 
@@ -128,18 +129,18 @@ def test_files_of_shots_from_windows_can_be_joined(path, form):
         (read_qsim, CIRCUIT[:-23], 9, "may be cut off"),
         (read_qsim, "3", 1, "may be cut off"),
         (read_qsim, SHOTS["bits"], 1, "starts with its number of qubits"),
-        (read_shots, SHOTS["bits"] + "011\n", 16, "has 3 bits, but the first has 4"),
-        (read_shots, SHOTS["bits"] + "0120\n0110\n", 16, "expected a bitstring"),
-        (read_shots, SHOTS["bits"][:-2], 15, "may be cut off"),
-        (read_shots, SHOTS["counts"][:-4], 5, "may be cut off"),
-        (read_shots, SHOTS["amplitudes"][:-5], 3, "may be cut off"),
-        (read_shots, "0110 1.000\n", 1, "a count must be a whole number"),
-        (read_shots, "1.10101E+29\n", 1, "spreadsheet"),
-        (read_shots, "0110 1 2 3\n", 1, "found 4 fields"),
-        (read_shots, "0110 12 0.75\n0001 4 0.25\n", None, "one column holds counts"),
-        (read_shots, CIRCUIT, 1, "expected a bitstring"),
-        *((read, text, None, "empty") for read in (read_qsim, read_shots) for text in ("", "\n\n", "# nothing\n")),
-        *((read, None, None, "no such file") for read in (read_qsim, read_shots)),
+        (shots_from, SHOTS["bits"] + "011\n", 16, "has 3 bits, but the first has 4"),
+        (shots_from, SHOTS["bits"] + "0120\n0110\n", 16, "expected a bitstring"),
+        (shots_from, SHOTS["bits"][:-2], 15, "may be cut off"),
+        (shots_from, SHOTS["counts"][:-4], 5, "may be cut off"),
+        (shots_from, SHOTS["amplitudes"][:-5], 3, "may be cut off"),
+        (shots_from, "0110 1.000\n", 1, "a count must be a whole number"),
+        (shots_from, "1.10101E+29\n", 1, "spreadsheet"),
+        (shots_from, "0110 1 2 3\n", 1, "found 4 fields"),
+        (shots_from, "0110 12 0.75\n0001 4 0.25\n", None, "one column holds counts"),
+        (shots_from, CIRCUIT, 1, "expected a bitstring"),
+        *((read, text, None, "empty") for read in (read_qsim, shots_from) for text in ("", "\n\n", "# nothing\n")),
+        *((read, None, None, "no such file") for read in (read_qsim, shots_from)),
     ],
 )
 def test_an_error_names_file_line_and_cause(path, read, text, line, cause):
@@ -153,7 +154,7 @@ def test_an_error_names_file_line_and_cause(path, read, text, line, cause):
 def test_bitstrings_must_be_as_long_as_the_circuit_is_wide(path):
     path.write_text("# shots\n" + SHOTS["bits"])
     with pytest.raises(InputError, match=r"input\.txt, line 2: the bitstring has 4 bits, but the circuit has 5 qubits"):
-        read_shots(path, n_qubits=5)
+        shots_from(path, n_qubits=5)
 
 
 @pytest.mark.parametrize("form", ["bits", "amplitudes"])
@@ -165,7 +166,7 @@ def test_no_cut_changes_a_shot(path, form):
             assert shot_rows(path) == plain_shot_rows(text)[: len(text[:length].splitlines())]
         else:
             with pytest.raises(InputError, match="may be cut off"):
-                read_shots(path)
+                shots_from(path)
 
 
 def damaged(text, rng):
@@ -196,7 +197,7 @@ def test_a_damaged_file_is_refused_or_read_as_it_stands(path, text, read, plain)
     assert 0.02 * trials < accepted < 0.9 * trials
 
 
-@pytest.mark.parametrize("read", [read_qsim, read_shots])
+@pytest.mark.parametrize("read", [read_qsim, shots_from])
 def test_random_bytes_are_refused(path, read):
     rng = random.Random(0)
     for start in 50 * [b"", b"\xff\xfe", b"\xfe\xff", b"\xff\xfe\0\0"]:
@@ -227,7 +228,7 @@ def test_a_large_file_is_never_held_whole(path):
     write_shots(samples := Samples.random(53, 600_000), path)
     tracemalloc.start()
     try:
-        words, peak_bytes = read_shots(path).words, tracemalloc.get_traced_memory()[1]
+        words, peak_bytes = shots_from(path).words, tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
     np.testing.assert_array_equal(words, samples.words)

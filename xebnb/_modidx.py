@@ -1630,8 +1630,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'xebnb/formats/shots/text.py'),
                                           'xebnb.formats.shots.text._write': ( 'appendix/formats/shots/text.html#_write',
                                                                                'xebnb/formats/shots/text.py'),
-                                          'xebnb.formats.shots.text.read_shots': ( 'appendix/formats/shots/text.html#read_shots',
-                                                                                   'xebnb/formats/shots/text.py'),
                                           'xebnb.formats.shots.text.read_table': ( 'appendix/formats/shots/text.html#read_table',
                                                                                    'xebnb/formats/shots/text.py'),
                                           'xebnb.formats.shots.text.write_amplitudes': ( 'appendix/formats/shots/text.html#write_amplitudes',
