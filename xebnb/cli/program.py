@@ -35,6 +35,7 @@ def _qubits(text: str) -> list[int]:
 _CIRCUIT = "a circuit: qsim, OpenQASM 2 or 3, Cirq JSON or a Cirq script"
 _SAMPLES = "its shots: text, CSV, JSON or .npy"
 _LINES = "gets 'bits real imag' for each shot"
+_MEMORY = "the budget, such as 4GiB (default: the plan's, or up to half of what is free)"
 _JOB = "memory seconds seed plan threads backend precision progress checkpoint scheduler"
 _COMMON: dict[str, dict[str, Any]] = {
     "json": dict(dest="as_json", action="store_true", help="print one JSON object"),
@@ -43,9 +44,7 @@ _COMMON: dict[str, dict[str, Any]] = {
     "open-qubits": dict(type=_qubits, metavar="Q,Q,...", help="work in batches, with these qubits left open"),
     "open-count": dict(type=count, metavar="W", help="work in batches, with W cheap qubits left open"),
     "initial-state": dict(metavar="BITS", help="the input, or a file with one for each shot"),
-    "memory": dict(
-        metavar="SIZE", help="the budget, such as 4GiB (default: the plan's, or up to half of what is free)"
-    ),
+    "memory": dict(metavar="SIZE", help=_MEMORY),
     "seconds": dict(type=float, help="planning time (default: in proportion to the job, at most 60)"),
     "seed": dict(type=int, help="of the search (default: 0)"),
     "plan": dict(metavar="FILE", help="use this plan instead of searching"),

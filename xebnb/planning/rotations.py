@@ -46,9 +46,8 @@ def _rotate(state: State, top: int, middle: int, a: int, b: int, c: int, toleran
     fine = 0.0
     at_stake = abs(cached - scalars.cached) + max(new.size, old.size)
     if at_stake > 1e-4 * scalars.budget or at_stake * scalars.per_element > 1e-3 * scalars.work:
-        fine = scalars.work * (
-            exp2(penalty_of(scalars, cached, power) - penalty_of(scalars, scalars.cached, scalars.power)) - 1
-        )
+        added = penalty_of(scalars, cached, power) - penalty_of(scalars, scalars.cached, scalars.power)
+        fine = scalars.work * (exp2(added) - 1)
     if change + fine > (before + overall * scalars.work) * (tolerance - 1):
         return
 

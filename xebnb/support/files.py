@@ -170,10 +170,8 @@ _STRING = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?'
 
 
 def _depth(text: str) -> int:
-    others = bytes(set(range(256)) - set(b"[]{}"))
-    steps = (
-        re.sub(_STRING, "", text).encode(errors="replace").translate(bytes.maketrans(b"[{]}", b"\1\1\xff\xff"), others)
-    )
+    others, table = bytes(set(range(256)) - set(b"[]{}")), bytes.maketrans(b"[{]}", b"\1\1\xff\xff")
+    steps = re.sub(_STRING, "", text).encode(errors="replace").translate(table, others)
     return max(accumulate(array("b", steps)), default=0)
 
 
@@ -292,9 +290,8 @@ def check_writable(path: FilePath) -> None:
 def check_output(output: FilePath, *inputs: FilePath | None) -> None:
     """Refuse, before any long work, an output that cannot be written or that is one of the inputs."""
     check_writable(output)
-    if os.path.isfile(output) and any(
-        os.path.samefile(each, output) for each in inputs if each and os.path.exists(each)
-    ):
+    existing = (each for each in inputs if each and os.path.exists(each))
+    if os.path.isfile(output) and any(os.path.samefile(each, output) for each in existing):
         raise InputError("the output would overwrite an input: choose another name", output)
 
 
