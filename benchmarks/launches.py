@@ -37,7 +37,7 @@ from xebnb.schedule.stacks import Stack
 
 PAPERS_V100 = replace(GPUS["V100"], multiply_adds_per_second=14e12 / 8)  # the PCIe card
 # Qubits, cycles, k, and the V100 hours that Kalachev, Panteleev and Yung measured (arXiv:2108.05665).
-JOBS = [(36, 14, 500_000, None), (40, 14, 500_000, None)]
+JOBS = [(qubits, 14, k, None) for qubits in (36, 40) for k in (10_000, 500_000)]
 JOBS += [(53, 12, 500_000, 103), (53, 14, 500_000, 504), (53, 16, 2_000_000, 4380)]
 WARP = 32
 
@@ -104,7 +104,10 @@ class Notes:
             if self.chain.fused:
                 return self._count_fused(launches)
             counts["issued"] += (stop - start) * step.products
-            self._count_step(step, start, stop, sides=(0, 1))
+            self._count_step(step, start, stop, sides=(1,))
+            parents, together = self._picks(step, start, stop)[0], int(re.findall(r"\* (\d+), row =", kernel)[0])
+            fetched = parents[(np.diff(parents, prepend=-1) > 0) | (np.arange(len(parents)) % together == 0)]
+            counts["moved"] += _read(step.operands[0], fetched, self.tables.rows[step.operands[0].node])
         elif kernel == "multiply":
             (program,), (launch,) = arguments
             tiles = int(launch["groups"]) * int(program["places"]) * int(program["sides"]["turns"][3])

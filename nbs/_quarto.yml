@@ -104,7 +104,6 @@ website:
               - appendix/analysis/01_checks.ipynb
               - appendix/analysis/02_diagnosis.ipynb
               - appendix/analysis/03_figures.ipynb
-              - appendix/analysis/04_trends.ipynb
           - section: "Circuits"
             contents:
               - appendix/circuits/01_gates.ipynb
@@ -117,25 +116,23 @@ website:
           - section: "Command line"
             contents:
               - appendix/cli/01_program.ipynb
-              - appendix/cli/02_options.ipynb
-              - appendix/cli/03_verify.ipynb
-              - appendix/cli/04_amplitudes.ipynb
-              - appendix/cli/05_plan.ipynb
-              - appendix/cli/06_simulations.ipynb
-              - appendix/cli/07_selftest.ipynb
+              - appendix/cli/02_verify.ipynb
+              - appendix/cli/03_amplitudes.ipynb
+              - appendix/cli/04_plan.ipynb
+              - appendix/cli/05_simulations.ipynb
+              - appendix/cli/06_selftest.ipynb
           - section: "Contraction"
             contents:
               - appendix/contraction/01_expression.ipynb
               - appendix/contraction/02_words.ipynb
           - section: "CPU backend"
             contents:
-              - appendix/cpu/01_timing.ipynb
-              - appendix/cpu/02_reference.ipynb
-              - appendix/cpu/03_microkernels.ipynb
-              - appendix/cpu/04_programs.ipynb
-              - appendix/cpu/05_kernel.ipynb
-              - appendix/cpu/06_backend.ipynb
-              - appendix/cpu/07_machine.ipynb
+              - appendix/cpu/01_reference.ipynb
+              - appendix/cpu/02_microkernels.ipynb
+              - appendix/cpu/03_programs.ipynb
+              - appendix/cpu/04_kernel.ipynb
+              - appendix/cpu/05_backend.ipynb
+              - appendix/cpu/06_machine.ipynb
           - section: "CUDA backend"
             contents:
               - appendix/cuda/01_tiles.ipynb
@@ -156,22 +153,18 @@ website:
               - appendix/engine/04_open_qubits.ipynb
               - appendix/engine/05_engine.ipynb
               - appendix/engine/06_results.ipynb
-              - appendix/engine/07_background.ipynb
-              - appendix/engine/08_subscripts.ipynb
+              - appendix/engine/07_subscripts.ipynb
           - section: "Experiments"
             contents:
-              - appendix/experiments/01_names.ipynb
-              - appendix/experiments/02_matching.ipynb
-              - appendix/experiments/03_manifests.ipynb
-              - appendix/experiments/04_layouts.ipynb
-              - appendix/experiments/05_store.ipynb
-              - appendix/experiments/06_groups.ipynb
-              - appendix/experiments/07_tables.ipynb
-              - appendix/experiments/08_rows.ipynb
-              - appendix/experiments/09_report.ipynb
-              - appendix/experiments/10_experiment.ipynb
-              - appendix/experiments/11_batch.ipynb
-              - appendix/experiments/12_prices.ipynb
+              - appendix/experiments/01_matching.ipynb
+              - appendix/experiments/02_manifests.ipynb
+              - appendix/experiments/03_store.ipynb
+              - appendix/experiments/04_groups.ipynb
+              - appendix/experiments/05_tables.ipynb
+              - appendix/experiments/06_rows.ipynb
+              - appendix/experiments/07_report.ipynb
+              - appendix/experiments/08_batch.ipynb
+              - appendix/experiments/09_prices.ipynb
           - section: "Formats"
             contents:
               - appendix/formats/01_fields.ipynb
@@ -223,11 +216,9 @@ website:
               - appendix/runs/09_guard.ipynb
           - section: "Sampling"
             contents:
-              - appendix/sampling/01_rejection.ipynb
-              - appendix/sampling/02_draws.ipynb
-              - appendix/sampling/03_gate_by_gate.ipynb
-              - appendix/sampling/04_sample.ipynb
-              - appendix/sampling/05_spoofing.ipynb
+              - appendix/sampling/01_methods.ipynb
+              - appendix/sampling/02_sample.ipynb
+              - appendix/sampling/03_spoofing.ipynb
           - section: "Schedule"
             contents:
               - appendix/schedule/01_stacks.ipynb
@@ -252,8 +243,7 @@ website:
           - section: "Support"
             contents:
               - appendix/support/01_errors.ipynb
-              - appendix/support/02_checks.ipynb
-              - appendix/support/03_units.ipynb
-              - appendix/support/04_files.ipynb
-              - appendix/support/05_progress.ipynb
-              - appendix/support/06_display.ipynb
+              - appendix/support/02_units.ipynb
+              - appendix/support/03_files.ipynb
+              - appendix/support/04_progress.ipynb
+              - appendix/support/05_display.ipynb

@@ -36,7 +36,7 @@ def machine_code_report(element_bytes, architecture, generated):
 
 def assert_compiles_without_spills(element_bytes, architecture, generated=""):
     log = machine_code_report(element_bytes, architecture, generated)
-    names, most_registers = ({"generated"}, 168) if generated else (set(KERNELS), 128)
+    names, most_registers = ({"generated"}, 168 if element_bytes == 8 else 255) if generated else (set(KERNELS), 128)
     assert set(re.findall(rf"Compiling entry function '(\w+)' for '{architecture}'", log)) == names
     assert set(re.findall(r"(\d+) bytes (?:stack frame|spill)", log)) == {"0"}, log
     assert max(map(int, re.findall(r"Used (\d+) registers", log))) <= most_registers

@@ -138,8 +138,9 @@ def test_fused_kernels_use_whole_sectors_and_spread_over_the_banks(stand_in):
         chains = check(stand_in, gpu_traits(8, 0), *transposing_job()).schedule.chains
         counts[access_bytes] = stand_in.traffic[0].tolist()
     (_, _, least_cycles, cycles), (used_bytes, sectors, _, _) = counts[8], counts[16]
-    assert 1 < len(chains) < 5 and used_bytes >= len(chains) * 2 * 8 * 2**15 and least_cycles > 2**15
-    assert used_bytes / (32 * sectors) > 0.5 and cycles / least_cycles < 1.1
+    state_bytes = len(chains) * 2 * 8 * 2**15  # the rest are pairs of a gate, which a whole warp reads at once
+    assert 1 < len(chains) < 5 and used_bytes >= state_bytes and least_cycles > 2**15
+    assert sectors - (used_bytes - state_bytes) / 16 < 1.05 * state_bytes / 32 and cycles / least_cycles < 1.1
 
 
 @pytest.mark.parametrize("barrier", range(4))
@@ -152,7 +153,7 @@ def test_the_stand_in_misses_no_barrier_of_a_fused_kernel(stand_in, monkeypatch,
     monkeypatch.setattr(gpu, "fused_kernel", without_it)
     monkeypatch.setitem(stand_in.properties, "multiProcessorCount", 1)
     network, plan, keys = gates_job(np.random.default_rng(0), 12, [(3, 3), (3, 3)], [100, 1, 1], 2000)
-    with pytest.raises(DeviceFault, match="a race"):
+    with pytest.raises(DeviceFault, match=r"a race|has not written"):
         Job(plan, keys, gpu_traits(8, 0), 2**28).run(network, backend_on(stand_in, gpu_traits(8, 0)))
 
 

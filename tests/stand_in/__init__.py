@@ -62,9 +62,10 @@ def compile_for_host(source):
     """A library of the kernels in some CUDA source, with every access to memory watched."""
     base = Path(_folder().name, hashlib.sha256(source.encode()).hexdigest()[:16])
     code, unit, library = (base.with_suffix(suffix) for suffix in (".cpp", ".o", ".so"))
-    names = re.findall(r'extern "C" __global__ void (?:__launch_bounds__\(.*?\)\s)?(\w+)', source)
+    names = re.findall(r'(?m)^(?:GENERATED|extern "C" __global__ void(?: __launch_bounds__\(.*?\))?) (\w+)', source)
     code.write_text(source + "".join(f"\nEXPOSE({name})" for name in names))
-    watched = ["-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0"]
+    # Without -fno-tree-sra an access of 16 bytes would be seen as four of 4, and its alignment would go unchecked.
+    watched = ["-fno-tree-sra", "-fsanitize=thread", "--param=tsan-instrument-func-entry-exit=0"]
     _compiler("-O1", "-fno-strict-aliasing", *watched, "-include", HERE / "cuda_on_host.h", "-c", code, "-o", unit)
     _compiler("-shared", "-Wl,-Bsymbolic", unit, _device_object(), "-o", library)
     loaded = ctypes.CDLL(str(library))

@@ -48,7 +48,6 @@ def gpu_traits(element_bytes: int, least_work: float = 2**37) -> Traits:
         table_entry_bytes=16,  # a, b and the groups
         resident_leaves=True,
         most_fused=8,
-        blocks_in_budget=8,
         tiler=Fuser(element_bytes, least_work),
     )
 

@@ -135,10 +135,10 @@ def _sum(j: int, step: Stack, roles: Roles, left: _Place, axes: Axes, element_by
     )
     return f"""const Number* right = (const Number*)(arena + find(arena, step{j}.data[RIGHT], row{j}))
   + {spread("t", roles.threads, strides)};
-const int parent_row = {parent if step.operands[0].varies else 0};
+const int own = {left.base(roles, parent if step.operands[0].varies else "0")};
 #pragma unroll 1
 for (int s = 0; s < {1 << len(outer)}; s++) {{
-  const int from = {left.base(roles, "parent_row")} ^ {left.offset(s=outer)};
+  const int from = own ^ {left.offset(s=outer)};
   {each("k", inner)} {{
     Packed<{1 << len(pair)}> b[{1 << len(roles.held_right)}];
     {each("n", roles.held_right)} b[n] = packed<{1 << len(pair)}>(right + {right_at});
@@ -169,7 +169,7 @@ def _to_device(j: int, roles: Roles, strides: Strides, tasks: list[int], element
     store = f"*({at}) = sums[m][n];"
     for name in paired:
         second = "sums[m][n]".replace(f"[{name}]", f"[{name} | 1]")
-        store = f"if ({name} % 2 == 0) *(Packed<2>*)({at}) = {{sums[m][n], {second}}};"
+        store = f"if ({name} % 2 == 0) store_pair({at}, {{sums[m][n], {second}}});"
     return f"""Number* to = (Number*)(arena + find(arena, step{j}.data[RESULT], row{j}))
   + {spread("task", tasks, strides)} + {spread("t", roles.threads, strides)};
 real largest = 0;
@@ -241,8 +241,7 @@ def fused_kernel(chain: Chain, axes: Axes, element_bytes: int) -> Generated:
     body = _load(places[0], roles[0], axes.strides(chain.source.layout), tasks) + body
     source = f"""struct Steps {{ Launch at[{n}]; }};
 
-extern "C" __global__ void __launch_bounds__({1 << GENERATED_THREAD_BITS}, 3)
-generated(char* arena, const Steps steps) {{
+GENERATED generated(char* arena, const Steps steps) {{
   const Launch {", ".join(f"&step{j + 1} = steps.at[{j}]" for j in range(n))};
   const Rows &source = step1.data[LEFT], &source_scales = step1.scales[LEFT];
   const int first = parent(arena, step1, step1.start), last = parent(arena, step1, step1.stop - 1) + 1;

@@ -339,10 +339,12 @@ extern "C" __global__ void add(char* arena, const Launch launch, i64 size, i64 t
 
 # %% ../../nbs/appendix/cuda/03_source.ipynb #6bcdbaed
 _FOR_GENERATED = r"""
+#define GENERATED extern "C" __global__ void __launch_bounds__(128, SINGLE ? 3 : 2)
 #define EACH_HELD(index, count) _Pragma("unroll") for (int index = 0; index < count; index++)
 
 template <int W> struct alignas(W * sizeof(Number)) Packed { Number at[W]; };
 template <int W> DEVICE Packed<W> packed(const Number* first) { return *(const Packed<W>*)first; }
+DEVICE void store_pair(Number* first, Packed<2> pair) { *(Packed<2>*)first = pair; }
 
 // The thread's number, hidden from the compiler, which would else keep every step's offsets in registers for good.
 DEVICE int thread_afresh() {

@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .dots import dot_bits
 from .fusing import Fuser
 from .launches import into_pieces
 from .tiles import sides_of
@@ -72,6 +73,9 @@ def chain_work(schedule: Schedule, rows: Sequence[float], profile: Profile) -> d
         kernel, uses = kernel_of(schedule, chain, math.ceil(made / own)), rows[chain.steps[0].node]
         if kernel == "fused":
             uses = min(uses, rows[source.node] + own - (calls[source] if source in schedule.block_rows else 1))
+        elif kernel == "dot":
+            together = 2 ** dot_bits(chain.result, size, math.ceil(made / own))[1]
+            uses = (uses + (together - 1) * rows[source.node]) / together
         moved = read(source, uses, own) + sum(read(step.operands[1], rows[step.node], own) for step in chain.steps)
         moved += made * chain.result.size * (3 if kernel == "cuBLAS" else 1)
         launches, repeats = 2 * own, schedule.turns[chain.result.level]  # one clears the scales

@@ -130,12 +130,12 @@ def _shrunk(plan: Plan, by: float) -> Diagram:
     return replace(plan.diagram, sizes=tuple(sizes))
 
 # %% ../../nbs/appendix/runs/09_guard.ipynb #8d51fc21
-_SHARE, _LEAST_SECONDS, _AMPLE_SECONDS = 0.015, 1.0, 5.0
+_FRACTION, _LEAST_SECONDS, _AMPLE_SECONDS = 0.015, 1.0, 5.0
 
 
 def choose_trial(job: Job, backend: Backend, profile: Profile, job_seconds: float) -> Trial:
     """The trial for a job that has some keys, and is predicted to take `job_seconds` on this device."""
-    allowed = max(_SHARE * job_seconds, _LEAST_SECONDS, 2 * _NODE_SECONDS * job.plan.tree.root)
+    allowed = max(_FRACTION * job_seconds, _LEAST_SECONDS, 2 * _NODE_SECONDS * job.plan.tree.root)
     for count, most in {256: min(allowed / 4, _AMPLE_SECONDS), 8: allowed, 4: allowed, 2: allowed}.items():
         if (trial := _trial(job, count, backend, profile)).seconds <= most:
             break

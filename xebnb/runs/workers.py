@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cuda.device import card_uuid
 from ..networks.diagram import Network
 from ..networks.keys import Keys
 from ..planning.devices import Profile
@@ -62,13 +63,6 @@ class Offer:
 
 # %% ../../nbs/appendix/runs/07_workers.ipynb #43025bdd
 _NEIGHBOUR_BYTES = 2**29
-
-
-def _card() -> bytes:
-    free_bytes("gpu")  # refuses a device that is not there, and loads the libraries
-    import cupy
-
-    return bytes(cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())["uuid"][:16])
 
 
 def _part_of_card(free: int, workers: int) -> int:
@@ -132,7 +126,7 @@ class WorkerCache:
         """The UUID of its GPU. All workers are asked this, and drop their arenas, before any makes an offer."""
         with self._lock:
             self.clear()
-            return _card()
+            return card_uuid()
 
     def offer(self, request: Request, neighbours: int) -> Offer:
         """What the worker can give, if so many workers share its machine, or its GPU."""

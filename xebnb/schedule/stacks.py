@@ -31,7 +31,6 @@ class Traits:
     scale_bytes: int = 4  # beside each row: its exponent, and whatever else the backend keeps of its scale
     table_entry_bytes: int = 8  # for each row of a step: its entries in the tables a and b, and in any others
     resident_leaves: bool = False  # a leaf stays in the arena for good, with every setting of its sliced legs
-    blocks_in_budget: int = 24  # a block of rows may take one part in this many of the memory
     tiler: "Tiler | None" = None  # the backend's own rule for chains; `tile_elements` then sizes its scratch areas
 
 # %% ../../nbs/appendix/schedule/01_stacks.ipynb #3ae66b5c
