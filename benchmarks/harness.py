@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -96,7 +96,8 @@ def _hardware() -> str:
 
 def save(name: str, command: str, rows: list[Row]) -> None:
     """Write the rows of one benchmark, with what they were measured on."""
-    versions = {package: version(package) for package in ("numpy", "numba", "qsimcirq", "quimb", "cotengra")}
+    wanted = ("numpy", "numba", "qsimcirq", "quimb", "cotengra", "nvidia-cuda-nvrtc-cu12")
+    versions = {each.name: each.version for package in wanted for each in distributions(name=package)}
     content = {"command": command, "hardware": _hardware(), "versions": versions, "rows": rows}
     (HERE / "results").mkdir(exist_ok=True)
     (HERE / "results" / f"{name}.json").write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")

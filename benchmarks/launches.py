@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import distribution
+from itertools import product
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -234,10 +235,10 @@ def launch_row(circuit: xebnb.Circuit, plan: xebnb.Plan) -> Row:
 
 
 def gpu_launches() -> Iterator[Row]:
-    """The default plans for a V100 in 16 GiB, from three seeds."""
-    for seed in range(3):
-        for qubits, cycles, k, hours in JOBS:
-            circuit = xebnb.read_circuit(circuit_path(qubits, cycles))
-            plan = xebnb.plan(circuit, k, device="V100", memory="16GiB", seed=seed)
-            row = {"qubits": qubits, "cycles": cycles, "k": k, "seed": seed, "paper_hours": hours}
-            yield row | launch_row(circuit, plan)
+    """The default plans for a V100 in 16 GiB, from three seeds. Only the searches, which come first, need a quiet machine."""
+    planned = []
+    for seed, (qubits, cycles, k, hours) in product(range(3), JOBS):
+        circuit = xebnb.read_circuit(circuit_path(qubits, cycles))
+        row = {"qubits": qubits, "cycles": cycles, "k": k, "seed": seed, "paper_hours": hours}
+        planned.append((row, circuit, xebnb.plan(circuit, k, device="V100", memory="16GiB", seed=seed)))
+    yield from (row | launch_row(circuit, plan) for row, circuit, plan in planned)

@@ -61,6 +61,7 @@ website:
         contents:
           - 4_gpu/01_executor.ipynb
           - 4_gpu/02_roofline.ipynb
+          - 4_gpu/03_fused.ipynb
       - section: "5. XEB analysis"
         contents:
           - 5_xeb/01_fidelity.ipynb
