@@ -235,7 +235,7 @@ def launch_row(circuit: xebnb.Circuit, plan: xebnb.Plan) -> Row:
 
 
 def gpu_launches() -> Iterator[Row]:
-    """The default plans for a V100 in 16 GiB, from three seeds. Only the searches, which come first, need a quiet machine."""
+    """The default plans for a V100 in 16 GiB, from three seeds. Only the searches need a quiet machine."""
     planned = []
     for seed, (qubits, cycles, k, hours) in product(range(3), JOBS):
         circuit = xebnb.read_circuit(circuit_path(qubits, cycles))
