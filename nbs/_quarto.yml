@@ -204,6 +204,7 @@ website:
               - appendix/networks/02_drawing.ipynb
               - appendix/networks/03_batches.ipynb
               - appendix/networks/04_splitting.ipynb
+              - appendix/networks/05_uncut.ipynb
           - section: "Runs"
             contents:
               - appendix/runs/01_backends.ipynb

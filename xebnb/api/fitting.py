@@ -24,15 +24,18 @@ from ..support.errors import InputError
 from ..support.files import FilePath
 
 # %% ../../nbs/appendix/engine/03_fitting.ipynb #6a605478
-_FUSIONS: tuple[Fusion, ...] = ("full", "gates", "split")
+_FUSIONS: tuple[Fusion, ...] = ("full", "gates", "split", "uncut")
 
 
 def networks_of(circuit: Circuit, open_qubits: tuple[int, ...] = ()) -> dict[str | None, CircuitNetwork]:
     """The different networks of a circuit that are worth planning, by their fusion."""
-    full, gates, split = (open_network(circuit_network(circuit, fusion=each), open_qubits) for each in _FUSIONS)
-    if len(split.bits) > len(gates.bits):
-        return {"split": split, "full": full}
-    return {"full": full} if full.network.diagram == gates.network.diagram else {"full": full, "gates": gates}
+    networks: dict[str, CircuitNetwork] = {
+        each: open_network(circuit_network(circuit, fusion=each), open_qubits) for each in _FUSIONS
+    }
+    gates = networks["gates"].network.diagram
+    special = [each for each in ("uncut", "split") if networks[each].network.diagram != gates]
+    names = [*special, "full"] if special or networks["full"].network.diagram == gates else ["full", "gates"]
+    return {name: networks[name] for name in names}
 
 
 def diagrams_of(networks: Mapping[str | None, CircuitNetwork]) -> dict[str | None, Diagram]:

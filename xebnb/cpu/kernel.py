@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .microkernels import ADD, fetch_and_add, microkernel, pointer_to, prefetch
-from ..planning.arithmetic import compiled, inlined
+from ..planning.arithmetic import compiled, inlined, popcount
 from ..schedule.arena import LINE_BYTES
 from ..schedule.stacks import Mode
 
@@ -153,8 +153,9 @@ def _family_start(steps: Any, row: int, start: int, stop: int) -> int:
 def _locate(loops: NDArray[np.int64], owner: Any, turn: int) -> tuple[int, int, int]:
     left = right = out = 0
     for axis in range(owner[0], owner[1]):
-        rest = turn // loops[axis, 0]
-        digit, turn = turn - rest * loops[axis, 0], rest
+        length = loops[axis, 0]
+        rest = turn // length if length & (length - 1) else turn >> popcount(length - 1)
+        digit, turn = turn - rest * length, rest
         left, right, out = left + digit * loops[axis, 1], right + digit * loops[axis, 2], out + digit * loops[axis, 3]
     return left, right, out
 

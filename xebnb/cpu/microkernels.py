@@ -47,6 +47,10 @@ class _Writer:
         first = self.b.insert_element(self.vector(None), self.load(self.real, *address), _INDEX(0))
         return self.shuffle(first, [0] * self.count)
 
+    def doubled(self, base: Any, offset: Any, part: int) -> Any:
+        """The real or the imaginary part of each number of a vector from memory, in both of its places."""
+        return self.shuffle(self.load(self.vector, base, offset), [n & -2 | part for n in range(self.count)])
+
     def times_i(self, vector: Any) -> Any:
         """Swap the parts and flip the sign bit of the new real one, which is two quick instructions everywhere."""
         bits = 32 if self.real == ir.FloatType() else 64
@@ -67,14 +71,18 @@ class _Writer:
             yield index
 
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #996602bc
-def _product_tile(w: _Writer, scalars: list[Any], vectors: list[Any], k_table: Any, k_count: Any) -> list[list[Any]]:
+def _product_tile(
+    w: _Writer, scalars: list[Any], vectors: list[Any], k_table: Any, k_count: Any, lanewise: bool
+) -> list[list[Any]]:
     sums, real_bytes = [[w.zero() for _ in vectors] for _ in scalars], 4 if w.real == ir.FloatType() else 8
     with w.loop(_WORD(0), k_count) as k:
         in_scalars, in_vectors = w.entry(k_table, k)
         loaded = [w.load(w.vector, base, in_vectors) for base in vectors]
         for part, factors in enumerate((loaded, [w.times_i(vector) for vector in loaded])):
             for base, row in zip(scalars, sums, strict=True):
-                number = w.spread(base, in_scalars, part * real_bytes)
+                number = (
+                    w.doubled(base, in_scalars, part) if lanewise else w.spread(base, in_scalars, part * real_bytes)
+                )
                 for total, factor in zip(row, factors, strict=True):
                     w.add_product(total, number, factor)
     return [[w.b.load(total) for total in row] for row in sums]
@@ -125,6 +133,7 @@ def _put(w: _Writer, results: list[tuple[Any, Any]], how: Any, *, whole_lines: b
 def _write_microkernel(builder: Any, real: Any, mode: Mode, height: int, many_registers: bool, args: list[Any]) -> None:
     scalars, vectors, out, i_table, j_table, j_count, k_table, k_count, how = args
     line = LINE_BYTES // (4 if real == ir.FloatType() else 8)
+    lanewise, mode = mode == Mode.LANEWISE, Mode.LEFT if mode == Mode.LANEWISE else mode
     count = {Mode.LEFT: line, Mode.DOT: line if many_registers else line // 2}.get(mode, 2)
     width = {Mode.LEFT: 4 if many_registers else 4 // height, Mode.SCALAR: 2}.get(mode, 1)
     w = _Writer(builder, real, count)
@@ -141,7 +150,7 @@ def _write_microkernel(builder: Any, real: Any, mode: Mode, height: int, many_re
             elif mode == Mode.DOT:
                 tile = _dot_tile(w, row_bases, bases[0], k_table, k_count)
             else:
-                tile = _product_tile(w, row_bases, bases, k_table, k_count)
+                tile = _product_tile(w, row_bases, bases, k_table, k_count, lanewise)
             results = [
                 (w.pointer(value.type, base, offset), value)
                 for base, values in zip(out_bases, tile, strict=True)
@@ -158,7 +167,7 @@ def microkernel_for(many_registers: bool | None = None) -> Any:
         wide = "+avx512f" in context.codegen().magic_tuple()[2] if many_registers is None else many_registers
         done = builder.append_basic_block()
         switch = builder.switch(builder.add(builder.mul(mode, _WORD(8)), height), done)
-        for modes in ([Mode.LEFT, Mode.RIGHT], [Mode.DOT], [Mode.SCALAR], [Mode.REPACK]):
+        for modes in ([Mode.LEFT, Mode.RIGHT], [Mode.LANEWISE], [Mode.DOT], [Mode.SCALAR], [Mode.REPACK]):
             for rows in (4, 2, 1):
                 builder.position_at_end(builder.append_basic_block())
                 for each in modes:

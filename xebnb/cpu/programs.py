@@ -100,7 +100,7 @@ def _encode_axes(step: Stack, encoder: _Encoder) -> dict[str, int]:
     left, right = encoder.strides(step.operands[0]), encoder.strides(step.operands[1]) if step.products else {}
     vectors, scalars = (right, left) if step.mode == Mode.RIGHT else (left, right)
     vector_axes = () if step.mode in (Mode.SCALAR, Mode.REPACK) else step.operands[step.mode == Mode.RIGHT].vector_axes
-    inner = {*left, *right}.difference(outer, vector_axes)
+    inner = {*left, *right, *out}.difference(outer, vector_axes)
     batched = _sorted_by(inner.intersection(left, right, out), out)
     of_i, of_j = inner.intersection(out).difference(vectors), inner.intersection(out).difference(scalars)
     if step.mode == Mode.REPACK:

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from ..contraction.blocks import arrange, multiply
+from ..contraction.blocks import multiply
 from ..contraction.words import Indices
 from ..planning.devices import Profile
 from ..schedule.arena import Arena, Schedule
@@ -134,7 +134,13 @@ def _step_rows(step: Stack, operands: list[NDArray[Any]], axes: Axes) -> NDArray
     layouts = [stack.layout for stack in (*step.operands, step)]
     shapes = [[axes.dims[axis] for axis in layout] for layout in layouts]
     left, *right = (rows.reshape(len(rows), *shape) for rows, shape in zip(operands, shapes, strict=False))
-    rows = multiply(left, right[0], layouts) if right else arrange(left, layouts[0], [step.layout])
+    if not right:
+        added = sorted(step.axes - step.operands[0].axes)
+        right, layouts = (
+            [np.ones((1, *(axes.dims[axis] for axis in added)), left.dtype)],
+            [layouts[0], (*added,), step.layout],
+        )
+    rows = multiply(left, right[0], layouts)
     return rows.reshape(len(rows), -1)
 
 # %% ../../nbs/appendix/cpu/01_reference.ipynb #26f82ca6

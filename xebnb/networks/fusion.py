@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..circuits.gates import Circuit, Gate
 from .gates import CircuitNetwork, Wired, gate_network, gate_tensor, input_tensor, network_of, wire_up
 from .splitting import split_gates
+from .uncut import Piece, uncut_tensors
 from ..support.errors import check_choice
 
 # %% ../../nbs/1_diagrams/05_fusion.ipynb #a214781b
@@ -27,13 +28,15 @@ class _Fused:
     array: NDArray[np.complex128]
     depth: int  # 0 for an input, else one more than the deepest tensor before it
     entanglers: int = 1  # its gates on several qubits
+    turned: tuple[int, ...] = ()  # the qubits that have had a one-qubit gate since the last of those
 
     def apply(self, gate: Gate) -> None:
         axes, shape = [self.qubits.index(qubit) for qubit in gate.qubits], self.array.shape
         if len(axes) == 1:
             self.array = (gate.matrix @ self.array.reshape(2 ** axes[0], 2, -1)).reshape(shape)
+            self.turned = tuple({*self.turned, *gate.qubits})
         else:
-            front, self.entanglers = range(len(axes)), self.entanglers + 1
+            front, self.entanglers, self.turned = range(len(axes)), self.entanglers + 1, ()
             product = gate.matrix @ np.moveaxis(self.array, axes, front).reshape(len(gate.matrix), -1)
             self.array = np.moveaxis(product.reshape(shape), front, axes)
 
@@ -89,21 +92,23 @@ def _absorb(originals: list[Wired], n_qubits: int, *, max_outputs: int) -> list[
             waiting += sorted({i for leg in tensors[host].legs for i in ends.get(leg, ())})
     return list(tensors.values())
 
-# %% ../../nbs/1_diagrams/05_fusion.ipynb #f70b37ad
-Fusion = Literal["none", "gates", "full", "split"]
+# %% ../../nbs/1_diagrams/05_fusion.ipynb #99356821
+Fusion = Literal["none", "gates", "full", "split", "uncut"]
 _MAX_OUTPUTS = 4
 
 
 def circuit_network(circuit: Circuit, *, fusion: Fusion = "full") -> CircuitNetwork:
     """The closed network of ⟨s|circuit|0…0⟩ for any bitstring s.
 
-    Unless `fusion` is "none", the diagram does not depend on the one-qubit gates. Unless it is "split", it does not
-    depend on any gate's matrix.
+    With "gates" and "full" the diagram depends only on where the entangling gates are. With "split" and "uncut" it also
+    depends on their matrices, and with "uncut" on whether a whole layer of one-qubit gates is diagonal.
     """
     check_choice("fusion", fusion, get_args(Fusion))
     if fusion == "none":
         return gate_network(circuit)
     n, fused = circuit.n_qubits, _fuse(circuit)
+    if fusion == "uncut" and (uncut := uncut_tensors([Piece(**vars(each)) for each in fused], n)):
+        return network_of(uncut, n)
     tensors = wire_up([(each.qubits, each.array) for each in fused], n)
     if fusion == "split":
         tensors = split_gates(tensors, [each.entanglers if each.depth else 0 for each in fused])

@@ -69,8 +69,9 @@ class Mode(IntEnum):
     RIGHT = 1
     DOT = 2
     SCALAR = 3
-    REPACK = 4
-    LEAF = 5
+    LANEWISE = 4
+    REPACK = 5
+    LEAF = 6
 
 
 @dataclass(eq=False)
@@ -150,10 +151,16 @@ class _Chooser:
 
     def _supply(self, operand: Stack, vector_axes: tuple[int, ...]) -> _Supply:
         """The cheapest way to have `operand` with these vector axes; if none are named, with any."""
-        repack = operand.mean_rows * row_work(operand, Mode.REPACK, self.axes) + _STEP_WORK
-        repack *= self.turns[operand.level]
+        copies = self.axes.size(set(vector_axes) - operand.axes)
+        repack = self.turns[operand.level] * (
+            operand.mean_rows * copies * row_work(operand, Mode.REPACK, self.axes) + _STEP_WORK
+        )
         return min(
-            _Supply(way.work + repack * bool(vector_axes and made and vector_axes != made), made, vector_axes or made)
+            _Supply(
+                way.work + repack * bool(copies > 1 or (vector_axes and made and vector_axes != made)),
+                made,
+                vector_axes or made,
+            )
             for made, way in self.ways[operand].items()
         )
 
@@ -172,6 +179,10 @@ class _Chooser:
             yield Mode.RIGHT, (), vector_axes
         for vector_axes in self._vector_axis_sets(left, summed) + self._vector_axis_sets(right, summed)[1:]:
             yield Mode.DOT, vector_axes, vector_axes
+        if left.axes & right.axes & stack.axes:
+            for vector_axes in self._vector_axis_sets(left, left.axes & stack.axes):
+                if right.axes.intersection(vector_axes):
+                    yield Mode.LANEWISE, vector_axes, vector_axes
 
     def consider(self, stack: Stack) -> None:
         """Find the ways to make `stack`, once those of its operands are known."""
@@ -180,12 +191,12 @@ class _Chooser:
             supplies = tuple(map(self._supply, stack.operands, wanted))
             work = self.turns[stack.level] * stack.mean_rows * row_work(stack, mode, self.axes)
             way = _Way(work + supplies[0].work + supplies[1].work, mode, supplies)
-            vector_axes = wanted[mode] if mode in (Mode.LEFT, Mode.RIGHT) else ()
+            vector_axes = () if mode in (Mode.DOT, Mode.SCALAR) else wanted[mode == Mode.RIGHT]
             ways[vector_axes] = min(way, ways.get(vector_axes, way))
         self.ways[stack] = dict(sorted(ways.items(), key=lambda item: item[1].work)[:_MOST_WAYS])
 
 # %% ../../nbs/appendix/schedule/01_stacks.ipynb #5619e65f
-def _settle(root: Stack, ways: dict[Stack, _Ways]) -> list[Stack]:
+def _settle(root: Stack, ways: dict[Stack, _Ways], axes: Axes) -> list[Stack]:
     root.vector_axes = next(iter(ways[root]))
     settled, waiting = [], [(root, root.vector_axes)]
     while waiting:
@@ -193,12 +204,12 @@ def _settle(root: Stack, ways: dict[Stack, _Ways]) -> list[Stack]:
         settled.append(stack)
         way, operands = ways[stack][made_with], list(stack.operands)
         for side, (operand, supply) in enumerate(zip(stack.operands, way.supplies, strict=True)):
-            operand.vector_axes = supply.made_with or supply.vector_axes
+            wider = operand.axes.union(supply.vector_axes)
+            operand.vector_axes = supply.made_with or (supply.vector_axes if wider == operand.axes else ())
             if operand.vector_axes != supply.vector_axes:
-                operands[side] = replace(
-                    operand, operands=(operand,), products=0, mode=Mode.REPACK, vector_axes=supply.vector_axes
-                )
-                settled.append(operands[side])
+                copy = replace(operand, operands=(operand,), products=0, mode=Mode.REPACK, axes=wider)
+                copy.size, copy.vector_axes, operands[side] = axes.size(wider), supply.vector_axes, copy
+                settled.append(copy)
             waiting.append((operand, supply.made_with))
         stack.mode, stack.operands = way.mode, tuple(operands)
     return settled[::-1]
@@ -221,4 +232,4 @@ def make_stacks(
     chooser = _Chooser(axes, traits, stacks, turns)
     for stack in stacks:
         chooser.consider(stack)
-    return axes, _settle(stacks[-1], chooser.ways)
+    return axes, _settle(stacks[-1], chooser.ways, axes)
