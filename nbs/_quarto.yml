@@ -239,9 +239,10 @@ website:
               - appendix/search/06_subtrees.ipynb
               - appendix/search/07_annealing.ipynb
               - appendix/search/08_starts.ipynb
-              - appendix/search/09_search.ipynb
-              - appendix/search/10_plan_files.ipynb
-              - appendix/search/11_figures.ipynb
+              - appendix/search/09_coarse.ipynb
+              - appendix/search/10_search.ipynb
+              - appendix/search/11_plan_files.ipynb
+              - appendix/search/12_figures.ipynb
           - section: "Support"
             contents:
               - appendix/support/01_errors.ipynb

@@ -151,13 +151,13 @@ class SearchOptions:
         return settings if settings.memory_given else replace(settings, memory_bytes=budget)
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #d00ffc8b
-_SINGLE_FRACTION = 0.04  # of the effort, for the plan for one key that the gain is measured against
+_SINGLE_FRACTION = 0.15  # of the effort, for the plan for one key that the gain is measured against
 _HISTORY_POINTS = 400
 Variants = Mapping[str | None, Diagram]  # diagrams of the same network, each under the name of its fusion
 
 
 def _planning_seconds(job_seconds: float) -> float:
-    return min(0.15 * job_seconds, 0.8 * math.sqrt(job_seconds), 60.0)
+    return min(0.15 * job_seconds, 0.8 * math.sqrt(job_seconds), 15 * math.pow(job_seconds, 1 / 6), 300.0)
 
 
 def _thinned(history: list[tuple[int, float]]) -> tuple[tuple[float, float], ...]:
@@ -281,10 +281,16 @@ class Planner:
         if not self._judge.best:
             budget = format_bytes(self._settings.memory_bytes)
             raise InputError(f"a memory budget of {budget} is too small for any plan that the search could find")
-        return replace(self._judge.best[1], history=_thinned(self._search.outcome.history))
+        return self._best()
+
+    def _best(self) -> Plan:
+        assert self._judge.best
+        return replace(
+            self._judge.best[1], history=_thinned(self._search.outcome.history), spread=self._search.outcome.spread
+        )
 
     def run_with_gain(self) -> Plan:
-        """`run`, and a short search for the cheapest way to contract one key alone."""
+        """`run`, and a search for the cheapest way to contract one key alone, which the plan will not be dearer than."""
         plan = self.run(1 - _SINGLE_FRACTION if self._judge.k > 1 else 1)
         if self.interrupted:
             say("interrupted: this is the best plan so far")
@@ -293,12 +299,17 @@ class Planner:
         effort = self._effort(_SINGLE_FRACTION)
         settings = replace(self._settings, plan=None, progress=False, seconds=effort.seconds(plan.cost))
         searching = replace(self._searching, objective="cost", alpha=None, steps=effort.steps, start=None)
-        single = Planner({plan.fusion: plan.diagram}, 1, settings, searching)
+        single = Planner({plan.fusion: plan.diagram} | dict(self._judge.variants), 1, settings, searching)
         single._start_from(0, _as_candidate(plan))
         try:
-            return replace(plan, single_cost=single.run().cost)
+            alone = single.run()
         except KeyboardInterrupt:
             return plan
+        if plan.cost > plan.k * alone.cost:  # so few keys share so little that the quickest tree does more arithmetic
+            best, self._judge.best = self._judge.best, None
+            self._judge.consider(alone)
+            self._judge.best = self._judge.best or best
+        return replace(self._best(), single_cost=alone.cost)
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #80d37055
 def search_plan(variants: Variants, k: int, settings: Settings, searching: SearchOptions | None = None) -> Plan:

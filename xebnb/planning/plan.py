@@ -45,6 +45,7 @@ class Plan:
     device: str = field(default="this machine", compare=False)
     single_cost: float | None = field(default=None, compare=False)
     history: tuple[tuple[float, float], ...] = field(default=(), compare=False)
+    spread: float | None = field(default=None, compare=False)  # third best independent run over the best
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "open_qubits", tuple(self.open_qubits))
@@ -126,6 +127,17 @@ class Plan:
         return table_html(_describe(self))
 
 # %% ../../nbs/2_annealing/07_plan.ipynb #0bf4cf07
+_SETTLED = 1.25
+
+
+def _verdict(plan: Plan) -> str:
+    spread = plan.spread or 1.0
+    if spread <= _SETTLED:
+        return f"settled: its three best independent runs agree within {max(spread - 1, 0.01):.0%}"
+    advice = "; more seconds may well find a cheaper plan" * (plan.predicted_seconds > 60)
+    return f"not settled: its three best independent runs differ {spread:.3g} times{advice}"
+
+
 def _describe(plan: Plan) -> dict[str, str]:
     kind, bound = ("exact", "") if plan.rows else ("expected", "at most ")
     unit = "contraction" if plan.fusion is None else "batch" if plan.open_qubits else "amplitude"
@@ -136,8 +148,9 @@ def _describe(plan: Plan) -> dict[str, str]:
         "slices": f"{plan.slices:,}",
         "cost": f"{plan.cost:.3g} multiply-adds ({kind}); {plan.paper_cost:.3g} by the paper's formula",
         "intensity": f"{plan.cost / max(plan.read_writes, 1):.3g} multiply-adds per read or write",
-        "gain": f"{plan.gain:,.1f} times cheaper than one {unit} at a time" if plan.gain else "",
+        "gain": f"{float(f'{plan.gain:.2g}'):,.15g} times cheaper than one {unit} at a time" if plan.gain else "",
         "peak memory": f"{bound}{format_bytes(plan.peak_bytes)} of {format_bytes(plan.memory_bytes)}",
         "predicted time": f"{format_seconds(plan.predicted_seconds)} on {plan.device}, in {plan.precision} precision",
+        "search": _verdict(plan) if plan.spread else "",
     }
     return {name: text for name, text in lines.items() if text}
