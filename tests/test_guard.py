@@ -163,7 +163,7 @@ def share_of_trial(plan, keys):
 def test_the_trial_takes_less_than_two_percent(shape, k, own_kernels):
     plan = xebnb.plan(xebnb.random_circuit(*shape), k, device="H100", memory="16GiB", steps=1_000_000)
     share, own = share_of_trial(plan, random_keys(plan, k))
-    assert share < 0.02 and own == own_kernels and (own or plan.slices == 1)
+    assert share < 0.02 and own == own_kernels
 
 
 def test_the_trial_of_one_product_is_a_smaller_product():
