@@ -305,7 +305,7 @@ class Planner:
             alone = single.run()
         except KeyboardInterrupt:
             return plan
-        if plan.cost > plan.k * alone.cost:  # so few keys share so little that the quickest tree does more arithmetic
+        if plan.cost > plan.k * alone.cost:  # the quickest tree for a few keys may do more arithmetic than this
             best, self._judge.best = self._judge.best, None
             self._judge.consider(alone)
             self._judge.best = self._judge.best or best

@@ -9,7 +9,7 @@ __all__ = ['Piece', 'uncut_tensors']
 from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Sequence
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +34,7 @@ def _frames(gate: _Array) -> tuple[_Array, _Array]:
     """A and C of the first qubit, for a gate with the axes (out, other out, in, other in)."""
     first, second = np.einsum("abcd,rbd->rac", gate, _CLOSINGS)
     values, vectors = np.linalg.eig(np.linalg.solve(first, second))
-    vectors = _in_phase(vectors if abs(values[0] - values[1]) > 1e-12 else np.eye(2))
+    vectors = _in_phase(vectors if abs(values[0] - values[1]) > 1e-12 else np.eye(2, dtype=np.complex128))
     vectors = vectors[:, np.argsort(-abs(_REFERENCE @ vectors))]
     return _in_phase(first @ vectors), vectors.conj().T
 
@@ -146,7 +146,8 @@ def _merged(originals: list[Wired], n_qubits: int) -> list[Wired]:
             (*_, i, legs), small = min(possible), tensors.pop(j)
             names = {leg: place for place, leg in enumerate({*small.legs, *tensors[i].legs})}
             first, second, result = ([names[leg] for leg in each] for each in (small.legs, tensors[i].legs, legs))
-            tensors[i] = Wired(legs, np.einsum(small.array, first, tensors[i].array, second, result))
+            operands: list[Any] = [small.array, first, tensors[i].array, second, result]
+            tensors[i] = Wired(legs, np.einsum(*operands))
             for leg in names:
                 ends[leg] = ends[leg] - {i, j} | ({i} if leg in legs else set())
             waiting += sorted({other for leg in legs for other in ends[leg] if len(ends[leg]) <= 4} | {i})

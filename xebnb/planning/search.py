@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from .coarse import coarse_tree
 
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from .annealing import Cooling, anneal
+from .coarse import coarse_tree
 from .cost import Objective
 from .starts import Starts
 from .state import Candidate, Problem
