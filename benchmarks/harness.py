@@ -14,7 +14,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 from peers import CORES
-from threadpoolctl import threadpool_limits
 
 import xebnb
 
@@ -46,12 +45,30 @@ def timed(function: Callable[..., _Value], *arguments: Any, **options: Any) -> t
     return time.perf_counter() - began, result
 
 
-def cgemm_rate(threads: int = CORES) -> float:
-    """GFLOP/s of BLAS on two complex64 matrices of 4096 by 4096: the better of two products."""
-    matrix = np.random.default_rng(0).random((4096, 8192), np.float32).view(np.complex64)
-    other, product = matrix.copy(), matrix.copy()
-    with threadpool_limits(threads):
-        return 8e-9 * 4096**3 / min(timed(np.matmul, matrix, other, out=product)[0] for _ in range(2))
+_CGEMM = """
+import json, sys, time, numpy as np, threadpoolctl
+matrix = np.random.default_rng(0).random((4096, 8192), np.float32).view(np.complex64)
+other, product, times = matrix.copy(), matrix.copy(), [time.perf_counter()]
+with threadpoolctl.threadpool_limits(int(sys.argv[1])):
+    for _ in range(2):
+        np.matmul(matrix, other, out=product)
+        times.append(time.perf_counter())
+(blas,) = (each for each in threadpoolctl.threadpool_info() if each["user_api"] == "blas")
+print(json.dumps([8e-9 * 4096**3 / np.diff(times).min(), f"{blas['internal_api']} {blas.get('architecture')}"]))
+"""
+
+
+def cgemm(threads: int = CORES) -> tuple[float, str]:
+    """GFLOP/s of BLAS on two complex64 matrices of 4096 by 4096, the better of two products, and which kernel ran.
+
+    Some machines pin OpenBLAS to an older kernel, which would flatter us. So this runs in a process without the pins.
+    """
+    unpinned = {
+        name: value for name, value in os.environ.items() if name not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+    }
+    command = [sys.executable, "-c", _CGEMM, str(threads)]
+    rate, kernel = json.loads(subprocess.run(command, check=True, capture_output=True, env=unpinned).stdout)
+    return rate, kernel
 
 
 class Process(NamedTuple):

@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import distribution
-from itertools import product
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -29,11 +28,12 @@ from xebnb.cuda.fusing import Chunk
 from xebnb.cuda.source import KERNELS, OPTIONS, cuda_source
 from xebnb.cuda.timing import Work, chain_work
 from xebnb.networks.fusion import circuit_network
+from xebnb.planning.cost import count_rows
 from xebnb.planning.devices import GPUS
 from xebnb.schedule.arena import Schedule
 from xebnb.schedule.chains import Chain
 from xebnb.schedule.executor import Executor
-from xebnb.schedule.jobs import Job
+from xebnb.schedule.jobs import Job, fit
 from xebnb.schedule.stacks import Stack
 
 PAPERS_V100 = replace(GPUS["V100"], multiply_adds_per_second=14e12 / 8)  # the PCIe card
@@ -203,13 +203,19 @@ def ffma_fractions(source: str) -> dict[str, float]:
     return {"ffma_in_sums": inner, "ffma_in_task": whole}
 
 
+def modelled_hours(plan: xebnb.Plan) -> float:
+    """The time at the roofline of the paper's card, by the planner's own model."""
+    schedule, ranges = fit(plan, plan.k, backend.gpu_traits(8), plan.memory_bytes)
+    work = chain_work(schedule, count_rows(plan.diagram, plan.tree, schedule.k), PAPERS_V100)
+    return ranges * sum(each.roofline_seconds(PAPERS_V100, 8) for each in work.values()) / 3600
+
+
 def launch_row(circuit: xebnb.Circuit, plan: xebnb.Plan) -> Row:
     """The figures of one plan."""
     notes, work = count_launches(circuit, plan)
     schedule, rows = notes.schedule, notes.tables.rows
     seconds = {chain: each.roofline_seconds(PAPERS_V100, 8) for chain, each in work.items()}
     cost = sum(schedule.turns[s.level] * rows[s.node] * s.products for chain in work for s in chain.steps)
-    modelled = sum(each.roofline_seconds(PAPERS_V100, 8) for each in chain_work(schedule, rows, PAPERS_V100).values())
     reports = [compiled(each, name) for each in set(notes.sources.values()) for name in ("sm_70", "sm_80", "sm_90")]
     costliest = [
         {
@@ -225,7 +231,6 @@ def launch_row(circuit: xebnb.Circuit, plan: xebnb.Plan) -> Row:
         "arithmetic_ratio": sum(each.multiply_adds for each in work.values()) / cost,
         "traffic_ratio": sum(each.moved_bytes for each in work.values()) / unfused_bytes(notes),
         "roofline_hours": sum(seconds.values()) / 3600,
-        "modelled_roofline_hours": modelled / 3600,
         "predicted_hours": plan.predicted_seconds / 3600,
         "kernels": len(reports) // 3,
         "compile_seconds": sum(report[2] for report in reports[::3]),
@@ -235,10 +240,13 @@ def launch_row(circuit: xebnb.Circuit, plan: xebnb.Plan) -> Row:
 
 
 def gpu_launches() -> Iterator[Row]:
-    """The default plans for a V100 in 16 GiB, from three seeds. Only the searches need a quiet machine."""
+    """Plans for a V100 in 16 GiB, with the default objective and up to a minute of search. Of three seeds, the launches of
+    the median are counted. Only the searches, which come first, need a quiet machine."""
     planned = []
-    for seed, (qubits, cycles, k, hours) in product(range(3), JOBS):
-        circuit = xebnb.read_circuit(circuit_path(qubits, cycles))
-        row = {"qubits": qubits, "cycles": cycles, "k": k, "seed": seed, "paper_hours": hours}
-        planned.append((row, circuit, xebnb.plan(circuit, k, device="V100", memory="16GiB", seed=seed)))
-    yield from (row | launch_row(circuit, plan) for row, circuit, plan in planned)
+    for qubits, cycles, k, hours in JOBS:
+        circuit, options = xebnb.read_circuit(circuit_path(qubits, cycles)), {"seconds": 60} if hours else {}
+        plans = (xebnb.plan(circuit, k, device="V100", memory="16GiB", seed=seed, **options) for seed in range(3))
+        row = {"qubits": qubits, "cycles": cycles, "k": k, "paper_hours": hours}
+        planned.append((row, circuit, sorted(plans, key=modelled_hours)))
+    for row, circuit, plans in planned:
+        yield row | {"modelled_hours": list(map(modelled_hours, plans))} | launch_row(circuit, plans[1])

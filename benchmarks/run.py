@@ -29,7 +29,13 @@ def benchmarks(search_seconds: float) -> dict[str, Callable[[], Iterator[Row]]]:
         speed.efficiency,
     ]
     plain += [wider.batches, wider.any_network, wider.sampling, cluster.two_workers]
-    plain += [search.split_gates, search.gain_against_k, search.cost_against_memory, launches.gpu_launches]
+    plain += [
+        speed.cz_grids,
+        search.diagonal_gates,
+        search.gain_against_k,
+        search.cost_against_memory,
+        launches.gpu_launches,
+    ]
     plain += [speed.many_amplitudes, speed.paper_size]
     return {each.__name__: each for each in plain} | {"paper_table": partial(search.paper_table, search_seconds)}
 

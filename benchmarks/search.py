@@ -54,11 +54,19 @@ def cost_against_memory() -> Iterator[Row]:
         yield {"budget_mib": mib, "cost": plan.cost, "slices": plan.slices}
 
 
-def split_gates() -> Iterator[Row]:
-    """Trapped-ion circuits and 20 shots, with their RZZ gates whole and split, from a search of 5 s each."""
-    for qubits in (40, 56):
-        circuit, row = xebnb.read_circuit(DATA / f"formats/ions_n{qubits}_d8.qasm"), {"qubits": qubits}
-        for fusion in ("full", "split"):
-            diagram = circuit_network(circuit, fusion=fusion).network.diagram
-            row[fusion] = xebnb.plan(diagram, 20, memory="8GiB", seconds=5, objective="cost").cost
-        yield row | {"chosen": xebnb.plan(circuit, 20, memory="8GiB", seconds=5, objective="cost").cost}
+DIAGONAL = {
+    "formats/ions_n40_d8": 20,
+    "diagonal/ions_n32_d12": 20,
+    "diagonal/ions_n40_d10": 20,
+    "formats/ions_n56_d8": 20,
+}
+DIAGONAL |= {"diagonal/grid_n42_d20": 10_000, "diagonal/heavy_hex_n57_d30": 10_000}
+
+
+def diagonal_gates() -> Iterator[Row]:
+    """Circuits with RZZ or CZ gates in 8 GiB: a search of 3 s with the gates whole, and one of 20 s over all forms."""
+    for name, k in DIAGONAL.items():
+        circuit, options = xebnb.read_circuit(DATA / f"{name}.qasm"), {"memory": "8GiB", "objective": "cost"}
+        whole = xebnb.plan(circuit_network(circuit).network.diagram, k, seconds=3, **options)
+        best = xebnb.plan(circuit, k, seconds=20, **options)
+        yield {"circuit": name.partition("/")[2], "k": k, "whole": whole.cost, "cost": best.cost, "fusion": best.fusion}

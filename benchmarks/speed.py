@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from harness import DATA, HERE, Row, cgemm_rate, circuit_path, integers, process, rms_error, timed
+from harness import DATA, HERE, Row, cgemm, circuit_path, integers, process, rms_error, timed
 from peers import qsim_amplitudes, quimb_amplitudes
 
 import xebnb
+from xebnb.circuits.gates import gate
+from xebnb.formats.qsim import write_qsim
 from xebnb.formats.shots.text import write_shots
 
 MEMORY = "8GiB"
@@ -41,13 +43,31 @@ def small_circuits() -> Iterator[Row]:
         yield row | {"rms_error": rms_error(ours, runs[0][1], qubits)}
 
 
+def cz_grid(rows: int, columns: int) -> xebnb.Circuit:
+    """Twenty layers of CZ gates on a grid, spelled as fSim(0, π) so that qsim's format can hold them."""
+    layers = xebnb.random_circuit(rows, columns, 20, pattern="EFGH").gates
+    gates = (each if len(each.qubits) == 1 else gate("fs", *each.qubits, parameters=[0, np.pi]) for each in layers)
+    return xebnb.Circuit(rows * columns, tuple(gates))
+
+
+def cz_grids() -> Iterator[Row]:
+    """Whole processes with no options, for 100,000 shots of circuits with diagonal gates."""
+    with tempfile.TemporaryDirectory() as folder:
+        for rows, columns in ((4, 6), (4, 7)):
+            write_qsim(cz_grid(rows, columns), circuit := Path(folder) / "circuit.qsim")
+            write_shots(xebnb.Samples.random(rows * columns, 100_000), shots := Path(folder) / "shots.txt")
+            ours = process("-m", "xebnb", "amplitudes", circuit, shots, "-o", Path(folder) / "amplitudes.npy")
+            runs = (process(HERE / "peers.py", "qsim", circuit, shots, "--max-fused-gate-size", n) for n in (3, 4))
+            yield {"qubits": rows * columns, "seconds": ours.seconds, "qsim_seconds": min(run.seconds for run in runs)}
+
+
 def _planned_run(path: Path, samples: xebnb.Samples) -> tuple[Row, np.ndarray]:
     planning, plan = timed(xebnb.plan, path, samples, memory=MEMORY)
-    before = cgemm_rate()
+    before, kernel = cgemm()
     seconds, amplitudes = timed(xebnb.amplitudes, path, samples, plan=plan)
     row = {"qubits": samples.n_qubits, "k": len(samples), "planning_seconds": planning, "cost": plan.cost}
     row |= {"seconds": seconds, "predicted_seconds": plan.predicted_seconds, "peak_mib": plan.peak_bytes / 2**20}
-    return row | {"cgemm_gflops": max(before, cgemm_rate())}, amplitudes
+    return row | {"cgemm_gflops": max(before, cgemm()[0]), "cgemm_kernel": kernel}, amplitudes
 
 
 def efficiency() -> Iterator[Row]:
@@ -106,7 +126,7 @@ def threads() -> Iterator[Row]:
     """One plan and BLAS, on one thread and on two. Each is the better of two turns."""
     path, samples = circuit_path(28), xebnb.Samples.random(28, 10_000)
     plan = xebnb.plan(path, samples, memory=MEMORY, seconds=2)
-    turns = [(n, timed(xebnb.amplitudes, path, samples, plan=plan, threads=n)[0], cgemm_rate(n)) for n in (1, 2, 1, 2)]
+    turns = [(n, timed(xebnb.amplitudes, path, samples, plan=plan, threads=n)[0], cgemm(n)[0]) for n in (1, 2, 1, 2)]
     for count in (1, 2):
         _, seconds, rates = zip(*(turn for turn in turns if turn[0] == count), strict=True)
         yield {"threads": count, "seconds": min(seconds), "cgemm_gflops": max(rates)}

@@ -72,6 +72,9 @@ def _foreign(start: Any, diagrams: list[Diagram], keep_limit: float) -> tuple[in
     return counts.index(leaves), Candidate(Tree.from_linear(path, leaves), (), keep_limit)
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #3fdd6faa
+_FEW_KEYS = 4
+
+
 def _key_ranges(diagram: Diagram, k: int, budget_bytes: int) -> int:
     bits, results = sum(map(math.log2, diagram.values)), math.prod(diagram.shape(diagram.output))
     ranges = 1
@@ -83,9 +86,13 @@ def _key_ranges(diagram: Diagram, k: int, budget_bytes: int) -> int:
     return min(ranges, max(k, 1))
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #4c08060f
+_SET_UP_SECONDS = 5e-5  # for each stack: its tables, its program or its leaf
+
+
 def predict(schedule: Schedule, rows: Sequence[float], peak_bytes: int, settings: Settings, threads: int) -> float:
     """The seconds that one range of keys with these `rows` takes on the device of the `settings`."""
     seconds = sum(settings.backend.chain_seconds(schedule, rows, settings.profile, threads).values())
+    seconds += _SET_UP_SECONDS * len(schedule.stacks)
     return seconds + peak_bytes / settings.profile.first_touch_bytes_per_second / 2  # a block's room is seldom all used
 
 
@@ -171,17 +178,20 @@ class _Judge:
     """Emulates candidates, and remembers the best that fits."""
 
     def __init__(self, variants: Variants, k: int, settings: Settings, cost_model: CostModel | None) -> None:
-        self.variants, self.k, self.settings, self.cost_model = list(variants.items()), k, settings, cost_model
+        self.k, self.settings, self.cost_model = k, settings, cost_model
         self.budget_bytes = arena_budget(settings.memory_bytes, k)
-        self.ranges = _key_ranges(self.variants[0][1], k, self.budget_bytes)
-        self.at_once = max(-(-k // self.ranges), 1)
+        named = list(variants.items())
+        least = _key_ranges(named[0][1], k, self.budget_bytes)
+        self.variants = [(fusion, Problem(diagram, max(-(-k // least), 1), least)) for fusion, diagram in named]
+        if (many := -(-k // _FEW_KEYS)) >= 8 * least:
+            self.variants += [(fusion, Problem(diagram, -(-k // many), many)) for fusion, diagram in named[:2]]
         self.best: tuple[float, Plan] | None = None
         self._fractions: dict[tuple[int, Tree, tuple[int, ...], float], float] = {}
 
-    def consider(self, plan: Plan) -> float:
+    def consider(self, plan: Plan, ranges: int) -> float:
         """The fraction of the budget that a plan's tensors take, with blocks of the full size."""
-        plan, fractions = replace(plan, k=self.k, key_ranges=self.ranges, rows=None), []
-        for schedule in schedules(plan, self.at_once, self.settings.backend.traits, self.budget_bytes):
+        plan, fractions = replace(plan, k=self.k, key_ranges=ranges, rows=None), []
+        for schedule in schedules(plan, max(-(-self.k // ranges), 1), self.settings.backend.traits, self.budget_bytes):
             arena = schedule.emulate()
             fractions.append(arena.scratch / self.budget_bytes)
             if arena.peak_bytes <= self.budget_bytes:
@@ -191,21 +201,21 @@ class _Judge:
         return fractions[-1] if self.cost_model else fractions[0]
 
     def _enter(self, plan: Plan, schedule: Schedule) -> None:
-        rows = count_rows(plan.diagram, plan.tree, self.at_once)
+        rows = count_rows(plan.diagram, plan.tree, schedule.k)
         if self.cost_model:
             value = self.cost_model.work(tally(plan.diagram, plan.tree, rows, plan.sliced, plan.kept))
         else:
             value = predict(schedule, rows, plan.peak_bytes, self.settings, 1)
-        if not self.best or value < self.best[0]:
-            self.best = value, _priced(plan, schedule, rows, self.ranges, self.settings)
+        if not self.best or plan.key_ranges * value < self.best[0]:
+            self.best = plan.key_ranges * value, _priced(plan, schedule, rows, plan.key_ranges, self.settings)
 
     def __call__(self, variant: int, candidate: Candidate) -> float:
         name = variant, candidate.tree, candidate.sliced, candidate.keep_limit
         if name not in self._fractions:
-            fusion, diagram = self.variants[variant]
-            tree, kept = _orient(diagram, candidate, self.at_once)
-            plan = Plan(diagram=diagram, tree=tree, k=self.k, sliced=candidate.sliced, kept=kept, memory_bytes=1)
-            self._fractions[name] = self.consider(replace(plan, fusion=fusion))
+            fusion, problem = self.variants[variant]
+            tree, kept = _orient(problem.diagram, candidate, problem.k)
+            plan = Plan(diagram=problem.diagram, tree=tree, k=1, sliced=candidate.sliced, kept=kept, memory_bytes=1)
+            self._fractions[name] = self.consider(replace(plan, fusion=fusion), problem.ranges)
         return self._fractions[name]
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #fa0b203a
@@ -214,7 +224,7 @@ _LEAST_BYTES_PER_TENSOR = 256
 
 
 def _tighten(judge: _Judge, objective: Objective, variant: int, candidate: Candidate) -> None:
-    problem, limit = Problem(judge.variants[variant][1], judge.at_once), math.inf
+    problem, limit = judge.variants[variant][1], math.inf
     for attempt in range(_TIGHTENINGS):
         before, fraction = judge.best, judge(variant, candidate)
         if judge.best is not before or (judge.best and (fraction <= 1 or attempt > 1)):
@@ -240,14 +250,14 @@ class Planner:
             variants = {**variants, earlier.fusion or "full": earlier.diagram}
         self._settings, self._searching, self.interrupted = settings, searching, False
         self._judge = judge = _Judge(variants, k, settings, searching.cost_model)
-        self._diagrams, size = list(variants.values()), settings.element_bytes
+        self._variants, self._diagrams, size = dict(variants), list(variants.values()), settings.element_bytes
         _check_budget(settings.memory_bytes, min(len(diagram.inputs) for diagram in self._diagrams))
         model, budget = searching.cost_model or settings.profile.cost_model(size), judge.budget_bytes / size
         self._objective = Objective(cost_model=model, budget_elements=budget, beta=searching.beta, p=searching.p)
-        seed, climb = settings.seed, searching.method == "climb"
-        self._search = Search(self._diagrams, judge.at_once, self._objective, seed=seed, climb=climb, judge=judge)
+        seed, climb, problems = settings.seed, searching.method == "climb", [problem for _, problem in judge.variants]
+        self._search = Search(problems, self._objective, seed=seed, climb=climb, judge=judge)
         if earlier:
-            judge.consider(earlier)
+            judge.consider(earlier, max(problems[0].ranges, earlier.key_ranges if earlier.k == k else 1))
             self._start_from(self._diagrams.index(earlier.diagram), _as_candidate(earlier))
         if searching.start is not None:
             self._start_from(*_foreign(searching.start, self._diagrams, settings.memory_bytes / 256))
@@ -259,7 +269,7 @@ class Planner:
 
     def _effort(self, fraction: float) -> Effort:
         settings, steps = self._settings, self._searching.steps
-        rate = settings.profile.rate(settings.element_bytes) * settings.backend.traits.threads / self._judge.ranges
+        rate = settings.profile.rate(settings.element_bytes) * settings.backend.traits.threads
 
         def seconds(work: float) -> float:
             return fraction * (_planning_seconds(work / rate) if settings.seconds is None else settings.seconds)
@@ -289,33 +299,52 @@ class Planner:
             self._judge.best[1], history=_thinned(self._search.outcome.history), spread=self._search.outcome.spread
         )
 
-    def run_with_gain(self) -> Plan:
-        """`run`, and a search for the cheapest way to contract one key alone, which the plan will not be dearer than."""
-        plan = self.run(1 - _SINGLE_FRACTION if self._judge.k > 1 else 1)
-        if self.interrupted:
-            say("interrupted: this is the best plan so far")
-        if self._judge.k <= 1 or self.interrupted:
-            return replace(plan, single_cost=plan.cost if self._judge.k == 1 else None)
+    def _alone(self, plan: Plan) -> Plan:
+        """The cheapest plan that a short search finds for one key."""
         effort = self._effort(_SINGLE_FRACTION)
         settings = replace(self._settings, plan=None, progress=False, seconds=effort.seconds(plan.cost))
         searching = replace(self._searching, objective="cost", alpha=None, steps=effort.steps, start=None)
-        single = Planner({plan.fusion: plan.diagram} | dict(self._judge.variants), 1, settings, searching)
+        single = Planner({plan.fusion: plan.diagram} | self._variants, 1, settings, searching)
         single._start_from(0, _as_candidate(plan))
+        found, self.interrupted = single.run(), single.interrupted
+        return found
+
+    def with_gain(self, plan: Plan) -> Plan:
+        """The plan that `run` gave, with its gain. If that is slight, the search goes on from the tree for one key."""
+        if self._judge.k <= 1 or self.interrupted:
+            return replace(plan, single_cost=plan.cost if self._judge.k == 1 else None)
+        alone, judge = self._alone(plan), self._judge
+        if plan.sliced and 3 * plan.cost > plan.k * alone.cost and not self.interrupted:
+            for variant, (fusion, _) in enumerate(judge.variants):
+                if fusion == alone.fusion:
+                    self._start_from(variant, _as_candidate(alone))
+            plan = self.run(_SINGLE_FRACTION)
+        if plan.cost > plan.k * alone.cost:  # then take that very tree, with as many keys at once as fit
+            judge.best = None
+            for power in range(plan.k.bit_length() + 1):
+                if not judge.best:
+                    judge.consider(alone, min(judge.variants[0][1].ranges << power, plan.k))
+            plan = self._best() if judge.best else plan
+        return replace(plan, single_cost=alone.cost)
+
+    def run_with_gain(self) -> Plan:
+        """`run`, and then `with_gain`."""
+        plan = self.run(1 - _SINGLE_FRACTION if self._judge.k > 1 else 1)
         try:
-            alone = single.run()
+            plan = self.with_gain(plan)
         except KeyboardInterrupt:
-            return plan
-        if plan.cost > plan.k * alone.cost:  # the quickest tree for a few keys may do more arithmetic than this
-            best, self._judge.best = self._judge.best, None
-            self._judge.consider(alone)
-            self._judge.best = self._judge.best or best
-        return replace(self._best(), single_cost=alone.cost)
+            self.interrupted = True
+        if self.interrupted:
+            say("interrupted: this is the best plan so far")
+        return plan
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #80d37055
 def search_plan(variants: Variants, k: int, settings: Settings, searching: SearchOptions | None = None) -> Plan:
     """The plan of a search that is a part of a larger piece of work."""
     planner = Planner(variants, k, settings, searching or SearchOptions())
     plan = planner.run()
+    if plan.predicted_seconds > 600 and settings.seconds is None and (plan.spread or 1) > 1.25:
+        plan = planner.with_gain(plan)
     if planner.interrupted:
         raise KeyboardInterrupt
     return plan

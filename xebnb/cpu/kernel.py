@@ -196,6 +196,7 @@ def _task(real: Any, head: Any, steps: Any, loops: Any, notes: Any, call: tuple[
         out = head.scratch + (2 * notes.thread + (index & 1)) * head.scratch_bytes - rows[0] * step.out_row
         if index == last:
             out = head.result - first * step.out_row + offsets[2]
+        right = step.right + _locate(loops, (step.places, step.places_end), place)[1]
         for turn in range(step.turns):
             if index == 0 and turn + step.fresh_turns < step.turns:
                 more = _locate(loops, (step.loop, step.loop_end), (turn // step.fresh_turns + 1) * step.fresh_turns)
@@ -205,7 +206,7 @@ def _task(real: Any, head: Any, steps: Any, loops: Any, notes: Any, call: tuple[
                 row = low if next_group == group else high if next_group and high < stop else start
                 _ask_ahead(head, steps, notes, source, row, _locate(loops, (head.loop, head.loop_end), next_place))
             more = _locate(loops, (step.loop, step.loop_end), turn)
-            at = (left + more[0], step.right + offsets[1] + more[1], out + more[2])
+            at = (left + more[0], right + more[1], out + more[2])
             _rows(real, head, step, notes, at, rows[0], rows[1], step.how if turn < step.fresh_turns else ADD)
         left = out
     if head.places == 1:

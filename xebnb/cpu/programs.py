@@ -28,6 +28,7 @@ _STEP = _record(
     *("right", "right_row", "right_exponents", "left_row", "out_row"),
     *("i", "i_count", "j", "j_count", "j_at_once", "k", "k_count"),  # the addresses and lengths of the tables
     *("loop", "loop_end", "turns", "fresh_turns"),  # batched axes, then summed outer ones; later turns add
+    *("places", "places_end"),  # the loop of the head again, with the strides of this step's right operand
 )
 _HEAD = _record(
     *("source", "source_exponents", "result", "result_exponents", "result_reals", "in_blocks", "tight"),
@@ -161,7 +162,11 @@ def chain_program(schedule: Schedule, arena: Arena, chain: Chain, base: int, *, 
     encoder, source, result = _Encoder(schedule, arena, chain, base), chain.source, chain.result
     steps = [_encode_step(step, encoder) for step in chain.steps]
     out, right = encoder.strides(result), encoder.strides(chain.rights[0]) if chain.rights else {}
-    first, last, places = encoder.loop(_sorted_by(chain.outer & result.axes, out), encoder.strides(source), right, out)
+    outer = _sorted_by(chain.outer & result.axes, out)
+    first, last, places = encoder.loop(outer, encoder.strides(source), right, out)
+    for fields, step in zip(steps, chain.steps, strict=True):
+        for own in (each for each in step.operands[1:] if each.axes & chain.outer):
+            fields["places"], fields["places_end"], _ = encoder.loop(outer, {}, encoder.strides(own), {})
     into, before = arena.buffers[result], arena.buffers[source]
     made_at_once = min(schedule.block_rows.get(result, into.rows), into.rows) * into.row_bytes
     if places > 1 and steps[-1]["turns"] == steps[-1]["fresh_turns"] and made_at_once > _STREAMING_BYTES:

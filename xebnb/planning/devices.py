@@ -41,10 +41,10 @@ class Profile:
         rate = self.rate(element_bytes)
         moved = rate * element_bytes / self.bytes_per_second
         # Both kinds of device take several steps per trip to memory. A CPU also pays for every store to its cache.
-        streamed, per_row = (0.75 + moved / 6, 150.0) if self.measured else (moved / 6, 0.0)
+        streamed, per_row = (0.3 + moved / 24, 150.0) if self.measured else (moved / 6, 0.0)
         return CostModel(
             streamed=streamed,
-            alpha=0.25 * self.measured,
+            alpha=0.1 * self.measured,
             gathered=moved,
             cache_elements=self.cache_bytes / element_bytes / 4,
             per_row=per_row,

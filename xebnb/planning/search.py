@@ -8,7 +8,7 @@ __all__ = ['Judge', 'Lineage', 'Effort', 'SearchResult', 'Population', 'Search']
 # %% ../../nbs/appendix/search/10_search.ipynb #aa412393
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from .annealing import Cooling, anneal
 from .coarse import coarse_tree
@@ -77,10 +76,9 @@ def _hope(lineage: Lineage, progress: float) -> float:
 
 
 class _Breeder:
-    def __init__(self, diagrams: Sequence[Diagram], k: int, objective: Objective, seed: int, climb: bool) -> None:
-        self.problems = [Problem(diagram, k) for diagram in diagrams]
-        self.starts = [Starts(diagram, k) for diagram in diagrams]
-        self.objective, self.climb, self.founded = objective, climb, 0
+    def __init__(self, problems: list[Problem], objective: Objective, seed: int, climb: bool) -> None:
+        self.problems, self.starts = problems, [Starts(problem.diagram, problem.k) for problem in problems]
+        self.objective, self.climb, self.founded = objective, climb, [0] * len(problems)
         self.rng = np.random.default_rng(seed)
 
     def _between(self, low: float, high: float) -> float:
@@ -93,18 +91,19 @@ class _Breeder:
         return int(min(max(steps / len(self.problems[variant].diagram.inputs), least), most))
 
     def _variant(self, ranked: list[Lineage]) -> int:
-        """Each variant in turn, and then mostly the one that has done best."""
-        if self.founded < 3 * len(_KINDS) * len(self.problems):
-            return self.founded // 3 % len(self.problems)
+        """Each variant in turn, and then mostly the one that has done best. More ranges can only save slices."""
+        tight = bool(ranked and ranked[0].best.sliced)
+        useful = [j for j, problem in enumerate(self.problems) if tight or problem.ranges == self.problems[0].ranges]
+        variant = min(useful, key=lambda j: self.founded[j] // 3)
         best = {lineage.variant: lineage.best.score for lineage in reversed(ranked)}
-        return min(best, key=lambda variant: best[variant] - self.rng.gumbel(0, 1))
+        return variant if self.founded[variant] < 9 else min(best, key=lambda j: best[j] - self.rng.gumbel(0, 1.5))
 
     def found(self, ranked: list[Lineage], total_steps: float) -> tuple[Lineage, _Start, Cooling]:
         """A run from a new start. On each variant the first three are greedy, as given and coarse."""
-        variant, kinds, first = self._variant(ranked), list(_KINDS), self.founded < 3 * len(self.problems)
-        kind = kinds[self.founded % 3 if first else self.rng.choice(len(kinds), p=list(_KINDS.values()))]
+        kinds, number = list(_KINDS), self.founded[variant := self._variant(ranked)]
+        kind = kinds[number if number < 3 else self.rng.choice(len(kinds), p=list(_KINDS.values()))]
         starts, keep_limit, seed = self.starts[variant], self._keep_limit(), int(self.rng.integers(2**63))
-        self.founded += 1
+        self.founded[variant] += 1
 
         def start() -> Candidate:
             if kind == "coarse" and len(starts.diagram.inputs) >= _LEAST_FOR_COARSE and not self.climb:
@@ -188,19 +187,18 @@ class Population:
 
 # %% ../../nbs/appendix/search/10_search.ipynb #6c5faea5
 class Search:
-    """A search over the `diagrams` for `k` keys. With `climb` no move goes uphill."""
+    """A search over the `problems`, which are variants of one job. With `climb` no move goes uphill."""
 
     def __init__(
         self,
-        diagrams: Sequence[Diagram],
-        k: int,
+        problems: list[Problem],
         objective: Objective,
         *,
         seed: int = 0,
         climb: bool = False,
         judge: Judge | None = None,
     ) -> None:
-        self._breeder, self._objective = _Breeder(diagrams, k, objective, seed, climb), objective
+        self._breeder, self._objective = _Breeder(problems, objective, seed, climb), objective
         self.population = Population(self._breeder.problems, objective, judge)
         self.outcome = SearchResult(self.population.lineages)
 

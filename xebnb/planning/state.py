@@ -222,10 +222,10 @@ def score_of(scalars: Any) -> float:
 
 # %% ../../nbs/appendix/search/03_state.ipynb #87c9014e
 class Problem:
-    """A diagram with `k` keys, in the annealer's terms."""
+    """A diagram with `k` keys in each of some `ranges`, which are contracted one after another."""
 
-    def __init__(self, diagram: Diagram, k: int) -> None:
-        self.diagram, self.k = diagram, k
+    def __init__(self, diagram: Diagram, k: int, ranges: int = 1) -> None:
+        self.diagram, self.k, self.ranges = diagram, k, ranges
         self.position: dict[int, int] = {}
         weights: list[int] = []
         for size in sorted(set(diagram.sizes) - {1}):
@@ -279,4 +279,5 @@ class Problem:
         path = zip(*(number[state.nodes[side][inner]].tolist() for side in ("left", "right")), strict=True)
         sliced = tuple(self._leg_at[position] for position in state.sliced[: scalars["sliced"]].tolist())
         memory = memory_of(scalars, scalars["cached"], scalars["power"])
-        return Candidate(Tree(tuple(path)), sliced, float(scalars["keep_limit"]), score_of(scalars), memory)
+        score = score_of(scalars) + math.log2(self.ranges)
+        return Candidate(Tree(tuple(path)), sliced, float(scalars["keep_limit"]), score, memory)

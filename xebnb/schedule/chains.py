@@ -50,7 +50,7 @@ def _load(steps: list[Stack], spectators: int) -> float:
 
 def _fits_a_tile(chain: Chain, axes: Axes, traits: Traits, spare_elements: float) -> bool:
     load = _load(chain.steps, axes.size(chain.source.axes - chain.touched))
-    if max(load, *(right.size for right in chain.rights), 0) > traits.tile_elements:
+    if max(load, *(axes.size(right.axes & chain.touched) for right in chain.rights), 0) > traits.tile_elements:
         return False
     return chain.family == 1 or chain.family * max(chain.result.size, 8 * load) <= spare_elements
 
@@ -63,7 +63,10 @@ def _chains_ending(
     while first.operands and first.level == last.level and len(steps) < traits.most_fused:
         source, *rights = first.operands
         steps = [first, *steps]
-        touched = touched.union(source.vector_axes, source.axes - first.axes, *(right.axes for right in rights))
+        diagonal = frozenset() if traits.tiler else source.axes & first.axes
+        touched = touched.union(
+            source.vector_axes, source.axes - first.axes, *(right.axes - diagonal for right in rights)
+        )
         if traits.tiler:
             fused = traits.tiler.joins(steps, touched, reader, axes, repeats)
             if len(steps) == 1 or (fused and (family == 1 or family * last.size <= spare_elements)):
