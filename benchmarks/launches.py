@@ -240,8 +240,8 @@ def launch_row(circuit: xebnb.Circuit, plan: xebnb.Plan) -> Row:
 
 
 def gpu_launches() -> Iterator[Row]:
-    """Plans for a V100 in 16 GiB, with the default objective and up to a minute of search. Of three seeds, the launches of
-    the median are counted. Only the searches, which come first, need a quiet machine."""
+    """Plans for a V100 in 16 GiB, with the default objective and up to a minute of search. Of three seeds, the
+    launches of the median are counted. Only the searches, which come first, need a quiet machine."""
     planned = []
     for qubits, cycles, k, hours in JOBS:
         circuit, options = xebnb.read_circuit(circuit_path(qubits, cycles)), {"seconds": 60} if hours else {}

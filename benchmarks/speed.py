@@ -56,7 +56,7 @@ def cz_grids() -> Iterator[Row]:
         for rows, columns in ((4, 6), (4, 7)):
             write_qsim(cz_grid(rows, columns), circuit := Path(folder) / "circuit.qsim")
             write_shots(xebnb.Samples.random(rows * columns, 100_000), shots := Path(folder) / "shots.txt")
-            ours = process("-m", "xebnb", "amplitudes", circuit, shots, "-o", Path(folder) / "amplitudes.npy")
+            ours = process("-m", "xebnb", "amplitudes", circuit, shots, "-o", Path(folder) / "amplitudes.txt")
             runs = (process(HERE / "peers.py", "qsim", circuit, shots, "--max-fused-gate-size", n) for n in (3, 4))
             yield {"qubits": rows * columns, "seconds": ours.seconds, "qsim_seconds": min(run.seconds for run in runs)}
 

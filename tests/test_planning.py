@@ -242,3 +242,21 @@ def test_a_plan_that_splits_repeated_keys_states_what_its_run_takes():
     plan = xebnb.plan(circuit, samples, memory="48KiB", **QUICK)
     run = xebnb.verify(circuit, samples, plan=plan).plan
     assert plan.key_ranges > 2 and (run.cost, run.peak_bytes) == (plan.cost, plan.peak_bytes)
+
+
+def test_a_plan_says_whether_its_search_has_settled(tmp_path):
+    plan = xebnb.plan(xebnb.random_circuit(4, 4, 10), 100, steps=500_000)
+    assert 1 <= plan.spread < 2
+    plan.save(tmp_path / "plan.json")
+    assert Plan.load(tmp_path / "plan.json").spread == plan.spread
+    assert "settled: its three best independent runs agree within 4%" in str(replace(plan, spread=1.04))
+    unsettled = replace(plan, spread=3.0, predicted_seconds=1e5)
+    assert "not settled" in str(unsettled) and "more seconds" in str(unsettled)
+    assert "5,900 times cheaper" in str(replace(plan, single_cost=5896.1 * plan.cost / plan.k))
+
+
+@pytest.mark.parametrize(("shape", "k", "memory"), [((2, 30, 20), 2000, "2MiB"), ((4, 5, 10), 2, "1GiB")])
+def test_no_plan_costs_more_than_its_amplitudes_one_at_a_time(shape, k, memory):
+    for seed in range(3):
+        plan = xebnb.plan(xebnb.random_circuit(*shape), k, memory=memory, steps=300_000, seed=seed)
+        assert plan.gain >= 1 - 1e-9 and plan.peak_bytes <= plan.memory_bytes

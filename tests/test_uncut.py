@@ -15,8 +15,13 @@ from xebnb.api.fitting import networks_of
 from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import state_vector
 from xebnb.contraction.blocks import block_job, eval_blocks
+from xebnb.cpu.backend import CpuBackend
+from xebnb.cpu.machine import cpu_traits
+from xebnb.cpu.reference import NumpyBackend
 from xebnb.networks.fusion import circuit_network
 from xebnb.networks.tree import Tree
+from xebnb.schedule.jobs import Job
+from xebnb.schedule.stacks import Mode
 
 
 def diagram_of(circuit):
@@ -93,3 +98,18 @@ def test_rounding_does_not_change_the_slices():
     assert all(
         np.linalg.norm(a - b) < 1e-13 * np.linalg.norm(a) for a, b in zip(ours.tensors, theirs.tensors, strict=True)
     )
+
+
+def test_diagonal_steps_run_lane_by_lane_and_in_long_chains():
+    circuit, samples, modes, passed_over = ions(17, 8), Samples.random(17, 40), set(), False
+    built, expected = circuit_network(circuit, fusion="uncut"), state_vector(circuit)[indices(samples)]
+    for seed, element_bytes in enumerate((8, 16, 8)):
+        plan = xebnb.plan(built.network.diagram, 40, steps=200_000, objective="cost", seed=seed)
+        traits = replace(cpu_traits(element_bytes, 2), tile_elements=2**10)
+        for backend in (CpuBackend(traits), NumpyBackend(traits)):
+            job = Job(plan, built.keys(samples), traits, plan.memory_bytes)
+            error = np.linalg.norm(job.run(built.network, backend) - expected) / np.linalg.norm(expected)
+            assert error < (1e-5 if element_bytes == 8 else 1e-13)
+        modes |= {stack.mode for stack in job.schedule.stacks}
+        passed_over |= any(right.axes & each.outer for each in job.schedule.chains for right in each.rights[1:])
+    assert Mode.LANEWISE in modes and passed_over

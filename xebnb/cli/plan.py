@@ -40,6 +40,17 @@ def run(circuit: str, samples: str | None = None, k: int | None = None, as_json:
     found = plan(read_diagram(circuit) if kind == "network" else circuit, wanted, **options)
     if output is not None:
         found.save(output)
-    names = ("k", "cost", "paper_cost", "read_writes", "peak_bytes", "slices", "predicted_seconds", "device", "gain")
+    names = (
+        "k",
+        "cost",
+        "paper_cost",
+        "read_writes",
+        "peak_bytes",
+        "slices",
+        "predicted_seconds",
+        "device",
+        "gain",
+        "spread",
+    )
     print(json.dumps({name: getattr(found, name) for name in (*names, "open_qubits")}) if as_json else found)
     return 0
