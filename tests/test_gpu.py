@@ -13,6 +13,8 @@ from test_executor import random_plan, spine_job
 
 import xebnb
 from xebnb.api import engine
+from xebnb.api.planner import _SET_UP_SECONDS
+from xebnb.api.settings import Settings
 from xebnb.circuits.state_vector import state_vector
 from xebnb.cli import selftest
 from xebnb.contraction.eval_all import eval_all
@@ -30,7 +32,7 @@ from xebnb.planning.plan import Plan
 from xebnb.runs.backends import default_budget, free_bytes, make_backend, profile_of
 from xebnb.schedule.arena import Schedule
 from xebnb.schedule.executor import Executor
-from xebnb.schedule.jobs import Job
+from xebnb.schedule.jobs import Job, fit
 from xebnb.support.errors import InputError
 
 
@@ -343,9 +345,11 @@ def test_a_run_expects_the_time_that_its_plan_predicts(stand_in, monkeypatch, ba
     plan = xebnb.plan(circuit, len(shots), backend=backend, memory=memory, steps=5000)
     result = xebnb.verify(circuit, shots, backend=backend, plan=plan, unbiased=False)
     assert expected == [pytest.approx(plan.predicted_seconds)]
+    traits = Settings.of(backend=backend).backend.traits
     in_chains = sum(chain.predicted_seconds for chain in result.profile.chains)
     first_touch = plan.key_ranges * plan.peak_bytes / profile_of(backend).first_touch_bytes_per_second / 2
-    assert in_chains + first_touch == pytest.approx(plan.predicted_seconds)
+    set_up = plan.key_ranges * _SET_UP_SECONDS * len(fit(plan, plan.k, traits, plan.memory_bytes)[0].stacks)
+    assert in_chains + first_touch + set_up == pytest.approx(plan.predicted_seconds)
     exact = xebnb.plan(circuit, shots, backend=backend, memory=memory, steps=5000)
     result = xebnb.verify(circuit, shots, backend=backend, plan=exact, unbiased=False)
     assert result.plan.predicted_seconds == pytest.approx(exact.predicted_seconds)

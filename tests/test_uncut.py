@@ -49,7 +49,7 @@ def test_any_mixture_of_gates_gives_the_state_vector(seed):
 
 
 @pytest.mark.parametrize("entangler", [rzz, rzz_of_cnots, anything])
-@pytest.mark.parametrize("open_qubits", [(), (7, 2)])
+@pytest.mark.parametrize("open_qubits", [None, (7, 2)])
 def test_a_saved_plan_gives_exact_amplitudes(entangler, open_qubits, tmp_path, monkeypatch):
     circuit, samples = ions(11, 6, entangler), Samples.random(11, 50)
     monkeypatch.setattr("xebnb.api.plans.networks_of", lambda *given: {"uncut": networks_of(*given)["uncut"]})

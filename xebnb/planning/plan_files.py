@@ -37,7 +37,7 @@ def einsum_terms(diagram: Diagram) -> dict[str, Any]:
 
 def write_plan(fields: Mapping[str, Any], path: FilePath) -> None:
     """Write the fields of a `Plan`, one key to a line."""
-    rest = dict(fields)
+    rest = {key: value for key, value in fields.items() if (key, value) != ("spread", None)}
     diagram, tree, sliced = rest.pop("diagram"), rest.pop("tree"), rest.pop("sliced")
     content = {"version": VERSION, **einsum_terms(diagram), "values": diagram.values, "path": tree.path}
     content |= {"sliced": list(map(symbol, sliced)), **rest}
