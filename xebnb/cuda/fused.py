@@ -6,6 +6,7 @@
 __all__ = ['Strides', 'spread', 'Roles', 'roles_of', 'each', 'Generated', 'task_chunks', 'fused_kernel']
 
 # %% ../../nbs/appendix/cuda/06_fused.ipynb #859df6b5
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from textwrap import indent
@@ -252,4 +253,5 @@ GENERATED generated(char* arena, const Steps steps) {{
 {indent(body, "    ")}  }}
 }}
 """
+    source = re.sub(r"\s+[+^] 0\b|(?<=\[)0 \+ ", "", source)  # counters that have no axes
     return Generated(source, max(chunk.end for chunk in chunks[:-1]) * element_bytes, 1 << len(tasks), chunks[0].rows)
