@@ -12,14 +12,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .microkernels import ADD, fetch_and_add, microkernel, pointer_to, prefetch
+from xebnb.cpu.microkernels import (
+    ADD,
+    GAUSS,
+    PACK,
+    fetch_and_add,
+    has_many_registers,
+    microkernel,
+    pointer_to,
+    prefetch,
+)
+from .programs import KEPT, PACE_UNIT
 from ..planning.arithmetic import compiled, inlined, popcount
 from ..schedule.arena import LINE_BYTES
 from ..schedule.stacks import Mode
 
-# %% ../../nbs/appendix/cpu/04_kernel.ipynb #4b45cbbf
+# %% ../../nbs/appendix/cpu/04_kernel.ipynb #9da84675
 MOST_FUSED = 12
 _MOST_SIBLINGS = 16
+_PACKED_BYTES = 2**19  # twice the largest piece of an operand
 _RIGHT, _REPACK = int(Mode.RIGHT), int(Mode.REPACK)
 
 NOTES = np.dtype(
@@ -28,29 +39,49 @@ NOTES = np.dtype(
         ("bounds", np.int64, (MOST_FUSED + 1, 2)),
         ("siblings", np.int64, (4 * _MOST_SIBLINGS, 2)),
         ("thread", np.int64),
+        ("packed", np.int8, (_PACKED_BYTES + LINE_BYTES,)),
     ],
     align=True,
 )
 
-# %% ../../nbs/appendix/cpu/04_kernel.ipynb #0ac333c4
+# %% ../../nbs/appendix/cpu/04_kernel.ipynb #41822c1c
+@inlined
+def _advance(notes: Any, stream: int, wanted: int, turns: int) -> tuple[int, int]:
+    """Ask for what `turns` requests inside a microkernel cannot cover. Return the start and the pace of those."""
+    start = notes.ahead[stream, 0]
+    stop = max(min(start + min(wanted, LINE_BYTES * (turns + 64)), notes.ahead[stream, 1]), start)
+    while start + LINE_BYTES * turns < stop:
+        prefetch(start)
+        start += LINE_BYTES
+    notes.ahead[stream, 0] = max(start, stop)
+    if start >= stop:
+        return np.int64(notes.ahead.ctypes.data), 0
+    return start, (stop - start + turns - 1) // turns
+
+# %% ../../nbs/appendix/cpu/04_kernel.ipynb #1a01715d
 @inlined
 def _product(
-    real: Any, head: Any, step: Any, notes: Any, at: tuple[int, int, int], i: int, count: int, how: int
+    real: Any, head: Any, step: Any, notes: Any, at: tuple[int, int, int], i: int, count: int, how: int, ready: bool
 ) -> None:
-    j = 0
+    """`ready` says that S is still packed from the product before."""
+    j, row_bytes = 0, 4 * step.k_count * head.real_bytes
+    packs = step.packs > 0 and count * row_bytes <= _PACKED_BYTES
+    spacing = row_bytes if step.packs == KEPT else 0
     while j < step.j_count:
         columns, row = min(step.j_at_once, step.j_count - j), 0
         while row < count:
-            for stream in range(2):
-                start = notes.ahead[stream, 0]
-                stop = min(start + LINE_BYTES * head.lines_ahead, notes.ahead[stream, 1])
-                while start < stop:
-                    prefetch(start)
-                    start += LINE_BYTES
-                notes.ahead[stream, 0] = start
+            mode, scalars, turns = step.mode, at[0], 0
             height = 4 if count - row >= 4 else 2 if count - row >= 2 else 1
+            if packs and height == 4:
+                height = 8 if count - row >= 8 and has_many_registers() else 4
+                mode, scalars = GAUSS, (np.int64(notes.packed.ctypes.data) & -LINE_BYTES) + LINE_BYTES + row * spacing
+                turns = columns * step.k_count >> has_many_registers()
+            wanted = head.pace * height * columns * step.k_count // PACE_UNIT
+            ahead = _advance(notes, 0, wanted, turns) + _advance(notes, 1, wanted, turns)
             tables = (i + 16 * row, step.j + 16 * j, columns, step.k, step.k_count, how)
-            microkernel(real, step.mode, height, at + tables)
+            for packing in range(mode == GAUSS and j == 0 and not (ready and spacing > 0), -1, -1):
+                places = (at[0], 0, scalars) if packing else (scalars, at[1], at[2])
+                microkernel(real, PACK if packing else mode, height, (*places, *tables, *ahead))
             row += height
         j += columns
 
@@ -71,7 +102,7 @@ def _rows(
 ) -> None:
     """Make some rows of a step. `at` holds where row 0 of its two operands and of its result would be."""
     most = _MOST_SIBLINGS if step.i_count < 4 and step.mode != _RIGHT and step.mode != _REPACK else 1
-    row, own = start, pointer_to(step.i, np.int64(0))
+    row, own, packed = start, pointer_to(step.i, np.int64(0)), 0
     while row < stop:
         parent, group = _left_row(step, row), 1
         while group < most and row + group < stop and _left_row(step, row + group) == parent:
@@ -88,8 +119,10 @@ def _rows(
                     notes.siblings[sibling * step.i_count + i, 0] = own[2 * i] + offset
                     notes.siblings[sibling * step.i_count + i, 1] = own[2 * i + 1] + sibling * step.out_row
         operands = (left, right, out) if step.mode == _RIGHT else (right, left, out)
-        _product(real, head, step, notes, operands, table, group * step.i_count, how)
-        row += group
+        _product(
+            real, head, step, notes, operands, table, group * step.i_count, how, group == 1 and operands[0] == packed
+        )
+        row, packed = row + group, operands[0] * (group == 1)
 
 # %% ../../nbs/appendix/cpu/04_kernel.ipynb #ded10efc
 _GLANCE, _RANGE = 16, 2.0**20

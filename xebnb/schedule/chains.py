@@ -148,7 +148,8 @@ def _fill_single(chain: Chain, axes: Axes, traits: Traits) -> None:
     while any(grow(side, most) for side in [*sorted(sides, key=lambda s: axes.size(inner.intersection(s))), batched]):
         pass
     chain.outer = (left.axes | right_axes) - inner
-    load = max(axes.size(stack.axes & inner) for stack in (step, left))
+    family = min(step.mean_rows / left.mean_rows, 16)
+    load = max(axes.size(step.axes & inner), axes.size(left.axes & inner) / family)
     chain.task_rows = _power_of_two(max(tile / load, _siblings(step)))
 
 # %% ../../nbs/appendix/schedule/02_chains.ipynb #c50a0ac9
