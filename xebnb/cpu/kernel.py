@@ -16,6 +16,7 @@ from xebnb.cpu.microkernels import (
     ADD,
     GAUSS,
     PACK,
+    TALL,
     fetch_and_add,
     has_many_registers,
     microkernel,
@@ -30,12 +31,14 @@ from ..schedule.stacks import Mode
 # %% ../../nbs/appendix/cpu/04_kernel.ipynb #9da84675
 MOST_FUSED = 12
 _MOST_SIBLINGS = 16
+_TALLEST = 128
 _PACKED_BYTES = 2**19  # twice the largest piece of an operand
 _RIGHT, _REPACK = int(Mode.RIGHT), int(Mode.REPACK)
 
 NOTES = np.dtype(
     [
         ("ahead", np.int64, (2, 2)),  # the next address and the end, for the source and the right operand
+        ("upcoming", np.int64, (2,)),  # where the next task or turn begins to read them
         ("bounds", np.int64, (MOST_FUSED + 1, 2)),
         ("siblings", np.int64, (4 * _MOST_SIBLINGS, 2)),
         ("thread", np.int64),
@@ -45,6 +48,12 @@ NOTES = np.dtype(
 )
 
 # %% ../../nbs/appendix/cpu/04_kernel.ipynb #41822c1c
+@inlined
+def _aim(notes: Any, stream: int, start: int, size: int) -> None:
+    if notes.ahead[stream, 1] != start + size:
+        notes.ahead[stream, 0], notes.ahead[stream, 1] = start, start + size
+
+
 @inlined
 def _advance(notes: Any, stream: int, wanted: int, turns: int) -> tuple[int, int]:
     """Ask for what `turns` requests inside a microkernel cannot cover. Return the start and the pace of those."""
@@ -72,17 +81,22 @@ def _product(
         while row < count:
             mode, scalars, turns = step.mode, at[0], 0
             height = 4 if count - row >= 4 else 2 if count - row >= 2 else 1
+            rows = height
             if packs and height == 4:
-                height = 8 if count - row >= 8 and has_many_registers() else 4
+                rows = height = 8 if count - row >= 8 and has_many_registers() else 4
                 mode, scalars = GAUSS, (np.int64(notes.packed.ctypes.data) & -LINE_BYTES) + LINE_BYTES + row * spacing
                 turns = columns * step.k_count >> has_many_registers()
-            wanted = head.pace * height * columns * step.k_count // PACE_UNIT
-            ahead = _advance(notes, 0, wanted, turns) + _advance(notes, 1, wanted, turns)
-            tables = (i + 16 * row, step.j + 16 * j, columns, step.k, step.k_count, how)
+            elif step.tall and count - row >= 8:
+                mode, height, rows = TALL, 8, min(count - row & -8, _TALLEST)
+                turns = columns * step.k_count * rows >> (3 if has_many_registers() else 1)
+            products = rows * columns * step.k_count
+            ahead = _advance(notes, 0, head.source_pace * products // PACE_UNIT, turns)
+            right_ahead = _advance(notes, 1, head.right_pace * products // PACE_UNIT, turns)
+            tables = (i + 16 * row, step.j + 16 * j, columns, step.k, step.k_count, how, rows)
             for packing in range(mode == GAUSS and j == 0 and not (ready and spacing > 0), -1, -1):
                 places = (at[0], 0, scalars) if packing else (scalars, at[1], at[2])
-                microkernel(real, PACK if packing else mode, height, (*places, *tables, *ahead))
-            row += height
+                microkernel(real, PACK if packing else mode, height, (*places, *tables, *ahead, *right_ahead))
+            row += rows
         j += columns
 
 # %% ../../nbs/appendix/cpu/04_kernel.ipynb #2f6259ee
@@ -94,6 +108,15 @@ def _left_row(step: Any, row: int) -> int:
 @inlined
 def _right_row(step: Any, row: int) -> int:
     return int(pointer_to(step.a, np.int32(0))[step.rows + row] if step.a else row * step.right_varies)
+
+
+@inlined
+def _aim_at_next(head: Any, step: Any, notes: Any, at: tuple[int, int, int], parent: int, row: int, stop: int) -> None:
+    """Ask for the left row after `parent` and the right operand of `row`, if the rows before `stop` use them."""
+    left = at[0] + (parent + 1) * step.left_row if parent < _left_row(step, stop - 1) else notes.upcoming[0]
+    right = at[1] + _right_row(step, row) * step.right_row if row < stop else notes.upcoming[1]
+    _aim(notes, 0, left, head.source_piece)
+    _aim(notes, 1, right, head.right_piece)
 
 
 @compiled
@@ -109,6 +132,8 @@ def _rows(
             group += 1
         left, right, out = at[0] + parent * step.left_row, at[1], at[2] + row * step.out_row
         table = step.i
+        if head.by_row:
+            _aim_at_next(head, step, notes, at, parent, row + group, stop)
         if group == 1:
             right += _right_row(step, row) * step.right_row
         else:
@@ -203,9 +228,9 @@ def _split(head: Any, task: int, groups: int) -> tuple[int, int]:
 def _ask_ahead(head: Any, steps: Any, notes: Any, source: int, row: int, offsets: tuple[int, int, int]) -> None:
     left = source + _ancestor(steps, row, 0) * steps[0].left_row + offsets[0]
     right = steps[0].right + _right_row(steps[0], row) * steps[0].right_row + offsets[1] if head.right_piece else 0
-    for stream, start, size in ((0, left, head.source_piece), (1, right, head.right_piece)):
-        if notes.ahead[stream, 1] != start + size:
-            notes.ahead[stream, 0], notes.ahead[stream, 1] = start, start + size
+    notes.upcoming[0], notes.upcoming[1] = left, right
+    if not head.by_row:
+        _aim(notes, 0, left, head.source_piece)
 
 
 @compiled

@@ -107,7 +107,7 @@ def _measure() -> Profile:
     began = time.perf_counter()
     allocate(2**26)[::4096] = 1
     # Pages that were just given back come much faster than the gigabytes of a real job will.
-    first_touch = min(2**26 / (time.perf_counter() - began), 3e9)
+    first_touch = min(2**26 / (time.perf_counter() - began), 1e9)
     return Profile(
         name="this machine",
         multiply_adds_per_second=rate,
@@ -119,7 +119,7 @@ def _measure() -> Profile:
     )
 
 # %% ../../nbs/appendix/cpu/06_machine.ipynb #f12e3bbb
-_PROFILE_VERSION = 1
+_PROFILE_VERSION = 2
 
 
 def _profile_path() -> Path:

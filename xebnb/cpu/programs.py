@@ -23,7 +23,7 @@ def _record(*names: str) -> np.dtype[Any]:
 
 
 _STEP = _record(
-    *("mode", "how", "packs"),  # whether S is packed, for three real products
+    *("mode", "how", "packs", "tall"),  # the last two allow the microkernels GAUSS and TALL
     *("rows", "a", "left_varies", "right_varies"),  # the address of the table a, or 0; b follows it
     *("right", "right_row", "right_exponents", "left_row", "out_row"),
     *("i", "i_count", "j", "j_count", "j_at_once", "k", "k_count"),  # the addresses and lengths of the tables
@@ -33,7 +33,8 @@ _STEP = _record(
 _HEAD = _record(
     *("source", "source_exponents", "result", "result_exponents", "result_reals", "in_blocks", "tight", "real_bytes"),
     *("loop", "loop_end", "places", "task_rows", "rows_first"),  # a task is a place in the loop and some rows
-    *("source_piece", "right_piece", "pace"),  # what a task or a turn reads, and how fast to ask for it
+    *("source_piece", "right_piece", "source_pace", "right_pace"),  # what to ask for ahead of time, and how fast
+    "by_row",  # whether that is the next row's piece, and not the next task's or turn's
     *("scratch", "scratch_bytes"),
 )
 
@@ -140,6 +141,7 @@ def _encode_step(step: Stack, encoder: _Encoder) -> dict[str, int]:
     fields = _encode_axes(step, encoder)
     fields |= {"mode": step.mode, "how": STORE, "rows": arena.rows[step.node], "left_varies": left.varies}
     fields["packs"] = _packing(step, fields, encoder.chain)
+    fields["tall"] = step.mode in (Mode.LEFT, Mode.RIGHT) and fields["j_count"] < 4 and fields["k_count"] > 1
     fields |= {"left_row": encoder.row_bytes(left), "out_row": encoder.row_bytes(step)}
     if step.tabled:
         fields["a"] = encoder.base + arena.tables[step.node]
@@ -159,18 +161,20 @@ def _records(kind: np.dtype[Any], rows: list[dict[str, int]]) -> Any:
 
 
 def _pace(chain: Chain, steps: list[dict[str, int]], encoder: _Encoder) -> dict[str, int]:
-    source_piece, right_piece = encoder.inner_bytes(chain.source), 0
-    if len(steps) == 1 and chain.rights and chain.rights[0].size > encoder.schedule.traits.tile_elements:
-        right_piece = encoder.inner_bytes(chain.rights[0])
     rows = [max(chain.task_rows * each.mean_rows / chain.result.mean_rows, 1) for each in (chain.source, *chain.steps)]
     products = sum(
         count * step["fresh_turns"] * step["i_count"] * step["j_count"] * step["k_count"]
         for count, step in zip(rows[1:], steps, strict=True)
     )
-    if not chain.outer:
+    source_piece, right_piece = encoder.inner_bytes(chain.source), 0
+    if len(steps) == 1 and chain.rights:
+        right = chain.rights[0]
+        right_piece = encoder.inner_bytes(right) * (right.rows * right.size > 2 * encoder.schedule.traits.tile_elements)
+    by_row, pace = len(steps) == 1 and bool(chain.outer or right_piece), 1.1 * PACE_UNIT / products
+    paces = {"source_pace": int(pace * rows[0] * source_piece) + 1, "right_pace": int(pace * rows[1] * right_piece) + 1}
+    if not (chain.outer or by_row):
         source_piece = int(rows[0] * encoder.row_bytes(chain.source))
-    pace = 1.2 * PACE_UNIT * max(source_piece, right_piece) / max(products, 1)
-    return {"source_piece": source_piece, "right_piece": right_piece, "pace": int(pace) + 1}
+    return paces | {"source_piece": source_piece, "right_piece": right_piece, "by_row": by_row}
 
 
 def chain_program(schedule: Schedule, arena: Arena, chain: Chain, base: int, *, tight: bool) -> ChainProgram:

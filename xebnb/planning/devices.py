@@ -41,7 +41,7 @@ class Profile:
         rate = self.rate(element_bytes)
         moved = rate * element_bytes / self.bytes_per_second
         # Both kinds of device take several steps per trip to memory. A CPU also pays for every store to its cache.
-        streamed, per_row = (0.3 + moved / 24, 150.0) if self.measured else (moved / 6, 0.0)
+        streamed, per_row = (0.6 + moved / 24, 300.0) if self.measured else (moved / 6, 0.0)
         return CostModel(
             streamed=streamed,
             alpha=0.1 * self.measured,

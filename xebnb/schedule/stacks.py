@@ -107,9 +107,11 @@ class Tiler(Protocol):
         """The axes that a task of these fused steps sees fixed, once their result has its layout."""
 
 # %% ../../nbs/appendix/schedule/01_stacks.ipynb #9d57c44a
-_REPACK_WORK = 5.0  # for each element
-_STEP_WORK = 2e4  # for each step, however small
-_ROW_WORK = 150.0
+_FOUR_PRODUCTS = 1.33  # a multiply-add by four real products, against one by three
+_PRICES = {Mode.DOT: (1.2, 55.0), Mode.SCALAR: (4.5, 8.0), Mode.LANEWISE: (1.3, 2.0)}  # of a product and of a result
+_REPACK_WORK = 5.5  # for each element
+_STEP_WORK = 3e4  # for each step, however small
+_ROW_WORK = 300.0
 
 
 def row_work(stack: Stack, mode: Mode, axes: Axes) -> float:
@@ -117,12 +119,12 @@ def row_work(stack: Stack, mode: Mode, axes: Axes) -> float:
     if mode == Mode.REPACK:
         return _REPACK_WORK * stack.size + _ROW_WORK
     left, right = stack.operands
-    if mode == Mode.RIGHT:
-        uses = float(axes.size(left.axes & stack.axes - right.axes))
-    else:
-        uses = axes.size(right.axes & stack.axes - left.axes) * stack.mean_rows / left.mean_rows
-    per_product, per_result = {Mode.DOT: (1.2, 40.0), Mode.SCALAR: (4.5, 6.0)}.get(mode, (1.0, 1.5))
-    return stack.products * per_product * (0.7 + 1.2 / min(uses, 4)) + per_result * stack.size + _ROW_WORK
+    of_left, of_right = (axes.size(a.axes & stack.axes - b.axes) for a, b in ((left, right), (right, left)))
+    along, uses = (of_right, of_left) if mode == Mode.RIGHT else (of_left, of_right * stack.mean_rows / left.mean_rows)
+    three = mode in (Mode.LEFT, Mode.RIGHT) and uses >= 4 and stack.products >= 4 * stack.size
+    per_product = 1 + min(10 / along, _FOUR_PRODUCTS - 1) if three else _FOUR_PRODUCTS * (0.7 + 1.2 / min(uses, 4))
+    slowness, per_result = _PRICES.get(mode, (1.0, 2.0))
+    return stack.products * per_product * slowness + per_result * stack.size + _ROW_WORK
 
 # %% ../../nbs/appendix/schedule/01_stacks.ipynb #bb1adfe4
 class _Supply(NamedTuple):
