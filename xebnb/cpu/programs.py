@@ -103,7 +103,7 @@ def _encode_axes(step: Stack, encoder: _Encoder) -> dict[str, int]:
     outer, out = encoder.chain.outer, encoder.strides(step)
     left, right = encoder.strides(step.operands[0]), encoder.strides(step.operands[1]) if step.products else {}
     vectors, scalars = (right, left) if step.mode == Mode.RIGHT else (left, right)
-    vector_axes = step.operands[0].vector_axes if step.mode == Mode.DOT else step.vector_axes
+    vector_axes = {Mode.DOT: step.operands[0].vector_axes, Mode.SCALAR: ()}.get(step.mode, step.vector_axes)
     inner = {*left, *right, *out}.difference(outer, vector_axes)
     batched = _sorted_by(inner.intersection(left, right, out), out)
     of_i, of_j = inner.intersection(out).difference(vectors), inner.intersection(out).difference(scalars)

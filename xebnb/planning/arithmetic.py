@@ -13,10 +13,16 @@ import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 # %% ../../nbs/appendix/search/02_arithmetic.ipynb #ad64ce91
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        return self._load_overload(sig, target_context)
 
 
 def _compiler(**extra: bool) -> Callable[[_Function], _Function]:
@@ -24,7 +30,10 @@ def _compiler(**extra: bool) -> Callable[[_Function], _Function]:
     fast = {"contract", "arcp", "nnan", "nsz"}
 
     def decorate(function: _Function) -> _Function:
-        return cast(_Function, njit(cache="__file__" in function.__globals__, fastmath=fast, **options)(function))
+        dispatcher = njit(fastmath=fast, **options)(function)
+        if "__file__" in function.__globals__ and dispatcher is not function:
+            dispatcher._cache = _QuickCache(function)
+        return cast(_Function, dispatcher)
 
     return decorate
 
