@@ -234,7 +234,9 @@ def _ask_ahead(head: Any, steps: Any, notes: Any, source: int, row: int, offsets
 
 
 @compiled
-def _task(real: Any, head: Any, steps: Any, loops: Any, notes: Any, call: tuple[int, int, int], task: int) -> None:
+def _task(
+    real: Any, head: Any, steps: Any, loops: Any, notes: Any, call: tuple[int, int, int], task: int, following: int
+) -> None:
     (source_start, start, stop), last = call, len(steps) - 1
     groups, first = -((start - stop) // head.task_rows), start * head.in_blocks
     place, group = _split(head, task, groups)
@@ -260,8 +262,8 @@ def _task(real: Any, head: Any, steps: Any, loops: Any, notes: Any, call: tuple[
                 more = _locate(loops, (step.loop, step.loop_end), (turn // step.fresh_turns + 1) * step.fresh_turns)
                 _ask_ahead(head, steps, notes, source, low, (offsets[0] + more[0], offsets[1] + more[1], 0))
             elif index == 0:
-                next_place, next_group = _split(head, task + 1, groups)
-                row = low if next_group == group else high if next_group and high < stop else start
+                next_place, next_group = _split(head, following, groups)
+                row = low if next_group == group else min(start + next_group * head.task_rows, stop - 1)
                 _ask_ahead(head, steps, notes, source, row, _locate(loops, (head.loop, head.loop_end), next_place))
             more = _locate(loops, (step.loop, step.loop_end), turn)
             at = (left + more[0], right + more[1], out + more[2])
@@ -281,13 +283,14 @@ def work(
     """Do up to `most` batches of the tasks of `call` = (source_start, start, stop). Thread 0 is told if all is done."""
     head, (source_start, start, stop) = heads[0], call
     tasks = head.places * -((start - stop) // head.task_rows)
-    for _ in range(most):
-        claim = fetch_and_add(counters, CLAIMED, batch)
-        if claim >= tasks:
+    following = fetch_and_add(counters, CLAIMED, batch)
+    for left in range(most - 1, -1, -1):
+        claim, count = following, min(batch, tasks - following)
+        if count <= 0:
             break
-        for task in range(claim, min(claim + batch, tasks)):
-            _task(real, head, steps, loops, notes[0], call, task)
-        count = min(batch, tasks - claim)
+        for task in range(claim, claim + count):
+            following = fetch_and_add(counters, CLAIMED, batch) if task == claim + count - 1 and left else task + 1
+            _task(real, head, steps, loops, notes[0], call, task, following)
         if fetch_and_add(counters, DONE, count) + count == tasks:
             if head.places > 1:
                 _finish(real, head, steps, source_start, start * head.in_blocks, start, stop)

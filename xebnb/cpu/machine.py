@@ -84,7 +84,7 @@ def cpu_traits(element_bytes: int, threads: int) -> Traits:
         threads=threads,
         lanes=LINE_BYTES // element_bytes,
         tile_elements=tile_bytes // element_bytes,
-        block_elements=max(min(4 * threads, 16), threads) * 2**20 // element_bytes,
+        block_elements=max(min(16 * threads, 32), 2 * threads) * 2**20 // element_bytes,
         most_fused=10,
     )
 

@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,12 +38,15 @@ def arena_budget(memory_bytes: int, k: int) -> int:
     return memory_bytes - min(max(k * _BYTES_PER_KEY - _UNCOUNTED_BYTES, 0), memory_bytes // 2)
 
 # %% ../../nbs/appendix/schedule/06_jobs.ipynb #f1ce9418
+_schedule = lru_cache(maxsize=4)(Schedule)  # the planner has just made the one that a small job needs
+
+
 def schedules(plan: Plan, k: int, traits: Traits, budget_bytes: int) -> Iterator[Schedule]:
     """Schedules of a plan for `k` keys at once, from the quickest to the smallest."""
     tile = min(traits.tile_elements, max(budget_bytes // (64 * traits.element_bytes), traits.lanes))
     traits = replace(traits, tile_elements=tile)
     for spare_bytes in (budget_bytes / 24, budget_bytes / 256, 0):
-        yield Schedule(plan.diagram, plan.tree, plan.sliced, plan.kept, k=k, traits=traits, spare_bytes=spare_bytes)
+        yield _schedule(plan.diagram, plan.tree, plan.sliced, plan.kept, k=k, traits=traits, spare_bytes=spare_bytes)
 
 
 def fit(plan: Plan, k: int, traits: Traits, budget_bytes: int) -> tuple[Schedule, int]:
