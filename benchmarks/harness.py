@@ -1,5 +1,6 @@
 """What the benchmarks share: the data, timers, the rate of BLAS, and the files of results."""
 
+import compileall
 import json
 import os
 import platform
@@ -97,7 +98,8 @@ def process(*arguments: object) -> Process:
 
 
 def warm_up() -> None:
-    """Fill Numba's cache and measure the machine's profile, so that no benchmark pays for either."""
+    """Compile the modules as an install does, fill Numba's cache and measure the machine's profile."""
+    compileall.compile_dir(Path(xebnb.__file__).parent, quiet=1)
     for precision in ("single", "double"):
         xebnb.amplitudes(
             xebnb.random_circuit(4, 4, 12), xebnb.Samples.random(16, 100), seconds=0.3, precision=precision

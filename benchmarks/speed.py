@@ -1,6 +1,7 @@
 """Whole jobs, beside qsim, quimb and BLAS. Bitstrings are uniformly random unless a row says otherwise."""
 
 import json
+import math
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -34,13 +35,18 @@ def thirty_qubits() -> Iterator[Row]:
 
 
 def small_circuits() -> Iterator[Row]:
-    """Calls in a warm process, from the circuit's file to 500,000 amplitudes, planning included."""
+    """From the circuit's file to 500,000 amplitudes, planning included: in a warm process, and as whole processes."""
     for qubits in (20, 24, 28):
         path, samples = circuit_path(qubits), xebnb.Samples.random(qubits, 500_000)
         seconds, ours = timed(xebnb.amplitudes, path, samples, memory=MEMORY)
         runs = [timed(qsim_amplitudes, path, integers(samples), max_fused_gate_size=n) for n in FUSED_GATE_SIZES]
         row = {"qubits": qubits, "seconds": seconds, "qsim_seconds": min(each for each, _ in runs)}
-        yield row | {"rms_error": rms_error(ours, runs[0][1], qubits)}
+        best = min(zip(runs, FUSED_GATE_SIZES, strict=True), key=lambda each: each[0][0])[1]
+        with tempfile.TemporaryDirectory() as folder:
+            write_shots(samples, shots := Path(folder) / "shots.txt")
+            row["process_seconds"] = process("-m", "xebnb", "verify", path, shots).seconds
+            theirs = process(HERE / "peers.py", "qsim", path, shots, "--max-fused-gate-size", best)
+        yield row | {"qsim_process_seconds": theirs.seconds, "rms_error": rms_error(ours, runs[0][1], qubits)}
 
 
 def cz_grid(rows: int, columns: int) -> xebnb.Circuit:
@@ -70,16 +76,26 @@ def _planned_run(path: Path, samples: xebnb.Samples) -> tuple[Row, np.ndarray]:
     return row | {"cgemm_gflops": max(before, cgemm()[0]), "cgemm_kernel": kernel}, amplitudes
 
 
+def _share_of_a_run(path: Path, samples: xebnb.Samples, most_seconds: float) -> Row:
+    """A job by whole processes. Of a long one only the first of some equal parts is run, and its time is scaled up."""
+    with tempfile.TemporaryDirectory() as folder:
+        shots, saved, output = (Path(folder) / name for name in ("shots.txt", "plan.json", "output"))
+        write_shots(samples, shots)
+        planning = process("-m", "xebnb", "plan", path, shots, "--memory", MEMORY, "-o", saved).seconds
+        plan, (before, kernel) = xebnb.Plan.load(saved), cgemm()
+        parts = min(2 ** max(math.ceil(math.log2(plan.predicted_seconds / most_seconds)), 0), plan.slices)
+        run = process("-m", "xebnb", "amplitudes", path, shots, "--plan", saved, "--part", f"1/{parts}", "-o", output)
+    row = {"qubits": samples.n_qubits, "k": len(samples), "planning_seconds": planning, "cost": plan.cost}
+    row |= {"parts": parts, "seconds": parts * run.seconds, "predicted_seconds": plan.predicted_seconds}
+    return row | {"cgemm_gflops": max(before, cgemm()[0]), "cgemm_kernel": kernel}
+
+
 def efficiency() -> Iterator[Row]:
-    """The rate of a default plan beside BLAS's, and the cost of the cheapest plan that a minute finds."""
-    for qubits, cycles, k in ((36, 14, 10_000), (40, 14, 10_000), (53, 10, 200)):
-        path, samples = circuit_path(qubits, cycles), xebnb.Samples.random(qubits, k)
-        row, amplitudes = _planned_run(path, samples)
-        cheapest = xebnb.plan(path, samples, memory=MEMORY, objective="cost", seconds=60, seed=1)
-        row |= {"cycles": cycles, "least_cost": cheapest.cost}
-        if qubits == 36:
-            row["other_plan_rms_error"] = rms_error(amplitudes, xebnb.amplitudes(path, samples, plan=cheapest), qubits)
-        yield row
+    """The rate of a default plan beside BLAS's, and the cost of the cheapest plan that 15 s find."""
+    for qubits, k in ((36, 10_000), (40, 10_000), (40, 500_000)):
+        row = _share_of_a_run(circuit_path(qubits), xebnb.Samples.random(qubits, k), 130)
+        cheapest = xebnb.plan(circuit_path(qubits), k, memory=MEMORY, objective="cost", seconds=15, seed=1)
+        yield row | {"least_cost": cheapest.cost}
 
 
 def _quimb_is_warm() -> None:
@@ -112,14 +128,6 @@ def many_amplitudes() -> Iterator[Row]:
     row, amplitudes = _planned_run(path, samples)
     row |= {"quimb_seconds_each": theirs.contraction_seconds / 20, "quimb_cost_each": theirs.multiply_adds}
     yield row | {"rms_error": rms_error(amplitudes[:20], theirs.amplitudes, 36)}
-
-
-def paper_size() -> Iterator[Row]:
-    """500,000 amplitudes of 40 qubits, and 100 of them again by a plan of their own."""
-    path, samples = circuit_path(40), xebnb.Samples.random(40, 500_000)
-    row, amplitudes = _planned_run(path, samples)
-    again = xebnb.amplitudes(path, samples.bits()[::5000], memory=MEMORY, seed=1)
-    yield row | {"other_plan_rms_error": rms_error(amplitudes[::5000], again, 40)}
 
 
 def threads() -> Iterator[Row]:

@@ -1,5 +1,6 @@
 """The blocked executor on each backend, against `eval`, `eval_all` and `numpy.einsum`."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -103,6 +104,23 @@ def test_every_mode_of_the_kernel_agrees_with_eval_all(monkeypatch):
     assert set(modes) == set(Mode) and max(lengths) > 4
 
 
+@pytest.mark.parametrize("element_bytes", [8, 16])
+def test_every_microkernel_agrees_with_einsum_on_gathered_rows(element_bytes):
+    rng, used = np.random.default_rng(element_bytes), set()
+    traits = Traits(element_bytes=element_bytes, threads=2, lanes=64 // element_bytes, tile_elements=2**11)
+    for a, b, c in itertools.product((1, 16, 104), (2, 12, 256), (1, 8, 13, 32)):
+        diagram = Diagram.from_labels(["ab", "bc"], "ac", {"a": a, "b": b, "c": c}, values=[5, 24])
+        left, right = (rng.normal(size=shape).view(complex) for shape in ((5, a, 2 * b), (24, b, 2 * c)))
+        table = rng.integers(0, diagram.values, (60, 2))
+        plan = Plan(diagram=diagram, tree=Tree(((0, 1),)), k=60, memory_bytes=2**28)
+        job = Job(plan, Keys.from_table(table, diagram.values), traits, 2**28)
+        error = job.run(Network(diagram, (left, right)), CpuBackend(traits)) - left[table[:, 0]] @ right[table[:, 1]]
+        assert np.abs(error).max() < b**0.5 * (5e-6 if element_bytes == 8 else 2e-14)
+        program = programs.chain_program(job.schedule, job.schedule.emulate(), job.schedule.chains[-1], 0, tight=False)
+        used.add("tall" if program.steps[0]["tall"] else program.steps[0]["packs"])
+    assert used == {"tall", programs.UNPACKED, programs.PASSING, programs.KEPT}
+
+
 @pytest.mark.parametrize("target", ["generic", "haswell"])
 def test_the_kernel_is_right_for_other_processors(target, tmp_path):
     from llvmlite.binding import get_host_cpu_features
@@ -110,9 +128,9 @@ def test_the_kernel_is_right_for_other_processors(target, tmp_path):
     if target == "haswell" and not get_host_cpu_features().get("avx2"):
         pytest.skip("this processor cannot run AVX2")
     settings = {"NUMBA_CPU_NAME": target, "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    test = f"{Path(__file__)}::test_every_mode_of_the_kernel_agrees_with_eval_all"
+    command = [sys.executable, "-m", "pytest", Path(__file__), "-k", "every_mode or every_microkernel"]
     environment = os.environ | settings | {"XEBNB_TEST_JOBS": "80"}
-    run = subprocess.run([sys.executable, "-m", "pytest", test], env=environment, capture_output=True, text=True)
+    run = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout
 
 

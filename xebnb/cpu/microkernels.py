@@ -119,7 +119,7 @@ def _product_tile(
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #12c58c9e
 def _write_packing(builder: Any, real: Any, height: int, args: list[Any]) -> None:
     (scalars, _, packed, i_table, _, _, k_table, k_count), w = args[:8], _Writer(builder, real, 2 * height)
-    rows, signs = [w.entry(i_table, _WORD(i))[0] for i in range(height)], ir.Constant(w.vector, [1, -1] * height)
+    rows, signs = [w.entry(i_table, _WORD(i))[0] for i in range(height)], ir.Constant(w.vector, [-1, 1] * height)
     with w.loop(_WORD(0), k_count) as k:
         numbers = w.gather(builder.add(scalars, w.entry(k_table, k)[0]), rows)
         a, b = (w.shuffle(numbers, [n & -2 | part for n in range(w.count)]) for part in (0, 1))
@@ -132,20 +132,21 @@ def _gauss_tile(
     w: _Writer, packed: Any, height: int, pair: list[Any], k_table: Any, k_count: Any, streams: list[tuple[Any, Any]]
 ) -> list[list[Any]]:
     b, places, sums = w.b, range(w.count), [[w.zero() for _ in range(3)] for _ in range(height)]
+    # The places of the pair's real parts, in the order that one instruction gives: by turns from 16 bytes of each.
+    reals = sorted(range(0, 2 * w.count, 2), key=lambda n: n % w.count * w.real_bytes // 16)
     with w.loop(_WORD(0), k_count) as k:
         w.ask_ahead(streams)
         loaded = [w.load(w.vector, base, w.entry(k_table, k)[1]) for base in pair]
-        swapped = [w.shuffle(vector, [n ^ 1 for n in places]) for vector in loaded]
-        first, second = map(b.fadd, loaded, swapped)
-        both = w.shuffle(first, [n + n % 2 * w.count for n in places], second)
+        both = b.fadd(*(w.shuffle(loaded[0], [n + part for n in reals], loaded[1]) for part in (0, 1)))
         numbers = b.add(packed, b.mul(k, _WORD(4 * height * w.real_bytes)))
         for i, row in enumerate(sums):
             own = w.spread_pair(numbers, 2 * i * w.real_bytes)
             shared = w.spread(numbers, 2 * (height + i) * w.real_bytes)
-            for total, x, y in zip(row, (own, own, shared), (*swapped, both), strict=True):
+            for total, x, y in zip(row, (own, own, shared), (*loaded, both), strict=True):
                 w.add_product(total, x, y)
+    spreads, swap = [[reals.index(half * w.count + n & -2) for n in places] for half in (0, 1)], [n ^ 1 for n in places]
     return [
-        [b.fsub(w.shuffle(b.load(row[2]), [n & -2 | half for n in places]), b.load(row[half])) for half in (0, 1)]
+        [b.fsub(w.shuffle(b.load(row[2]), spreads[half]), w.shuffle(b.load(row[half]), swap)) for half in (0, 1)]
         for row in sums
     ]
 
