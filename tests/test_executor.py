@@ -108,7 +108,7 @@ def test_every_mode_of_the_kernel_agrees_with_eval_all(monkeypatch):
 def test_every_microkernel_agrees_with_einsum_on_gathered_rows(element_bytes):
     rng, used = np.random.default_rng(element_bytes), set()
     traits = Traits(element_bytes=element_bytes, threads=2, lanes=64 // element_bytes, tile_elements=2**11)
-    for a, b, c in itertools.product((1, 16, 104), (2, 12, 256), (1, 8, 13, 32)):
+    for a, b, c in itertools.product((1, 16, 32, 104), (2, 12, 256), (1, 8, 13, 32)):
         diagram = Diagram.from_labels(["ab", "bc"], "ac", {"a": a, "b": b, "c": c}, values=[5, 24])
         left, right = (rng.normal(size=shape).view(complex) for shape in ((5, a, 2 * b), (24, b, 2 * c)))
         table = rng.integers(0, diagram.values, (60, 2))

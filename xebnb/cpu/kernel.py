@@ -49,6 +49,11 @@ NOTES = np.dtype(
 
 # %% ../../nbs/appendix/cpu/04_kernel.ipynb #41822c1c
 @inlined
+def _address(array: Any) -> Any:
+    return np.int64(array.ctypes.data)
+
+
+@inlined
 def _aim(notes: Any, stream: int, start: int, size: int) -> None:
     if notes.ahead[stream, 1] != start + size:
         notes.ahead[stream, 0], notes.ahead[stream, 1] = start, start + size
@@ -64,7 +69,7 @@ def _advance(notes: Any, stream: int, wanted: int, turns: int) -> tuple[int, int
         start += LINE_BYTES
     notes.ahead[stream, 0] = max(start, stop)
     if start >= stop:
-        return np.int64(notes.ahead.ctypes.data), 0
+        return _address(notes.ahead), 0
     return start, (stop - start + turns - 1) // turns
 
 # %% ../../nbs/appendix/cpu/04_kernel.ipynb #1a01715d
@@ -84,7 +89,7 @@ def _product(
             rows = height
             if packs and height == 4:
                 rows = height = 8 if count - row >= 8 and has_many_registers() else 4
-                mode, scalars = GAUSS, (np.int64(notes.packed.ctypes.data) & -LINE_BYTES) + LINE_BYTES + row * spacing
+                mode, scalars = GAUSS, (_address(notes.packed) & -LINE_BYTES) + LINE_BYTES + row * spacing
                 turns = columns * step.k_count >> has_many_registers()
             elif step.tall and count - row >= 8:
                 mode, height, rows = TALL, 8, min(count - row & -8, _TALLEST)
@@ -137,7 +142,7 @@ def _rows(
         if group == 1:
             right += _right_row(step, row) * step.right_row
         else:
-            table = np.int64(notes.siblings.ctypes.data)
+            table = _address(notes.siblings)
             for sibling in range(group):
                 offset = _right_row(step, row + sibling) * step.right_row
                 for i in range(step.i_count):
