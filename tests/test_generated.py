@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from random_jobs import random_job
+from random_jobs import einsum_reference, random_job
 from stand_in import DeviceFault
 from test_executor import random_plan, spine_job
 from test_gpu import any_gpu, backend_on, check, is_short, product_job, random_traits, stand_in  # noqa: F401
@@ -16,7 +16,7 @@ import xebnb
 from xebnb.contraction.eval_all import eval_all
 from xebnb.cuda import backend as gpu
 from xebnb.cuda.backend import gpu_traits
-from xebnb.cuda.fused import spread, task_chunks
+from xebnb.cuda.fused import roles_of, spread, task_chunks
 from xebnb.cuda.timing import chain_work
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.keys import Keys
@@ -78,6 +78,67 @@ def test_random_jobs_agree_with_eval_all(any_gpu):
         if seed % 3 == 2 or not any_gpu or is_short(plan, keys, traits):
             seen.update(features(check(any_gpu, traits, network, plan, keys, eval_all(network, tree, keys))))
     assert len(seen) == 12, seen
+
+
+def uncut_job(rng, qubits, gates, values, k):
+    """A state, and gates that each sum, hang on and give these numbers of wires."""
+    wires, fresh = list(range(qubits)), iter(range(qubits, 200))
+    inputs = [list(wires)]
+    for summed, diagonal, given in gates:
+        met, new = rng.permutation(wires)[: summed + diagonal].tolist(), [next(fresh) for _ in range(given)]
+        inputs.append(met + new)
+        wires = [wire for wire in wires if wire not in met[:summed]] + new
+    return product_job(rng, inputs, rng.permutation(wires).tolist(), dict.fromkeys(range(200), 2), values, k)
+
+
+def diagonal_features(schedule):
+    size = schedule.traits.element_bytes
+    for chain in (chain for chain in schedule.chains if chain.fused):
+        for step, right, chunk in zip(chain.steps, chain.rights, task_chunks(chain, size)[1:], strict=True):
+            roles = roles_of(step, chunk, chain.outer, size, last=step is chain.result)
+            outer, held = right.axes & chain.outer, right.axes.intersection(roles.held_left)
+            found = {
+                "outer, in the first step": outer and step is chain.steps[0],
+                "outer, in a later step": outer and step is not chain.steps[0],
+                "outer, with tables": outer and step.tabled,
+                "outer, in double": outer and size == 16,
+                "outer, in slices": outer and schedule.turns[right.level] > 1,
+                "outer, in a large operand": outer and right.size * size > 2**15,
+                "summed later": right.axes & step.operands[0].axes & step.axes - chain.result.axes,
+                "held, in the last step": held and step is chain.result,
+                "held, in an earlier step": held and step is not chain.result,
+                "held beside other axes": held and len(held) < len(roles.held_left) and roles.held_right,
+            }
+            yield from (name for name in found if found[name])
+
+
+def test_diagonal_axes_agree_with_einsum(any_gpu):
+    seen = Counter()
+    for seed in range(max(MORE, 6)):
+        rng = np.random.default_rng(seed)
+        summed, diagonal = rng.integers(3, size=4).tolist(), rng.choice([1, 2, 5, 11, 13], 4).tolist()
+        gates = [(each, hung, int(rng.integers(each + 1))) for each, hung in zip(summed, diagonal, strict=True)]
+        network, plan, keys = uncut_job(rng, 16, gates, rng.choice([1, 2, 3], 5).tolist(), 4)
+        plan = replace(plan, sliced=tuple(plan.diagram.inputs[1][: min(summed[0], seed % 2)]))
+        traits = replace(gpu_traits(8 if seed % 3 else 16, 0), block_elements=2 ** int(rng.integers(14, 20)))
+        job = check(any_gpu, traits, network, plan, keys, einsum_reference(network, keys))
+        seen.update(diagonal_features(job.schedule))
+    assert len(seen) == 10, seen
+
+
+def test_diagonal_gates_add_no_pass_through_device_memory(stand_in):
+    gates = [(0, 6, 0), (1, 3, 1), (0, 13, 0), (1, 4, 1), (0, 6, 0)]
+    network, plan, keys = uncut_job(np.random.default_rng(0), 16, gates, [1] * 6, 1)
+    job = check(stand_in, gpu_traits(8, 0), network, plan, keys, einsum_reference(network, keys))
+    (work,) = chain_work(job.schedule, job.usage.rows, GPUS["V100"]).values()
+    assert work.moved_bytes == 8 * (2**16 + sum(tensor.size for tensor in network.tensors))
+
+
+def test_a_chunk_has_no_more_rows_than_a_call_can_make(any_gpu):
+    network, plan, keys = uncut_job(np.random.default_rng(0), 15, [(4, 6, 0)], [1, 16], 200)
+    plan = replace(plan, memory_bytes=24 * 3 * 8 * 2**11)  # blocks of three rows
+    (chain,) = check(any_gpu, gpu_traits(8, 0), network, plan, keys, einsum_reference(network, keys)).schedule.chains
+    assert chain.task_rows == 3 and task_chunks(chain, 8)[-1].rows == 4
 
 
 DOTS = [  # batch, m, n, k, the values of the two operands, keys, bytes of a number
@@ -196,3 +257,16 @@ def test_the_costliest_kernels_compile_without_spills(large_plan, element_bytes)
     for kernel in (fused, gpu.dot_kernel(dot.root, dot.axes, element_bytes, 10_000)):
         for architecture in ("sm_70", "sm_80", "sm_90"):
             assert_compiles_without_spills(element_bytes, architecture, kernel.source)
+
+
+@pytest.mark.parametrize("element_bytes", [8, 16])
+def test_a_kernel_with_diagonal_axes_compiles_without_spills(element_bytes):
+    from test_cuda import assert_compiles_without_spills
+
+    plan = uncut_job(np.random.default_rng(0), 18, [(0, 18, 0), (1, 15, 1), (2, 3, 2)], [2, 2, 2, 1], 8)[1]
+    schedule = gpu.Schedule(plan.diagram, plan.tree, k=plan.k, traits=gpu_traits(element_bytes, 0))
+    assert {"outer, in a later step", "held, in an earlier step"} <= set(diagonal_features(schedule))
+    for chain in schedule.chains:
+        assert_compiles_without_spills(
+            element_bytes, "sm_70", gpu.fused_kernel(chain, schedule.axes, element_bytes).source
+        )

@@ -67,6 +67,10 @@ def _own_rows(device: "_GpuWorkspace", stack: Stack, start: int, stop: int) -> L
     return Launch((data,) * 3, (scales,) * 3, start, stop)
 
 
+def _clear_scales(device: "_GpuWorkspace", scales: Rows, start: int, stop: int) -> None:
+    device.gpu.clear(scales.offset + start * scales.stride, 8 * (stop - start))
+
+
 def _table(arena: Arena, step: Stack, which: int) -> int:
     return arena.tables[step.node] + 4 * which * arena.rows[step.node] if step.tabled else -1
 
@@ -86,11 +90,6 @@ def _launch(device: "_GpuWorkspace", program: TileProgram, launch: Launch, split
     device.gpu.launch("multiply", grid, program.record, launch.record(), shared_bytes=program.shared_bytes)
 
 
-def _clear_scales(device: "_GpuWorkspace", launch: Launch) -> None:
-    scales = launch.scales[RESULT]
-    device.gpu.clear(scales.offset + launch.start * scales.stride, 8 * (launch.stop - launch.start))
-
-
 def _in_scratch(device: "_GpuWorkspace", launch: Launch, row_bytes: int) -> Rows:
     return Rows(device.arena.scratch - launch.start * row_bytes, row_bytes)
 
@@ -102,7 +101,7 @@ def _by_kernel(device: "_GpuWorkspace", program: TileProgram, launch: Launch, si
     splits = 1 << max(min(program.turns // _LEAST_TURNS, 4 * device.gpu.processors // tasks, room), 1).bit_length() - 1
     if splits == 1 and program.places == 1:
         return _launch(device, program, launch._replace(stage=Stage.WHOLE_ROWS))
-    _clear_scales(device, launch)
+    _clear_scales(device, launch.scales[RESULT], launch.start, launch.stop)
     if splits == 1:
         return _launch(device, program, launch)
     (left, right, result), scratch = launch.data, _in_scratch(device, launch, splits * row_bytes)
@@ -113,9 +112,9 @@ def _by_kernel(device: "_GpuWorkspace", program: TileProgram, launch: Launch, si
     adding = tile_program(choose_tile(sides, device.element_bytes, 1 << (rows - 1).bit_length()))
     _launch(device, adding, launch._replace(data=(scratch, right, result), members=-1, stage=Stage.FROM_SPLITS))
 
-# %% ../../nbs/appendix/cuda/10_backend.ipynb #027f7d22
+# %% ../../nbs/appendix/cuda/10_backend.ipynb #8c5b30af
 def _by_blas(device: "_GpuWorkspace", pieces: Pieces, launch: Launch) -> None:
-    _clear_scales(device, launch)
+    _clear_scales(device, launch.scales[RESULT], launch.start, launch.stop)
     for offsets in pieces.offsets():
         left, right, result = (
             rows._replace(offset=rows.offset + by) for rows, by in zip(launch.data, offsets, strict=True)
@@ -132,10 +131,7 @@ def _by_blas(device: "_GpuWorkspace", pieces: Pieces, launch: Launch) -> None:
             device.gpu.multiply(pieces.m, pieces.n, pieces.k, pointers, count)
             _launch(device, pieces.finish, part._replace(data=(scratch, right, result)))
 
-# %% ../../nbs/appendix/cuda/10_backend.ipynb #9ffe1ec5
-_SCALES, _START, _GROUPS = 9, 18, 21  # the places of these fields among the words of a `Launch`
-
-
+# %% ../../nbs/appendix/cuda/10_backend.ipynb #84118215
 @cache
 def _as_one(steps: int) -> np.dtype[Any]:
     return np.dtype([("at", LAUNCH, (steps,))])
@@ -152,111 +148,144 @@ def _arguments(device: "_GpuWorkspace", chain: Chain) -> NDArray[Any]:
     launches = (
         _launch_of(device, step, 0, 0, 0)._replace(members=_table(device.arena, step, 2)) for step in chain.steps
     )
-    return np.concatenate([launch.record() for launch in launches])
+    return np.concatenate([launch.record() for launch in launches]).view(_as_one(len(chain.steps)))
 
 
+def _row_ranges(device: "_GpuWorkspace", chain: Chain, start: int, stop: int) -> list[tuple[int, int]]:
+    """The rows among which the tasks are divided, and those of each step. Only a fused kernel divides its source's."""
+    ranges = [(start, stop)]
+    for step in reversed(chain.steps):
+        if chain.fused and step.tabled:
+            start, stop = device.parents[step].item(start), device.parents[step].item(stop - 1) + 1
+        elif chain.fused and not step.operands[LEFT].varies:
+            start, stop = 0, 1
+        ranges.insert(0, (start, stop))
+    return ranges
+
+# %% ../../nbs/appendix/cuda/10_backend.ipynb #d6fcc632
 def _by_generated(
     device: "_GpuWorkspace", kernel: Generated, chain: Chain, source_start: int, start: int, stop: int
 ) -> None:
     if chain not in device.arguments:
-        device.arguments[chain] = _arguments(device, chain).view(np.int64).reshape(len(chain.steps), -1)
-    words, ranges = device.arguments[chain].copy(), [(start, stop)]
-    for step, place, stack, first in ((0, LEFT, chain.source, source_start), (-1, RESULT, chain.result, start)):
-        if stack in device.schedule.block_rows:
-            words[step, 3 * place] -= first * device.arena.buffers[stack].row_bytes
-            words[step, _SCALES + 3 * place] -= first * 8
-    device.gpu.clear(int(words[-1, _SCALES + 3 * RESULT]) + 8 * start, 8 * (stop - start))
-    for each in reversed(chain.steps if chain.fused else ()):
-        if each.tabled:
-            start, stop = device.parents[each].item(start), device.parents[each].item(stop - 1) + 1
-        elif not each.operands[LEFT].varies:
-            start, stop = 0, 1
-        ranges.insert(0, (start, stop))
-    groups = -(-(stop - start) // kernel.rows)
-    words[:, _START : _START + 2], words[0, _GROUPS] = ranges[-len(words) :], groups
+        device.arguments[chain] = _arguments(device, chain)
+    argument = device.arguments[chain].copy()
+    launches, ((low, high), *ranges) = argument["at"][0], _row_ranges(device, chain, start, stop)
+    data, scales, groups = launches["data"], launches["scales"], -(-(high - low) // kernel.rows)
+    source = _rows_of(device, chain.source, source_start, _table(device.arena, chain.steps[0], LEFT))
+    result, result_scales = _rows_of(device, chain.result, start)
+    data[0, LEFT], scales[0, LEFT] = source
+    data[-1, RESULT], scales[-1, RESULT] = result, result_scales
+    launches["start"], launches["stop"] = zip(*ranges, strict=True)
+    launches["groups"][0] = groups
+    _clear_scales(device, result_scales, start, stop)
     # These kernels start quickly and their tasks are uneven, so the device is left to deal out many blocks.
     grid = min(groups * kernel.places, 96 * device.gpu.processors)
-    device.gpu.launch(kernel.source, (grid,), words.ravel().view(_as_one(len(words))), shared_bytes=kernel.shared_bytes)
+    device.gpu.launch(kernel.source, (grid,), argument, shared_bytes=kernel.shared_bytes)
 
-# %% ../../nbs/appendix/cuda/10_backend.ipynb #cfd29399
+# %% ../../nbs/appendix/cuda/10_backend.ipynb #748fd337
+_Way = Generated | Pieces | TileProgram
+
+
+def _way_of(device: "_GpuWorkspace", chain: Chain) -> _Way | None:
+    step, axes, size, rows = chain.result, device.schedule.axes, device.element_bytes, device.at_once[chain]
+    if (kernel := kernel_of(device.schedule, chain, rows)) == "fused":
+        return fused_kernel(chain, axes, size)
+    if kernel != "general":
+        return into_pieces(sides_of(step, axes), size, rows, device.scratch_bytes) or dot_kernel(step, axes, size, rows)
+    shared = LEFT if step.operands[RIGHT].varies else RIGHT
+    return None if step.tabled else tile_program(choose_tile(sides_of(step, axes), size, rows, shared))
+
+
+def _limits_of(ways: dict[Chain, _Way]) -> dict[Stack, int]:
+    limits: dict[Stack, int] = {}
+    for chain, way in ways.items():
+        if not isinstance(way, TileProgram):
+            limits |= dict.fromkeys(chain.rights, 4) if chain.fused else dict.fromkeys(chain.result.operands, 16)
+    return limits
+
+# %% ../../nbs/appendix/cuda/10_backend.ipynb #a14945d7
+def _take_tables(device: "_GpuWorkspace", chain: Chain, step: Stack, a: Indices, b: Indices) -> None:
+    tables = [a, b]
+    if chain.fused:
+        device.parents[step] = a
+        tables.append(a.searchsorted(np.arange(a[-1] + 2, dtype=np.int32)).astype(np.int32))
+    elif chain not in device.ways:
+        tile, groups = arrange(sides_of(step, device.schedule.axes), device.element_bytes, a, b, device.at_once[chain])
+        device.ways[chain] = tile_program(tile)
+        if groups:
+            device.groups[chain] = groups
+            tables.append(groups.members.ravel())
+    device.gpu.upload(_table(device.arena, step, 0), np.concatenate(tables, dtype=np.int32))
+
+
+def _with_groups(device: "_GpuWorkspace", chain: Chain, launch: Launch) -> Launch:
+    if not (groups := device.groups.get(chain)):
+        return launch
+    needed = groups.between(launch.start, launch.stop)
+    members = _table(device.arena, chain.result, 2) + needed.start * groups.members[0].nbytes
+    return launch._replace(members=members, groups=len(needed))
+
+# %% ../../nbs/appendix/cuda/10_backend.ipynb #d968505e
+def _run(device: "_GpuWorkspace", chain: Chain, source_start: int, start: int, stop: int) -> None:
+    step, way = chain.result, device.ways[chain]
+    if isinstance(way, Generated):
+        _by_generated(device, way, chain, source_start, start, stop)
+    elif isinstance(way, Pieces):
+        _by_blas(device, way, _launch_of(device, step, source_start, start, stop))
+    else:
+        launch = _launch_of(device, step, source_start, start, stop)
+        _by_kernel(device, way, _with_groups(device, chain, launch), step.size)
+    if limit := device.limits.get(step):
+        record = _own_rows(device, step, start, stop).record()
+        device.gpu.launch("rescale", (_grid(device.gpu, stop - start),), record, step.size, limit)
+
+# %% ../../nbs/appendix/cuda/10_backend.ipynb #384bc875
+def _upload_leaf(device: "_GpuWorkspace", leaf: Stack, rows: NDArray[np.complex128], exponents: Indices) -> None:
+    buffer = device.arena.buffers[leaf]
+    padded = np.zeros((buffer.rows, buffer.row_bytes // device.element_bytes), f"c{device.element_bytes}")
+    scales = np.zeros((buffer.rows, 2), np.int32)
+    padded[:, : leaf.size], scales[:, 0] = rows.reshape(-1, leaf.size), exponents.ravel()
+    device.gpu.upload(buffer.offset, padded)
+    device.gpu.upload(buffer.exponents, scales)
+
+
+def _add_to_total(device: "_GpuWorkspace", start: int, stop: int) -> None:
+    launch, size = _own_rows(device, device.schedule.root, start, stop), device.schedule.root.size
+    blocks = 1 + (2 * size * (stop - start) >> THREAD_BITS)
+    device.gpu.launch("add", (_grid(device.gpu, blocks),), launch.record(), size, device.arena.total)
+
+# %% ../../nbs/appendix/cuda/10_backend.ipynb #237aa42e
 class _GpuWorkspace:
     def __init__(self, schedule: Schedule, arena: Arena) -> None:
         self.schedule, self.arena, self.element_bytes = schedule, arena, schedule.traits.element_bytes
         self.gpu, self.scratch_bytes = Gpu(self.element_bytes, arena.peak_bytes), arena.peak_bytes - arena.scratch
         self.skipped: dict[Stack, int] = {}  # for a leaf, the rows of the settings before the selected one
         self.parents: dict[Stack, Indices] = {}  # the table a of each fused step
-        self.arguments: dict[Chain, NDArray[np.int64]] = {}  # of the generated kernels, in this slice
+        self.groups: dict[Chain, Groups] = {}
+        self.arguments: dict[Chain, NDArray[Any]] = {}  # of the generated kernels, in this slice
+        self.at_once = rows_in_calls(schedule, arena.rows)
+        self.ways: dict[Chain, _Way] = {chain: way for chain in schedule.chains if (way := _way_of(self, chain))}
+        self.limits = _limits_of(self.ways)
+        self._steps = {step.node: (chain, step) for chain in schedule.chains for step in chain.steps}
         self.gpu.clear(arena.total, arena.scratch - arena.total)
-        self._chains = {step.node: chain for chain in schedule.chains for step in chain.steps}
-        self._ways: dict[Chain, Generated | Pieces | TileProgram] = {}
-        self._groups: dict[Chain, Groups] = {}
-        self._limits: dict[Stack, int] = {}
-        self._at_once = rows_in_calls(schedule, arena.rows)
-        for chain in schedule.chains:
-            self._prepare(chain)
-        self.gpu.compile(way.source for way in self._ways.values() if isinstance(way, Generated))
-
-    def _prepare(self, chain: Chain) -> None:
-        step, axes, size, rows = chain.result, self.schedule.axes, self.element_bytes, self._at_once[chain]
-        if (kernel := kernel_of(self.schedule, chain, rows)) == "fused":
-            self._ways[chain] = fused_kernel(chain, axes, size)
-            self._limits |= dict.fromkeys(chain.rights, 4)
-        elif kernel != "general":
-            pieces = into_pieces(sides_of(step, axes), size, rows, self.scratch_bytes)
-            self._ways[chain] = pieces or dot_kernel(step, axes, size, rows)
-            self._limits |= dict.fromkeys(step.operands, 16)
-        elif not step.tabled:
-            shared = LEFT if step.operands[RIGHT].varies else RIGHT
-            self._ways[chain] = tile_program(choose_tile(sides_of(step, axes), size, rows, shared))
+        self.gpu.compile(way.source for way in self.ways.values() if isinstance(way, Generated))
 
     def store_leaf(self, leaf: Stack, rows: NDArray[np.complex128], exponents: Indices) -> None:
-        buffer = self.arena.buffers[leaf]
-        padded = np.zeros((buffer.rows, buffer.row_bytes // self.element_bytes), f"c{self.element_bytes}")
-        scales = np.zeros((buffer.rows, 2), np.int32)
-        padded[:, : leaf.size], scales[:, 0] = rows.reshape(-1, leaf.size), exponents.ravel()
-        self.gpu.upload(buffer.offset, padded)
-        self.gpu.upload(buffer.exponents, scales)
+        _upload_leaf(self, leaf, rows, exponents)
 
     def select(self, leaf: Stack, setting: int) -> None:
         self.skipped[leaf] = setting * self.arena.rows[leaf.node]
         self.arguments.clear()
 
     def store_tables(self, node: int, a: Indices, b: Indices) -> tuple[Indices, Indices]:
-        chain, tables = self._chains[node], [a, b]
-        step = next(step for step in chain.steps if step.node == node)
-        if chain.fused:
-            self.parents[step] = a
-            tables.append(a.searchsorted(np.arange(a[-1] + 2, dtype=np.int32)).astype(np.int32))
-        elif chain not in self._ways:
-            tile, groups = arrange(sides_of(step, self.schedule.axes), self.element_bytes, a, b, self._at_once[chain])
-            self._ways[chain] = tile_program(tile)
-            if groups:
-                self._groups[chain] = groups
-                tables.append(groups.members.ravel())
-        self.gpu.upload(_table(self.arena, step, 0), np.concatenate(tables, dtype=np.int32))
+        _take_tables(self, *self._steps[node], a, b)
         return a, b
 
     def run(self, chain: Chain, source_start: int, start: int, stop: int) -> None:
-        step, way = chain.result, self._ways[chain]
-        if isinstance(way, Generated):
-            _by_generated(self, way, chain, source_start, start, stop)
-        elif isinstance(way, Pieces):
-            _by_blas(self, way, _launch_of(self, step, source_start, start, stop))
-        else:
-            launch = _launch_of(self, step, source_start, start, stop)
-            if groups := self._groups.get(chain):
-                needed = groups.between(start, stop)
-                members = _table(self.arena, step, 2) + needed.start * groups.members[0].nbytes
-                launch = launch._replace(members=members, groups=len(needed))
-            _by_kernel(self, way, launch, step.size)
-        if limit := self._limits.get(step):
-            record = _own_rows(self, step, start, stop).record()
-            self.gpu.launch("rescale", (_grid(self.gpu, stop - start),), record, step.size, limit)
+        _run(self, chain, source_start, start, stop)
 
     def add_to_total(self, start: int, stop: int) -> None:
-        launch, size = _own_rows(self, self.schedule.root, start, stop), self.schedule.root.size
-        blocks = 1 + (2 * size * (stop - start) >> THREAD_BITS)
-        self.gpu.launch("add", (_grid(self.gpu, blocks),), launch.record(), size, self.arena.total)
+        _add_to_total(self, start, stop)
 
     def take_total(self) -> NDArray[np.complex128]:
         total = self.gpu.download(self.arena.total, (self.arena.rows[-1], self.schedule.root.size), np.complex128)

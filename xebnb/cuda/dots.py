@@ -6,7 +6,7 @@
 __all__ = ['dot_bits', 'dot_kernel']
 
 # %% ../../nbs/appendix/cuda/07_dots.ipynb #1cd08c32
-from .fused import Generated, each, spread
+from .fused import Generated, each, held_axes, spread
 from .fusing import GENERATED_THREAD_BITS, most_held_bits
 from ..schedule.stacks import Axes, Stack
 
@@ -29,9 +29,7 @@ def dot_kernel(step: Stack, axes: Axes, element_bytes: int, rows_in_call: int) -
     """The kernel of a step whose operands have the summed axes fastest. Its argument is one `Launch`."""
     left, right, result = (axes.strides(stack.layout) for stack in (*step.operands, step))
     of_left, of_right = ([axis for axis in result if axis not in other] for other in (right, left))
-    held = most_held_bits(element_bytes)
-    m = of_left[: held - min(len(of_right), held // 2)]
-    n = of_right[: held - len(m)]
+    n, m = held_axes(of_right, of_left, most_held_bits(element_bytes))
     summed, spare = [axis for axis in left if axis not in result], [axis for axis in result if axis not in m + n]
     pair, summed = summed[: element_bytes == 8], summed[element_bytes == 8 :]
     lanes, row_bits = dot_bits(step, element_bytes, rows_in_call)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .dots import dot_bits
+from .fused import task_axes
 from .fusing import Fuser
 from .launches import into_pieces
 from .tiles import sides_of
@@ -46,7 +47,20 @@ def kernel_of(schedule: Schedule, chain: Chain, rows_in_call: int) -> str:
     is_dot = isinstance(traits.tiler, Fuser) and traits.tiler.is_dot(step, schedule.axes, schedule.turns[step.level])
     return "dot" if is_dot else "general"
 
-# %% ../../nbs/appendix/cuda/08_timing.ipynb #ad935a85
+# %% ../../nbs/appendix/cuda/08_timing.ipynb #652c12fc
+def _sweeps(chain: Chain, right: Stack, element_bytes: int, cache_bytes: float) -> int:
+    """How often a row of a right operand comes from device memory for one use."""
+    if not chain.fused or right.size * element_bytes <= cache_bytes:
+        return 1
+    sweeps, read_bytes = 1, right.size * element_bytes >> len(right.axes & chain.outer)
+    for axis in task_axes(chain, element_bytes):
+        if axis in right.axes:
+            read_bytes *= 2
+        elif read_bytes > cache_bytes:
+            sweeps *= 2
+    return sweeps
+
+# %% ../../nbs/appendix/cuda/08_timing.ipynb #445d22f3
 class Work(NamedTuple):
     """What a chain does over all slices, and with which `kernel`."""
 
@@ -76,8 +90,9 @@ def chain_work(schedule: Schedule, rows: Sequence[float], profile: Profile) -> d
         elif kernel == "dot":
             together = 2 ** dot_bits(chain.result, size, math.ceil(made / own))[1]
             uses = (uses + (together - 1) * rows[source.node]) / together
-        moved = read(source, uses, own) + sum(read(step.operands[1], rows[step.node], own) for step in chain.steps)
-        moved += made * chain.result.size * (3 if kernel == "cuBLAS" else 1)
+        moved = read(source, uses, own) + made * chain.result.size * (3 if kernel == "cuBLAS" else 1)
+        for step, right in zip(chain.steps, chain.rights, strict=True):
+            moved += read(right, rows[step.node], own) * _sweeps(chain, right, size, profile.cache_bytes / 2)
         launches, repeats = 2 * own, schedule.turns[chain.result.level]  # one clears the scales
         if kernel == "cuBLAS":
             launches += 3 * max(own, made * chain.result.size * size / schedule.scratch_bytes / 2)

@@ -63,7 +63,7 @@ def _chains_ending(
     while first.operands and first.level == last.level and len(steps) < traits.most_fused:
         source, *rights = first.operands
         steps = [first, *steps]
-        diagonal = frozenset() if traits.tiler else source.axes & first.axes
+        diagonal = source.axes & first.axes
         touched = touched.union(
             source.vector_axes, source.axes - first.axes, *(right.axes - diagonal for right in rights)
         )
