@@ -168,7 +168,7 @@ def _by_generated(
 ) -> None:
     if chain not in device.arguments:
         device.arguments[chain] = _arguments(device, chain)
-    argument = device.arguments[chain].copy()
+    argument = device.arguments[chain]  # CUDA copies it at the launch, so the next call may overwrite it
     launches, ((low, high), *ranges) = argument["at"][0], _row_ranges(device, chain, start, stop)
     data, scales, groups = launches["data"], launches["scales"], -(-(high - low) // kernel.rows)
     source = _rows_of(device, chain.source, source_start, _table(device.arena, chain.steps[0], LEFT))
