@@ -23,7 +23,7 @@ from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
 from xebnb.planning.devices import GPUS
 from xebnb.planning.plan import Plan
-from xebnb.schedule.jobs import Job
+from xebnb.schedule.jobs import Job, schedules
 
 # ruff: noqa: F811
 MORE = int(os.environ.get("XEBNB_TEST_JOBS", 0))  # each kernel takes g++ about half a second
@@ -270,3 +270,10 @@ def test_a_kernel_with_diagonal_axes_compiles_without_spills(element_bytes):
         assert_compiles_without_spills(
             element_bytes, "sm_70", gpu.fused_kernel(chain, schedule.axes, element_bytes).source
         )
+
+
+def test_many_ranges_of_keys_repay_kernels_that_one_would_not():
+    circuit, traits = xebnb.random_circuit(5, 5, 12), gpu_traits(8)
+    plan = xebnb.plan(circuit, 1000, device="V100", steps=100_000, progress=False)
+    one, many = (next(schedules(replace(plan, k=10**8, key_ranges=n), 1000, traits, 2**33)) for n in (1, 10**5))
+    assert not any(chain.fused for chain in one.chains) and any(chain.fused for chain in many.chains)

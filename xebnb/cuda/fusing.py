@@ -99,6 +99,10 @@ class Fuser:
         work = repeats * step.mean_rows * (step.products + 16 * (left.size + right.size + step.size))
         return work >= self.least_work and all(axes.dims[axis] == 2 for axis in left.axes | right.axes)
 
+    def over(self, ranges: int) -> "Fuser":
+        """A kernel serves all ranges of keys, so each of them has to repay only its part of the compiling."""
+        return Fuser(self.element_bytes, self.least_work / ranges)
+
     def is_dot(self, step: Stack, axes: Axes, repeats: int) -> bool:
         """Whether a step that is neither fused nor for cuBLAS gets a dot kernel."""
         summed = step.operands[0].axes & step.operands[1].axes - step.axes

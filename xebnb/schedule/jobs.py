@@ -44,7 +44,7 @@ _schedule = lru_cache(maxsize=4)(Schedule)  # the planner has just made the one 
 def schedules(plan: Plan, k: int, traits: Traits, budget_bytes: int) -> Iterator[Schedule]:
     """Schedules of a plan for `k` keys at once, from the quickest to the smallest."""
     tile = min(traits.tile_elements, max(budget_bytes // (64 * traits.element_bytes), traits.lanes))
-    traits = replace(traits, tile_elements=tile)
+    traits = replace(traits, tile_elements=tile, tiler=traits.tiler and traits.tiler.over(plan.key_ranges))
     for spare_bytes in (budget_bytes / 24, budget_bytes / 256, 0):
         yield _schedule(plan.diagram, plan.tree, plan.sliced, plan.kept, k=k, traits=traits, spare_bytes=spare_bytes)
 

@@ -103,6 +103,9 @@ class Tiler(Protocol):
     def joins(self, steps: Sequence[Stack], touched: frozenset[int], reader: Stack, axes: Axes, repeats: int) -> bool:
         """Whether it fuses these steps, which are made `repeats` times and read by `reader`."""
 
+    def over(self, ranges: int) -> "Tiler":
+        """The rule for a schedule that runs once for each of so many ranges of keys."""
+
     def outer(self, steps: Sequence[Stack], touched: frozenset[int]) -> frozenset[int]:
         """The axes that a task of these fused steps sees fixed, once their result has its layout."""
 
