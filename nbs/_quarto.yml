@@ -240,9 +240,11 @@ website:
               - appendix/search/07_annealing.ipynb
               - appendix/search/08_starts.ipynb
               - appendix/search/09_coarse.ipynb
-              - appendix/search/10_search.ipynb
-              - appendix/search/11_plan_files.ipynb
-              - appendix/search/12_figures.ipynb
+              - appendix/search/10_population.ipynb
+              - appendix/search/11_search.ipynb
+              - appendix/search/12_candidates.ipynb
+              - appendix/search/13_plan_files.ipynb
+              - appendix/search/14_figures.ipynb
           - section: "Support"
             contents:
               - appendix/support/01_errors.ipynb

@@ -15,6 +15,7 @@ from ..networks.fusion import circuit_network
 from ..networks.gates import CircuitNetwork
 from ..networks.tree import Tree
 from ..planning.cost import CostModel, Objective, count_rows, expected_rows, tally
+from ..planning.population import Population
 from ..planning.search import Effort, Search
 from ..planning.state import Candidate, Problem
 from ..support.errors import InputError, check_number
@@ -55,9 +56,8 @@ def cheapest_open_qubits(closed: CircuitNetwork, count: int, k: int, *, seed: in
         work, qubits, tree = min(best, key=lambda found: found[0]) if best else (0.0, (), None)
         if tree and work < 1e9:
             break
-        search = Search(
-            [Problem(open_diagram(closed, qubits), max(k, 1))], Objective(cost_model=_COST_MODEL), seed=seed + turn
-        )
+        problem = Problem(open_diagram(closed, qubits), max(k, 1))
+        search = Search(Population([problem], Objective(cost_model=_COST_MODEL), seed + turn))
         if tree:
             search.population.offer(0, Candidate(tree))
         steps = int(tensors * min(max(work / 1e7, 1000), 20_000))

@@ -15,7 +15,7 @@ import numpy as np
 from .fitting import check_fit, diagrams_of, keys_to_plan_for, network_for, networks_of, read_initial_state
 from .open_qubits import open_qubits_for
 from .options import Options
-from .planner import Planner, SearchOptions, priced_for
+from .planner import SearchOptions, plan_with_gain, priced_for
 from .settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
@@ -35,7 +35,7 @@ def _plan_circuit(
     if earlier := settings.plan:
         networks[earlier.fusion or "full"] = network_for(earlier, circuit, settings.plan_path, qubits, None)
     k = keys if isinstance(keys, int) else keys_to_plan_for(cleared(keys, qubits))
-    best = replace(Planner(diagrams_of(networks), k, settings, searching).run_with_gain(), open_qubits=qubits)
+    best = replace(plan_with_gain(diagrams_of(networks), k, settings, searching), open_qubits=qubits)
     return best if isinstance(keys, int) else priced_for(best, networks[best.fusion].keys(keys), settings)
 
 # %% ../../nbs/6_interface/02_plans.ipynb #1ddfd254
@@ -83,7 +83,7 @@ def plan(
             raise InputError("a network is planned for a number of keys: it has no samples and no qubits")
         if settings.plan:
             check_fit(settings.plan, circuit, "network", settings.plan_path)
-        return Planner({None: circuit}, k, settings, searching).run_with_gain()
+        return plan_with_gain({None: circuit}, k, settings, searching)
     circuit = read_circuit(circuit)
     keys = read_samples(samples, circuit=circuit, bit_order=bit_order) if k is None else k
     qubits = open_qubits_for(circuit, keys if isinstance(keys, int) else len(keys), settings, open_qubits, open_count)

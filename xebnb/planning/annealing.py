@@ -69,6 +69,7 @@ class Cooling:
     sweeps: int
     temperature: float = 1.0
     release: int = 0
+    soft_beta: float = 1.0  # the penalty factor in the first stages
     solve: bool = True  # small subtrees, at the end
 
 
@@ -85,7 +86,7 @@ def anneal(
     scalars, scratch = state.scalars[0], slicing_scratch(state)
     stop = np.zeros(1, np.bool_) if stop is None else stop
     budget, beta, hot = float(min(objective.budget_elements, 1e100)), float(objective.beta), float(cooling.temperature)
-    cold, soft = min(_COLD, hot), min(beta, 1.0)
+    cold, soft = min(_COLD, hot), min(beta, float(cooling.soft_beta))
     warm, cool = hot**0.65 * cold**0.35, hot**0.3 * cold**0.7
 
     def memory() -> float:
@@ -99,9 +100,9 @@ def anneal(
 
     for _ in range(cooling.release):
         move_slices(state, scratch, True, False, math.inf)
-    stage(0.3, (hot, warm), (soft, soft), (budget, budget), slicing=False)
-    stage(0.3, (warm, cool), (soft, soft), (max(memory(), budget), budget))
-    stage(0.3, (cool, cold), (soft, beta), (budget, budget))
+    stage(0.12, (hot, warm), (soft, soft), (budget, budget), slicing=False)
+    stage(0.4, (warm, cool), (soft, soft), (max(memory(), budget), budget))
+    stage(0.38, (cool, cold), (soft, beta), (budget, budget))
     while memory() > 1.3 * budget and scalars["sliced"] < 1000 and move_slices(state, scratch, False, True, 0.0):
         pass
     stage(0.1, (cold, cold / 30), (beta, beta), (budget, budget), overall=0.02)
