@@ -1,7 +1,7 @@
 """Run the benchmarks, or those that are named, and write benchmarks/results/NAME.json for the performance page.
 
 They need the peers (`pip install '.[peers]'`), the data folder that XEBNB_DATA names, 10 GiB of memory and a machine
-that is doing nothing else. All of them take about five hours on two cores, most of it for the paper's table.
+that is doing nothing else. All of them take about six hours on two cores, most of it for the paper's table.
 """
 
 import argparse
@@ -36,7 +36,7 @@ def benchmarks(search_seconds: float) -> dict[str, Callable[[], Iterator[Row]]]:
         search.cost_against_memory,
         launches.gpu_launches,
     ]
-    plain += [speed.many_amplitudes, speed.paper_size]
+    plain += [speed.many_amplitudes, speed.paper_size, search.steadiness]
     return {each.__name__: each for each in plain} | {"paper_table": partial(search.paper_table, search_seconds)}
 
 

@@ -1,5 +1,6 @@
 """The annealer's scalars, the search, and what a plan promises."""
 
+import itertools
 import json
 import math
 from dataclasses import replace
@@ -18,8 +19,8 @@ from xebnb.api.settings import Settings
 from xebnb.circuits.state_vector import noisy_samples, state_vector
 from xebnb.networks.diagram import Diagram
 from xebnb.networks.fusion import circuit_network
-from xebnb.planning import search
 from xebnb.planning.cost import CostModel, Objective, count_rows, tally
+from xebnb.planning.population import Population
 from xebnb.planning.rotations import sweep
 from xebnb.planning.slice_moves import move_slices, slicing_scratch
 from xebnb.planning.state import Candidate, Problem, add_up, measure
@@ -113,7 +114,7 @@ def test_the_same_seed_and_steps_give_the_same_plan_on_any_threads(objective):
 
 
 def test_ctrl_c_keeps_the_best_so_far(monkeypatch, capsys):
-    choose, calls = search._Breeder.choose, []
+    choose, calls = Population.choose, []
 
     def interrupted(*arguments):
         calls.append(1)
@@ -121,7 +122,7 @@ def test_ctrl_c_keeps_the_best_so_far(monkeypatch, capsys):
             raise KeyboardInterrupt
         return choose(*arguments)
 
-    monkeypatch.setattr(search._Breeder, "choose", interrupted)
+    monkeypatch.setattr(Population, "choose", interrupted)
     plan = xebnb.plan(CIRCUIT, 1000, memory="200KiB", seconds=1000)
     assert 0 < plan.peak_bytes <= plan.memory_bytes and "best plan so far" in capsys.readouterr().err
 
@@ -260,3 +261,18 @@ def test_no_plan_costs_more_than_its_amplitudes_one_at_a_time(shape, k, memory):
     for seed in range(3):
         plan = xebnb.plan(xebnb.random_circuit(*shape), k, memory=memory, steps=300_000, seed=seed)
         assert plan.gain >= 1 - 1e-9 and plan.peak_bytes <= plan.memory_bytes
+
+
+@pytest.mark.parametrize("objective", ["cost", "time"])
+def test_more_steps_never_give_a_worse_plan(objective):
+    circuit, options = xebnb.random_circuit(4, 5, 10), {"memory": "1MiB", "objective": objective, "threads": 2}
+    plans = [xebnb.plan(circuit, 5000, steps=n * 10**6, **options) for n in (3, 4, 6)]
+    for short, long in itertools.pairwise(plans):
+        assert short.history[-1][0] < long.history[-1][0] and long.single_cost <= short.single_cost
+        assert long.cost <= short.cost if objective == "cost" else long.predicted_seconds <= short.predicted_seconds
+
+
+def test_the_gain_of_a_brief_search_is_measured_against_a_good_single_amplitude():
+    circuit = xebnb.random_circuit(5, 5, 12)
+    single = xebnb.plan(circuit, 1, objective="cost", steps=2_000_000).cost
+    assert all(xebnb.plan(circuit, 10**5, steps=0, seed=seed).single_cost < 2 * single for seed in range(3))

@@ -15,7 +15,7 @@ from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from .cost import Tally, count_rows, tally
 from .figures import plot_cost, plot_history
-from .plan_files import check_plan, einsum_terms, read_plan, symbol, write_plan
+from .plan_files import check_plan, cotengra_tree, einsum_equation, read_plan, write_plan
 from ..support.display import axes_or_new, table_html, table_text
 from ..support.errors import InputError
 from ..support.files import FilePath
@@ -24,7 +24,7 @@ from ..support.units import format_bytes, format_seconds
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/2_annealing/07_plan.ipynb #3cbe13e8
+# %% ../../nbs/2_annealing/07_plan.ipynb #fa0261c4
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Plan:
     """How to contract one diagram for `k` keys within `memory_bytes`, and what that costs."""
@@ -54,25 +54,20 @@ class Plan:
         object.__setattr__(self, "history", tuple(map(tuple, self.history)))
         check_plan(self.diagram, self.tree, self.sliced, self.kept, self.rows, self.k, self.key_ranges)
 
-    def _tally(self, *, as_paper: bool = False) -> Tally:
-        per_range = count_rows(self.diagram, self.tree, -(-self.k // self.key_ranges), bound=as_paper)
-        rows = self.rows if self.rows and not as_paper else [self.key_ranges * count for count in per_range]
-        return tally(self.diagram, self.tree, rows, self.sliced, () if as_paper else self.kept)
-
     @cached_property
     def cost(self) -> float:
         """C: the complex multiply-adds of the whole job. Exact if the plan was given the samples, else the mean."""
-        return self._tally().cost
+        return _tally(self).cost
 
     @property
     def read_writes(self) -> float:
         """RW: the numbers that the steps read and write."""
-        return self._tally().read_writes
+        return _tally(self).read_writes
 
     @property
     def paper_cost(self) -> float:
         """C with no reuse across slices, and with every k_T at its bound."""
-        return self._tally(as_paper=True).cost
+        return _tally(self, as_paper=True).cost
 
     @property
     def slices(self) -> int:
@@ -99,22 +94,15 @@ class Plan:
 
     def to_opt_einsum(self) -> tuple[str, list[tuple[int, ...]], list[tuple[int, ...]]]:
         """The equation, the shapes and the path of the contraction for one key, without the slicing."""
-        terms = einsum_terms(self.diagram)
-        equation = ",".join(map("".join, terms["inputs"])) + "->" + "".join(terms["output"])
-        return equation, [self.diagram.shape(legs) for legs in self.diagram.inputs], self.tree.linear()
+        return einsum_equation(self.diagram), list(map(self.diagram.shape, self.diagram.inputs)), self.tree.linear()
 
     def to_cotengra(self) -> Any:
         """The contraction for one key as a `cotengra.ContractionTree`, sliced as here."""
-        from cotengra import ContractionTree
-
-        tree = ContractionTree.from_path(**einsum_terms(self.diagram), ssa_path=self.tree.path)
-        for leg in self.sliced:
-            tree.remove_ind_(symbol(leg))
-        return tree
+        return cotengra_tree(self.diagram, self.tree, self.sliced)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each step's fraction of the cost."""
-        return plot_cost(self._tally(), axes_or_new(ax))
+        return plot_cost(_tally(self), axes_or_new(ax))
 
     def plot_search(self, ax: "Axes | None" = None) -> "Axes":
         """Draw what the runs of the search reached, against the work spent."""
@@ -125,6 +113,12 @@ class Plan:
 
     def _repr_html_(self) -> str:
         return table_html(_describe(self))
+
+# %% ../../nbs/2_annealing/07_plan.ipynb #2f153b2c
+def _tally(plan: Plan, *, as_paper: bool = False) -> Tally:
+    per_range = count_rows(plan.diagram, plan.tree, -(-plan.k // plan.key_ranges), bound=as_paper)
+    rows = plan.rows if plan.rows and not as_paper else [plan.key_ranges * count for count in per_range]
+    return tally(plan.diagram, plan.tree, rows, plan.sliced, () if as_paper else plan.kept)
 
 # %% ../../nbs/2_annealing/07_plan.ipynb #0bf4cf07
 _SETTLED = 1.25

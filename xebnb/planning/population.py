@@ -122,7 +122,8 @@ _MOST_IDLE = 32  # lineages that are not due
 
 def _borrowings(problems: list[Problem], donors: list[Lineage]) -> Iterator[tuple[int, Lineage]]:
     """The variants that could start from the best of the `donors` of each other variant."""
-    for donor in {id(each.problem): each for each in reversed(donors)}.values():
+    best = {donor.problem: donor for donor in reversed(donors)}
+    for donor in (donor for donor in donors if best[donor.problem] is donor):
         for variant, problem in enumerate(problems):
             if problem.diagram is donor.problem.diagram and problem.k != donor.problem.k:
                 yield variant, donor
