@@ -143,7 +143,8 @@ def _thinned(history: list[tuple[int, float]]) -> tuple[tuple[float, float], ...
 def _problems(variants: Variants, k: int, budget_bytes: int) -> list[tuple[str | None, Problem]]:
     """Each diagram with as many keys at once as the tables allow, and the first two with a few."""
     named = list(variants.items())
-    least, many = _key_ranges(named[0][1], k, budget_bytes), -(-k // _FEW_KEYS)
+    least = _key_ranges(named[0][1], k, budget_bytes)
+    many = -(-k // _FEW_KEYS) if k >= 8 * _FEW_KEYS * least else k
     problems = [(fusion, Problem(diagram, max(-(-k // least), 1), least)) for fusion, diagram in named]
     few = named[:2] if many >= 8 * least else []
     return problems + [(fusion, Problem(diagram, -(-k // many), many)) for fusion, diagram in few]
