@@ -21,7 +21,7 @@ from ..networks.keys import Keys
 from ..networks.tree import Tree
 from ..planning.annealing import Cooling, anneal
 from ..planning.candidates import as_candidate, foreign_start, orient
-from ..planning.cost import CostModel, Objective, count_rows, tally
+from ..planning.cost import CostModel, Objective, count_rows, memory_estimate, tally
 from ..planning.devices import GPUS
 from ..planning.plan import Plan
 from ..planning.population import Population
@@ -215,7 +215,7 @@ def _tighten(judge: _Judge, objective: Objective, variant: int, candidate: Candi
 def _harvest(judge: _Judge, population: Population, most: int) -> None:
     for turn in range(most + 1):
         leaders = population.leaders[:most]
-        near = [each for each in leaders if not judge.fitting or each.best.score < leaders[0].best.score + 0.6]
+        near = [each for each in leaders if not judge.fitting or each.best.score < leaders[0].best.score + 0.5]
         lineage = next((each for each in near if not judge.knows(each.variant, each.best)), None)
         if not lineage or (turn == most and judge.fitting):
             break
@@ -226,11 +226,16 @@ def _harvest(judge: _Judge, population: Population, most: int) -> None:
         _tighten(judge, population.objective, population.lineages[0].variant, population.lineages[0].best)
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #502a7a77
+def _may_fit(plan: Plan, at_once: int, judge: _Judge) -> bool:
+    counts = tally(plan.diagram, plan.tree, count_rows(plan.diagram, plan.tree, at_once), plan.sliced)
+    return memory_estimate(counts, plan.kept) * judge.settings.element_bytes < 2 * judge.budget_bytes
+
+
 def _one_at_a_time(judge: _Judge, alone: Plan) -> float:
     """The cost of the keys one at a time, after which the judge has a plan that costs no more."""
     most_cost = judge.k * alone.cost * (1 + 1e-12)
     for ranges in sorted({judge.k, *(problem.ranges for problem in judge.problems)}):
-        if not judge.best(most_cost):
+        if not judge.best(most_cost) and (ranges == judge.k or _may_fit(alone, -(-judge.k // ranges), judge)):
             judge.consider(alone, ranges)
     return most_cost
 

@@ -121,9 +121,8 @@ _MOST_IDLE = 32  # lineages that are not due
 
 
 def _borrowings(problems: list[Problem], donors: list[Lineage]) -> Iterator[tuple[int, Lineage]]:
-    """The variants that could start from the best of the `donors` of each other variant."""
-    best = {donor.problem: donor for donor in reversed(donors)}
-    for donor in (donor for donor in donors if best[donor.problem] is donor):
+    """The variants that could start from each of the `donors`."""
+    for donor in donors:
         for variant, problem in enumerate(problems):
             if problem.diagram is donor.problem.diagram and problem.k != donor.problem.k:
                 yield variant, donor
@@ -146,7 +145,7 @@ class Population:
         self.steps = self._leaders_steps = 0  # of all runs that were chosen
         self._rng, self._ladder = np.random.default_rng(seed), _Ladder()
         self._breeder, self._starts = _Breeder(self._rng, climb), [Starts(each.diagram, each.k) for each in problems]
-        self._founded, self._borrowed = [0] * len(problems), dict[tuple[int, Problem], float]()
+        self._founded, self._borrowed = [0] * len(problems), dict[tuple[int, Problem, object], float]()
 
     def _lineage(self, variant: int) -> Lineage:
         return Lineage(variant, self.problems[variant], self.objective)
@@ -159,11 +158,9 @@ class Population:
         useful = [j for j, problem in enumerate(self.problems) if tight or problem.ranges == self.problems[0].ranges]
         if not self.steps or (sum(self._founded) > 8 and self._rng.random() < 0.3):
             for variant, donor in _borrowings(self.problems, donors):
-                if (
-                    variant in useful
-                    and donor.best.score < self._borrowed.get((variant, donor.problem), math.inf) - 0.3
-                ):
-                    self._borrowed[variant, donor.problem] = donor.best.score
+                loan = variant, donor.problem, donor.family
+                if variant in useful and donor.best.score < self._borrowed.get(loan, math.inf) - 0.3:
+                    self._borrowed[loan] = donor.best.score
                     heir = replace(self._lineage(variant), family=donor.family)
                     return self._breeder.reheat(heir, donor.best, self._sweeps(0.02, 250, 1000), 0)
         variant = _choose_variant(useful, self._founded, self.lineages, self._rng)

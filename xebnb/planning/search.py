@@ -36,7 +36,7 @@ class Effort:
 
 # %% ../../nbs/appendix/search/11_search.ipynb #ef9896ca
 _FIRST_ROUND = 24_000  # sweeps
-_ROUND_GROWTH = 0.12
+_ROUND_GROWTH = 0.15
 
 
 class Search:
@@ -55,10 +55,11 @@ class Search:
         if not single or not main.lineages:
             return None
         share = 0.15 if self._gain else 0.05 * (main.steps > self._first_round and bool(main.lineages[0].best.sliced))
+        share = 0.25 if share and main.lineages[0].problem.ranges > main.problems[0].ranges else share
         return single if single.steps < share * (main.steps + single.steps + 1) else None
 
     def _start(self, pool: ThreadPoolExecutor, stop: NDArray[np.bool_], population: Population) -> None:
-        run = population.choose(self.population.lineages + (self._single.lineages if self._single else []))
+        run = population.choose(self.population.leaders[:3] + (self._single.leaders[:3] if self._single else []))
         self._running.append((population, run, pool.submit(run, stop)))
 
     def _take(self) -> None:
@@ -98,7 +99,7 @@ class Search:
                 continue
             self._take()
             if ended := self._steps >= end:
-                end = self._steps + max(self._first_round / 2, _ROUND_GROWTH * self._steps)
+                end = self._steps + max(0.7 * self._first_round, _ROUND_GROWTH * self._steps)
                 if progress(self._steps) * (1 + end / self._steps) / 2 >= 1:
                     return
             yield progress(self._steps), ended
