@@ -304,7 +304,8 @@ class Planner:
             raise InputError(f"a memory budget of {budget} is too small for any plan that the search could find")
         alone = plan if plan.k == 1 else self._single_judge.best()
         plan = replace(plan, single_cost=alone.cost if alone and self._gain else None)
-        return replace(plan, history=_thinned(search.history), spread=search.population.spread)
+        source = self._single if alone and plan.k > 1 and plan.tree is alone.tree else search.population
+        return replace(plan, history=_thinned(search.history), spread=source.spread)
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #6979b2e8
 def plan_with_gain(variants: Variants, k: int, settings: Settings, searching: SearchOptions) -> Plan:

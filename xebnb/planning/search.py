@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .population import Population, Run
+from .population import Population, SearchRun
 from .state import Candidate
 
 # %% ../../nbs/appendix/search/11_search.ipynb #3da773ba
@@ -37,6 +37,8 @@ class Effort:
 # %% ../../nbs/appendix/search/11_search.ipynb #ef9896ca
 _FIRST_ROUND = 24_000  # sweeps
 _ROUND_GROWTH = 0.15
+_TRIVIAL_BITS = 23  # log2 of a cost that a few runs are enough for
+_MOST_FOR_GAIN = 10_000_000  # steps, after the first round
 
 
 class Search:
@@ -47,15 +49,16 @@ class Search:
         self.history: list[tuple[int, float]] = []  # for each run: the rotations tried so far, and its objective
         self.interrupted, self._steps, self._taken = False, 0, 0
         self._first_round = _FIRST_ROUND * len(population.problems[0].diagram.inputs)
-        self._running: deque[tuple[Population, Run, Future[Candidate]]] = deque()
+        self._running: deque[tuple[Population, SearchRun, Future[Candidate]]] = deque()
 
     def _behind(self) -> Population | None:
         """The population for one key, if it has not had its share."""
         main, single = self.population, self._single
-        if not single or not main.lineages:
+        if not single or self._steps < self._first_round:
             return None
-        share = 0.15 if self._gain else 0.05 * (main.steps > self._first_round and bool(main.lineages[0].best.sliced))
-        share = 0.25 if share and main.lineages[0].problem.ranges > main.problems[0].ranges else share
+        leader = main.lineages[0]
+        share = 0.15 if self._gain else 0.05 * bool(leader.best.sliced)
+        share = 0.5 if leader.problem.ranges > main.problems[0].ranges else share
         return single if single.steps < share * (main.steps + single.steps + 1) else None
 
     def _start(self, pool: ThreadPoolExecutor, stop: NDArray[np.bool_], population: Population) -> None:
@@ -70,18 +73,25 @@ class Search:
             self.history.append((self._steps, result.score))
 
     def _wind_up(self, pool: ThreadPoolExecutor, stop: NDArray[np.bool_], by_clock: bool) -> None:
-        """End a first round early, with at least one tree, and with enough runs for one key to trust the gain."""
+        """End a first round early, with at least one tree."""
         while by_clock and self._taken and self._running and self._running[-1][2].cancel():
             self._running.pop()
         if not (self._running or self.population.lineages):
             self._start(pool, stop, self.population)
         while self._running:
             self._take()
-        while self._gain and self._single and self._single.steps < self._first_round / 8:
-            for _ in range(2):
-                self._start(pool, stop, self._single)
-            self._take()
-            self._take()
+
+    def _trust_gain(self, pool: ThreadPoolExecutor, stop: NDArray[np.bool_]) -> None:
+        """Give one key enough runs to measure a gain against, and more if its network is not trivial."""
+        while self._gain and (single := self._single):
+            hard = not single.lineages or single.lineages[0].best.score > _TRIVIAL_BITS
+            wanted = max(self._first_round / 8, hard * min(0.75 * self._first_round, _MOST_FOR_GAIN))
+            if single.steps < wanted and len(self._running) < 3:
+                self._start(pool, stop, single)
+            elif self._running:
+                self._take()
+            else:
+                return
 
     def _loop(
         self, pool: ThreadPoolExecutor, stop: NDArray[np.bool_], effort: Effort, threads: int
@@ -99,11 +109,14 @@ class Search:
                 continue
             self._take()
             if ended := self._steps >= end:
+                if end == self._first_round:
+                    self._trust_gain(pool, stop)
                 end = self._steps + max(0.7 * self._first_round, _ROUND_GROWTH * self._steps)
                 if progress(self._steps) * (1 + end / self._steps) / 2 >= 1:
                     return
             yield progress(self._steps), ended
         self._wind_up(pool, stop, by_clock)
+        self._trust_gain(pool, stop)
 
     def run(
         self,
