@@ -74,7 +74,7 @@ class _Ladder:
         return places > 0 and lineage.best.score <= scores[places - 1]
 
 # %% ../../nbs/appendix/search/10_population.ipynb #137ea7c2
-_KINDS = {"greedy": 0.1, "as given": 0.01, "coarse": 0.73, "partition": 0.08, "sweep": 0.04, "swept parts": 0.04}
+_KINDS = {"greedy": 0.08, "as given": 0.01, "coarse": 0.6, "partition": 0.08, "sweep": 0.18, "swept parts": 0.05}
 _LEAST_FOR_COARSE = 40  # tensors
 _COARSE_SWEEPS = 600  # that a coarse start is worth
 
