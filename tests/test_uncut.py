@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,6 +60,17 @@ def test_a_saved_plan_gives_exact_amplitudes(entangler, open_qubits, tmp_path, m
     expected = xebnb.amplitudes(circuit, samples, open_qubits=open_qubits, precision="double")
     np.testing.assert_allclose(computed, expected, atol=1e-14)
     assert open_qubits or np.allclose(computed, state_vector(circuit)[indices(samples)], rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize("name", ["uncut_cz", "uncut_toffoli"])
+def test_a_released_plan_still_gives_the_state_vector(name):
+    path = Path(__file__).parent / "fixtures" / name
+    circuit, plan = xebnb.read_circuit(path.with_suffix(".qsim")), xebnb.Plan.load(path.with_suffix(".json"))
+    assert plan.fusion == "uncut" and plan.spread > 1
+    samples = Samples.random(circuit.n_qubits, 200)
+    computed = xebnb.amplitudes(circuit, samples, plan=plan, precision="double")
+    np.testing.assert_allclose(computed, state_vector(circuit)[indices(samples)], rtol=0, atol=1e-14)
+    assert abs(computed).max() > 0.01
 
 
 def test_the_diagram_depends_neither_on_the_spelling_nor_on_lucky_one_qubit_gates():
