@@ -17,25 +17,24 @@ from ..circuits.samples import Samples
 from ..formats.inputs import SamplesLike, shots_from
 from ..networks.batches import open_network
 from ..networks.diagram import Diagram
-from ..networks.fusion import Fusion, circuit_network
+from ..networks.fusion import Fusion, circuit_network, network_builder
 from ..networks.gates import CircuitNetwork
 from ..planning.plan import Plan
 from ..support.errors import InputError
 from ..support.files import FilePath
 
 # %% ../../nbs/appendix/engine/03_fitting.ipynb #6a605478
-_FUSIONS: tuple[Fusion, ...] = ("full", "gates", "split", "uncut")
+_SPECIAL: tuple[Fusion, ...] = ("uncut", "split")
 
 
 def networks_of(circuit: Circuit, open_qubits: tuple[int, ...] = ()) -> dict[str | None, CircuitNetwork]:
     """The different networks of a circuit that are worth planning, by their fusion."""
-    networks: dict[str, CircuitNetwork] = {
-        each: open_network(circuit_network(circuit, fusion=each), open_qubits) for each in _FUSIONS
-    }
-    gates = networks["gates"].network.diagram
-    special = [each for each in ("uncut", "split") if networks[each].network.diagram != gates]
-    names = [*special, "full"] if special or networks["full"].network.diagram == gates else ["full", "gates"]
-    return {name: networks[name] for name in names}
+    build = network_builder(circuit)
+    gates = build("gates").network.diagram
+    names: list[Fusion] = [*(each for each in _SPECIAL if build(each).network.diagram != gates), "full"]
+    if len(names) == 1 and build("full").network.diagram != gates:
+        names.append("gates")
+    return {name: open_network(build(name), open_qubits) for name in names}
 
 
 def diagrams_of(networks: Mapping[str | None, CircuitNetwork]) -> dict[str | None, Diagram]:

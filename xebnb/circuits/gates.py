@@ -22,7 +22,7 @@ from ..support.errors import InputError
 # %% ../../nbs/appendix/circuits/01_gates.ipynb #c773ab9a
 def _checked_qubits(name: str, qubits: Iterable[int]) -> tuple[int, ...]:
     try:
-        checked = tuple(operator.index(qubit) for qubit in qubits)
+        checked = tuple(map(operator.index, qubits))
     except TypeError:
         raise InputError(f"the qubits of gate {name!r} must be whole numbers, not {qubits!r}") from None
     if not checked:
@@ -48,9 +48,9 @@ class Gate:
         size = 2 ** len(qubits)
         if matrix.shape != (size, size):
             raise InputError(f"gate {self.name!r} on {qubits} needs a {size} × {size} matrix, not {matrix.shape}")
-        if not np.isfinite(matrix).all():
+        if np.count_nonzero(np.isfinite(matrix)) < matrix.size:
             raise InputError(f"the matrix of gate {self.name!r} is not finite")
-        matrix.flags.writeable = False
+        matrix.setflags(write=False)
         object.__setattr__(self, "qubits", qubits)
         object.__setattr__(self, "matrix", matrix)
         object.__setattr__(self, "parameters", tuple(map(float, self.parameters)))

@@ -71,7 +71,7 @@ class Recorder:
             raise InputError(f"gate {name!r} has a repeated qubit: {', '.join(self.labels[q] for q in qubits[:9])}")
         check_size(len(self.operations) + len(operations))
         for whole in operations:
-            for each in without_controls(whole.on(qubits)):
+            for each in without_controls(whole.on(qubits)) if whole.controls else (whole.on(qubits),):
                 self._keep(name, each)
 
     def _keep(self, name: str, each: Operation) -> None:
@@ -97,8 +97,10 @@ class Recorder:
             raise InputError(f"qubits {first} and {second} are measured into the same bit, which loses the first")
         self.bit_of[qubit], self.qubit_of[bit] = bit, qubit
 
-# %% ../../nbs/appendix/circuits/06_recorder.ipynb #6f45ad74
+# %% ../../nbs/appendix/circuits/06_recorder.ipynb #0edf578b
 def _kept(recorder: Recorder, position: dict[int, int]) -> list[Operation]:
+    if len(position) == len(recorder.labels):
+        return [each for each, _ in recorder.operations]
     kept = []
     for each, place in recorder.operations:
         inside = [qubit in position for qubit in each.targets]
@@ -110,6 +112,14 @@ def _kept(recorder: Recorder, position: dict[int, int]) -> list[Operation]:
             cause = f"qubit {lost} is never measured, but gate {each.name!r} links it to the measured qubit {measured}"
             raise InputError(f"{cause}, so a shot has no single amplitude")
     return kept
+
+# %% ../../nbs/appendix/circuits/06_recorder.ipynb #bfc2ae3a
+def _gates(operations: list[Operation], position: dict[int, int]) -> Iterator[Gate]:
+    made: dict[object, Gate] = {}
+    for name, matrix, targets, _, parameters in operations:
+        if (found := made.get(key := (name, id(matrix), targets, parameters))) is None:
+            found = made[key] = Gate(name, tuple([position[q] for q in targets]), matrix, parameters)
+        yield found
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #9bcb91b1
 def recorded_circuit(recorder: Recorder) -> Circuit:
@@ -123,12 +133,11 @@ def recorded_circuit(recorder: Recorder) -> Circuit:
     if recorder.phase != 1:
         first = kept[0] if kept else Operation("id1", np.eye(2, dtype=np.complex128), (order[0],))
         kept[:1] = [first._replace(matrix=recorder.phase * first.matrix)]
-    gates = (Gate(each.name, tuple([position[q] for q in each.targets]), each.matrix, each.parameters) for each in kept)
     labels = tuple(recorder.labels[qubit] for qubit in order)
     named = tuple((name, width) for name, width in recorder.registers if name is not None)
     return Circuit(
         len(order),
-        tuple(gates),
+        tuple(_gates(kept, position)),
         labels=() if all(label == str(j) for j, label in enumerate(labels)) else labels,
         registers=named if measured and len(named) == len(recorder.registers) else (),
         unused_bits=tuple(bit for bit in range(recorder.n_bits) if bit not in measured) if measured else (),

@@ -9,6 +9,7 @@ __all__ = ['parse_qsim', 'read_qsim', 'write_qsim']
 import math
 import re
 import reprlib
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ..support.errors import InputError, naming
 from ..support.files import FilePath, read_text, write_atomically
 
 # %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #29aaacc9
+@lru_cache(maxsize=1024)
 def _whole(field: str, meaning: str) -> int:
     if not re.fullmatch(r"-?[0-9]{1,18}", field):
         raise InputError(f"expected {meaning}, a whole number, but found {reprlib.repr(field)}")
@@ -40,15 +42,20 @@ def _qubits(fields: list[str], n_qubits: int) -> list[int]:
     return qubits
 
 
+@lru_cache(maxsize=1024)
+def _named(name: str, *written: str) -> Operation:
+    angles = [_angle(field) for field in written]
+    return operation(name, [[np.exp(1j * angles[0])]] if name == "p" else named_matrix(name, *angles), angles)
+
+
 def _plain_gate(fields: list[str], n_qubits: int) -> tuple[Operation, list[int]]:
     name, numbers = fields[0].lower(), fields[1:]
     width, n_parameters = (0, 1) if name == "p" else signature(name)
     if len(numbers) != width + n_parameters:
         form = " ".join(["time", name] + width * ["qubit"] + n_parameters * ["parameter"])
         raise InputError(f"wrong number of qubits or parameters: expected {form!r}, but found {len(fields) + 1} fields")
-    qubits, angles = _qubits(numbers[:width], n_qubits), [_angle(field) for field in numbers[width:]]
-    name = ALIASES.get(name, name)
-    return operation(name, [[np.exp(1j * angles[0])]] if name == "p" else named_matrix(name, *angles), angles), qubits
+    qubits = _qubits(numbers[:width], n_qubits)
+    return _named(ALIASES.get(name, name), *numbers[width:]), qubits
 
 # %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #dc69bd6c
 def _parse_gate(fields: list[str], n_qubits: int) -> tuple[Operation, list[int]]:
@@ -117,7 +124,8 @@ def parse_qsim(text: str, path: FilePath | None = None) -> Circuit:
                 _check_time(time, now, qubits, last_used)
                 now = time
                 written += angles
-                last_used.update(dict.fromkeys(qubits, time))
+                for qubit in qubits:
+                    last_used[qubit] = time
                 if unfinished and angles and lines[-1].endswith(fields[-1]):
                     _check_last_angle(written)
             except InputError as error:

@@ -44,6 +44,8 @@ def open_diagram(closed: CircuitNetwork, qubits: tuple[int, ...]) -> Diagram:
 # %% ../../nbs/appendix/networks/03_batches.ipynb #477d86c9
 def open_network(closed: CircuitNetwork, qubits: tuple[int, ...]) -> CircuitNetwork:
     """The network whose value for a key is a batch, with one axis for each of `qubits`."""
+    if not qubits:
+        return closed
     diagram, tensors = open_diagram(closed, qubits), []
     for bits, stack, legs in zip(closed.bits, closed.network.tensors, diagram.inputs, strict=True):
         axes = [axis for axis, qubit in enumerate(bits) if qubit in qubits]

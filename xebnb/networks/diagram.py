@@ -60,7 +60,7 @@ class Diagram:
 
     def shape(self, legs: Iterable[int]) -> tuple[int, ...]:
         """The shape of a tensor with these legs."""
-        return tuple(self.sizes[leg] for leg in legs)
+        return tuple([self.sizes[leg] for leg in legs])
 
 # %% ../../nbs/1_diagrams/02_diagram.ipynb #8f1339c2
 @dataclass(frozen=True, eq=False)
