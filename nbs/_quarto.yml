@@ -205,6 +205,7 @@ website:
               - appendix/networks/03_batches.ipynb
               - appendix/networks/04_splitting.ipynb
               - appendix/networks/05_uncut.ipynb
+              - appendix/networks/06_reduced.ipynb
           - section: "Runs"
             contents:
               - appendix/runs/01_backends.ipynb

@@ -22,7 +22,7 @@ from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
 from xebnb.support.errors import InputError
 
-every_fusion = pytest.mark.parametrize("fusion", ["none", "gates", "full", "split", "uncut"])
+every_fusion = pytest.mark.parametrize("fusion", ["none", "gates", "full", "split", "uncut", "reduced"])
 VECTOR = Diagram(((0,),), (), (2,), (1,))
 WORDS = np.zeros((1, 1), np.uint64)
 

@@ -24,14 +24,13 @@ from ..support.errors import InputError
 from ..support.files import FilePath
 
 # %% ../../nbs/appendix/engine/03_fitting.ipynb #6a605478
-_SPECIAL: tuple[Fusion, ...] = ("uncut", "split")
-
-
 def networks_of(circuit: Circuit, open_qubits: tuple[int, ...] = ()) -> dict[str | None, CircuitNetwork]:
     """The different networks of a circuit that are worth planning, by their fusion."""
     build = network_builder(circuit)
+    shares_bits = sum(map(len, build("reduced").bits)) > circuit.n_qubits
+    special: list[Fusion] = ["reduced", "uncut", "split"] if shares_bits else ["reduced", "split"]
     gates = build("gates").network.diagram
-    names: list[Fusion] = [*(each for each in _SPECIAL if build(each).network.diagram != gates), "full"]
+    names: list[Fusion] = [*(each for each in special if build(each).network.diagram != gates), "full"]
     if len(names) == 1 and build("full").network.diagram != gates:
         names.append("gates")
     return {name: open_network(build(name), open_qubits) for name in names}
@@ -47,7 +46,7 @@ def check_fit(plan: Plan, diagram: Diagram, what: str, path: FilePath | None) ->
     if diagram != plan.diagram:
         bits = [sum(count.bit_length() - 1 for count in each.values) for each in (diagram, plan.diagram)]
         ours, theirs = bits[0] + len(diagram.output), bits[1] + len(plan.diagram.output)
-        if ours != theirs and what == "circuit":
+        if ours != theirs and what == "circuit" and plan.fusion != "reduced":  # there a bit may count many times
             reason = f"it is for {theirs} qubits, not {ours}"
         elif len(diagram.inputs) != len(plan.diagram.inputs):
             reason = f"it is for a layout of {len(plan.diagram.inputs)} tensors, not {len(diagram.inputs)}"

@@ -47,7 +47,7 @@ def checked_diagram(
     if len(labels) != len(sizes):
         raise InputError(f"{len(sizes)} legs, but {len(labels)} labels")
     for j, legs in enumerate((*inputs, output)):
-        if len(set(legs)) < len(legs):
+        if len(set(legs)) < len([*legs]):
             raise InputError(f"{f'tensor {j}' if j < len(inputs) else 'the output'} has the same leg twice")
     used = set(chain(*inputs))
     if (last := max(chain(used, output), default=-1)) >= len(sizes):

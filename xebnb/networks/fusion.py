@@ -22,9 +22,11 @@ from xebnb.networks.gates import (
     gate_network,
     gate_tensor,
     input_tensor,
+    is_flip,
     network_of,
     wire_up,
 )
+from .reduced import after_classical_start, reduced_tensors
 from .splitting import split_gates
 from .uncut import uncut_tensors
 from ..support.errors import check_choice
@@ -35,7 +37,8 @@ def _apply(gate: Gate, tensor: Fused) -> None:
     if len(gate.qubits) == 1:
         rows = tensor.array.reshape(1 << tensor.qubits.index(gate.qubits[0]), 2, -1)
         tensor.array = (gate.matrix @ rows).reshape(shape)
-        tensor.turned += () if gate.qubits[0] in tensor.turned else gate.qubits
+        if gate.qubits[0] not in tensor.turned and (tensor.depth or not is_flip(gate)):
+            tensor.turned += gate.qubits
     else:
         axes, front = [tensor.qubits.index(qubit) for qubit in gate.qubits], range(len(gate.qubits))
         product = gate.matrix @ np.moveaxis(tensor.array, axes, front).reshape(len(gate.matrix), -1)
@@ -95,7 +98,7 @@ def _absorb(originals: list[Wired], n_qubits: int, *, max_outputs: int) -> list[
     return list(tensors.values())
 
 # %% ../../nbs/1_diagrams/05_fusion.ipynb #72fd648e
-Fusion = Literal["none", "gates", "full", "split", "uncut"]
+Fusion = Literal["none", "gates", "full", "split", "uncut", "reduced"]
 _MAX_OUTPUTS = 4
 
 
@@ -110,8 +113,11 @@ def network_builder(circuit: Circuit) -> Callable[[Fusion], CircuitNetwork]:
         if fusion == "split":
             halves = split_gates(wired, [each.entanglers if each.depth else 0 for each in fused])
             return network_of(_absorb(halves, n, max_outputs=0), n) if len(halves) > len(wired) else build("gates")
-        if fusion == "uncut":
-            return network_of(tensors, n) if (tensors := uncut_tensors(fused, n)) else build("gates")
+        if fusion == "reduced" and (shorter := after_classical_start(circuit)):
+            return network_builder(shorter)(fusion)
+        if fusion in ("uncut", "reduced"):
+            tensors = (uncut_tensors if fusion == "uncut" else reduced_tensors)(fused, n)
+            return network_of(tensors, n) if tensors else build("gates")
         return network_of(_absorb(absorbed(), n, max_outputs=_MAX_OUTPUTS) if fusion == "full" else absorbed(), n)
 
     return build
@@ -120,8 +126,8 @@ def network_builder(circuit: Circuit) -> Callable[[Fusion], CircuitNetwork]:
 def circuit_network(circuit: Circuit, *, fusion: Fusion = "full") -> CircuitNetwork:
     """The closed network of ⟨s|circuit|0…0⟩ for any bitstring s.
 
-    With "gates" and "full" the diagram depends only on where the entangling gates are. With "split" and "uncut" it also
-    depends on their matrices, and with "uncut" on whether a whole layer of one-qubit gates is diagonal.
+    With "gates" and "full" the diagram depends only on where the entangling gates are. With the later ones it also
+    depends on their matrices, and with "uncut" and "reduced" on whether a whole layer of one-qubit gates is diagonal.
     """
     check_choice("fusion", fusion, get_args(Fusion))
     return gate_network(circuit) if fusion == "none" else network_builder(circuit)(fusion)
