@@ -17,25 +17,23 @@ from ..circuits.samples import Samples
 from ..formats.inputs import SamplesLike, shots_from
 from ..networks.batches import open_network
 from ..networks.diagram import Diagram
-from ..networks.fusion import Fusion, circuit_network
+from ..networks.fusion import Fusion, circuit_network, network_builder
 from ..networks.gates import CircuitNetwork
 from ..planning.plan import Plan
 from ..support.errors import InputError
 from ..support.files import FilePath
 
 # %% ../../nbs/appendix/engine/03_fitting.ipynb #6a605478
-_FUSIONS: tuple[Fusion, ...] = ("full", "gates", "split", "uncut")
-
-
 def networks_of(circuit: Circuit, open_qubits: tuple[int, ...] = ()) -> dict[str | None, CircuitNetwork]:
     """The different networks of a circuit that are worth planning, by their fusion."""
-    networks: dict[str, CircuitNetwork] = {
-        each: open_network(circuit_network(circuit, fusion=each), open_qubits) for each in _FUSIONS
-    }
-    gates = networks["gates"].network.diagram
-    special = [each for each in ("uncut", "split") if networks[each].network.diagram != gates]
-    names = [*special, "full"] if special or networks["full"].network.diagram == gates else ["full", "gates"]
-    return {name: networks[name] for name in names}
+    build = network_builder(circuit)
+    shares_bits = sum(map(len, build("reduced").bits)) > circuit.n_qubits
+    special: list[Fusion] = ["reduced", "uncut", "split"] if shares_bits else ["reduced", "split"]
+    gates = build("gates").network.diagram
+    names: list[Fusion] = [*(each for each in special if build(each).network.diagram != gates), "full"]
+    if len(names) == 1 and build("full").network.diagram != gates:
+        names.append("gates")
+    return {name: open_network(build(name), open_qubits) for name in names}
 
 
 def diagrams_of(networks: Mapping[str | None, CircuitNetwork]) -> dict[str | None, Diagram]:
@@ -48,7 +46,7 @@ def check_fit(plan: Plan, diagram: Diagram, what: str, path: FilePath | None) ->
     if diagram != plan.diagram:
         bits = [sum(count.bit_length() - 1 for count in each.values) for each in (diagram, plan.diagram)]
         ours, theirs = bits[0] + len(diagram.output), bits[1] + len(plan.diagram.output)
-        if ours != theirs and what == "circuit":
+        if ours != theirs and what == "circuit" and plan.fusion != "reduced":  # there a bit may count many times
             reason = f"it is for {theirs} qubits, not {ours}"
         elif len(diagram.inputs) != len(plan.diagram.inputs):
             reason = f"it is for a layout of {len(plan.diagram.inputs)} tensors, not {len(diagram.inputs)}"

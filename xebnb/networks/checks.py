@@ -24,7 +24,7 @@ def whole_numbers(numbers: Iterable[int], what: str, *, least: int = 0) -> tuple
         result = tuple(map(index, numbers))
     except TypeError:
         raise InputError(f"{what} must be a sequence of whole numbers, not {numbers!r:.60}") from None
-    if min(result, default=least) < least:
+    if result and min(result) < least:
         raise InputError(f"{what} must be at least {least}, not {min(result)}")
     return result
 
