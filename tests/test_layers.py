@@ -22,7 +22,7 @@ MAY_IMPORT = {
     "cuda": "support planning contraction schedule",
     "runs": "support networks planning contraction gpu schedule cpu cuda",
     "analysis": "support circuits",
-    "api": "support circuits formats networks planning schedule cpu runs analysis",
+    "api": "support circuits formats networks planning contraction schedule cpu runs analysis",
     "sampling": "support circuits formats networks planning schedule api",
     "experiments": "support circuits formats networks planning analysis api",
     "cli": "support circuits formats networks planning contraction schedule cuda runs analysis api sampling "

@@ -2171,6 +2171,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'xebnb.planning.starts': { 'xebnb.planning.starts.Starts': ('appendix/search/starts.html#starts', 'xebnb/planning/starts.py'),
                                        'xebnb.planning.starts.Starts.__init__': ( 'appendix/search/starts.html#starts.__init__',
                                                                                   'xebnb/planning/starts.py'),
+                                       'xebnb.planning.starts.Starts._along': ( 'appendix/search/starts.html#starts._along',
+                                                                                'xebnb/planning/starts.py'),
                                        'xebnb.planning.starts.Starts._parts': ( 'appendix/search/starts.html#starts._parts',
                                                                                 'xebnb/planning/starts.py'),
                                        'xebnb.planning.starts.Starts._places': ( 'appendix/search/starts.html#starts._places',

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
+from ..contraction.words import distinct, drop_repeats
 from ..formats.inputs import SamplesLike, shots_from
 from ..networks.batches import open_network
 from ..networks.diagram import Diagram
@@ -72,10 +73,12 @@ def network_for(
 # %% ../../nbs/appendix/engine/03_fitting.ipynb #47aea032
 def keys_to_plan_for(samples: Samples) -> int:
     """The number of shots, or of distinct ones if they repeat far more than random bitstrings of this length would."""
-    words = samples.words
-    ordered = np.sort(words[:, 0])[:, None] if words.shape[1] == 1 else words[np.lexsort(words.T)]
-    distinct = int((ordered[1:] != ordered[:-1]).any(axis=1).sum()) + 1
-    return len(samples) if 2 * distinct > min(len(samples), 2**samples.n_qubits) else min(distinct, len(samples))
+    if samples.n_qubits <= 24:
+        count = len(distinct(samples.words, samples.n_qubits)[0])
+    else:
+        words = samples.words
+        count = len(drop_repeats(np.sort(words, axis=0) if words.shape[1] == 1 else words[np.lexsort(words.T)])[0])
+    return len(samples) if 2 * count > min(len(samples), 2**samples.n_qubits) else count
 
 # %% ../../nbs/appendix/engine/03_fitting.ipynb #6bfd1df0
 def read_initial_state(source: SamplesLike, circuit: Circuit, bit_order: str | None) -> Samples:

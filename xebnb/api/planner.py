@@ -124,13 +124,16 @@ _HISTORY_POINTS = 400
 Variants = Mapping[str | None, Diagram]  # diagrams of the same network, each under the name of its fusion
 
 
-def _planning_seconds(job_seconds: float) -> float:
-    return min(0.15 * job_seconds, 0.8 * math.sqrt(job_seconds), 15 * math.pow(job_seconds, 1 / 6), 300.0)
+def _planning_seconds(job_seconds: float, spread: float | None) -> float:
+    at_stake = min(max((spread or 1.15) - 1, 0.06), 0.2)
+    return min(at_stake * job_seconds, 0.8 * math.sqrt(job_seconds), 15 * math.pow(job_seconds, 1 / 6), 300.0)
 
 
 def _effort(settings: Settings, steps: int | None) -> Effort:
     rate, given = settings.profile.rate(settings.element_bytes) * settings.backend.traits.threads, settings.seconds
-    return Effort(steps=steps, seconds=lambda work: _planning_seconds(work / rate) if given is None else given)
+    return Effort(
+        steps=steps, seconds=lambda work, spread: _planning_seconds(work / rate, spread) if given is None else given
+    )
 
 
 def _thinned(history: list[tuple[int, float]]) -> tuple[tuple[float, float], ...]:
@@ -267,6 +270,9 @@ def _offer_starts(judge: _Judge, population: Population, diagrams: list[Diagram]
             population.correct(population.offer(variant, candidate), fraction)
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #f6e50296
+_SINGLE_MODEL = CostModel(alpha=0.7)
+
+
 class Planner:
     """One search for the plan for `k` keys on any of the `variants`, and with `gain` for the best for one key."""
 
@@ -279,7 +285,7 @@ class Planner:
         self._tensors = min(len(diagram.inputs) for diagram in variants.values())
         _check_budget(settings.memory_bytes, self._tensors)
         self._judge = _Judge(variants, k, settings, searching.cost_model)
-        self._single_judge = _Judge(variants, 1, settings, CostModel())
+        self._single_judge = _Judge(variants, 1, settings, searching.cost_model or _SINGLE_MODEL)
         population = _population(self._judge, searching, settings.seed)
         self._single = _population(self._single_judge, searching, settings.seed + 1)
         self.search, self._most_cost = Search(population, self._single if k > 1 else None, gain=gain), math.inf

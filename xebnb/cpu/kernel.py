@@ -155,7 +155,7 @@ def _rows(
         row, packed = row + group, operands[0] * (group == 1)
 
 # %% ../../nbs/appendix/cpu/04_kernel.ipynb #ded10efc
-_GLANCE, _RANGE = 16, 2.0**20
+_GLANCE, _RANGE = 16, 2.0**32
 
 
 @inlined
@@ -163,10 +163,11 @@ def _normalise(row: Any, reals: int, tight: int) -> int:
     """Scale a row by a power of two, if it must be. Return the exponent that restores it."""
     peak = abs(row[0])
     if not tight:
+        enough = reals - 1 if reals <= _GLANCE else 3  # each look at a long row may go to main memory
         for n in range(1, min(reals, _GLANCE)):
             peak = max(peak, abs(row[n if reals <= _GLANCE else (n * 2654435761 & 0xFFFF) * reals >> 16]))
-        if 1 / _RANGE < peak < _RANGE:
-            return 0
+            if n >= enough and 1 / _RANGE < peak < _RANGE:
+                return 0
     for n in range(reals):
         peak = max(peak, abs(row[n]))
     exponent = max(math.frexp(np.float64(peak))[1], -1000)

@@ -27,7 +27,7 @@ from ..schedule.stacks import Axes, Stack, Traits, row_work
 # %% ../../nbs/appendix/cpu/01_reference.ipynb #fdf8e9de
 _CACHED_FRACTION = 0.4  # of the time that the same bytes take from main memory
 _CORES_THAT_FILL_MEMORY = 6
-_SUSTAINED = 0.85  # of the profile's rates, which are the best of a few short trials
+_SUSTAINED = 0.95  # of the profile's rates, which are the best of a few short trials
 
 
 def _bytes_moved(chain: Chain, schedule: Schedule, rows: Sequence[float], profile: Profile) -> float:

@@ -74,7 +74,8 @@ class _Ladder:
         return places > 0 and lineage.best.score <= scores[places - 1]
 
 # %% ../../nbs/appendix/search/10_population.ipynb #137ea7c2
-_KINDS = {"greedy": 0.08, "as given": 0.01, "coarse": 0.6, "partition": 0.08, "sweep": 0.18, "swept parts": 0.05}
+_KINDS = {"greedy": 0.06, "as given": 0.01, "coarse": 0.58, "lengthwise": 0.1, "crosswise": 0.06}
+_KINDS |= {"partition": 0.06, "sweep": 0.08, "swept parts": 0.05}
 _LEAST_FOR_COARSE = 40  # tensors
 _COARSE_SWEEPS = 600  # that a coarse start is worth
 
@@ -98,8 +99,8 @@ class _Breeder:
         return SearchRun(lineage, lineage.objective, start, cooling, seed, steps, rung)
 
     def found(self, lineage: Lineage, starts: Starts, number: int, sweeps: int) -> SearchRun:
-        """The first run of a lineage. On each variant the first three are greedy, as given and coarse."""
-        kind = list(_KINDS)[number if number < 3 else self._rng.choice(len(_KINDS), p=list(_KINDS.values()))]
+        """The first run of a lineage. On each variant the first five kinds come in turn."""
+        kind = list(_KINDS)[number if number < 5 else self._rng.choice(len(_KINDS), p=list(_KINDS.values()))]
         limit, seed, tensors = self._keep_limit(lineage), int(self._rng.integers(2**63)), len(starts.diagram.inputs)
         if kind == "coarse" and tensors >= _LEAST_FOR_COARSE and not self._climb:
             objective = lineage.objective

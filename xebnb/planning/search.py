@@ -22,17 +22,17 @@ from .state import Candidate
 # %% ../../nbs/appendix/search/11_search.ipynb #3da773ba
 @dataclass(frozen=True, kw_only=True)
 class Effort:
-    """When to stop: after about `steps` tried rotations, or else `seconds(work)`, given the least work found."""
+    """When to stop: after about `steps` tried rotations, or else `seconds(work, spread)` of the best so far."""
 
     steps: int | None = None
-    seconds: Callable[[float], float] = lambda work: 1.0
+    seconds: Callable[[float, float | None], float] = lambda work, spread: 1.0
 
     def progress(self, steps: float, seconds: float, population: Population) -> float:
         """The fraction of the effort that these steps, or these seconds, are."""
         if self.steps is not None:
             return (steps + 1) / (self.steps + 1)
         score = population.lineages[0].best.score if population.lineages else math.inf
-        return seconds / max(self.seconds(2 ** min(score, 1000)), 1e-9)
+        return seconds / max(self.seconds(2 ** min(score, 1000), population.spread), 1e-9)
 
 # %% ../../nbs/appendix/search/11_search.ipynb #ef9896ca
 _FIRST_ROUND = 24_000  # sweeps

@@ -109,7 +109,7 @@ def _coordinates(diagram: Diagram) -> NDArray[np.float64]:
 class Starts:
     """A source of varied starting trees for one diagram and `k` keys."""
 
-    KINDS = ("greedy", "as given", "partition", "sweep", "swept parts")
+    KINDS = ("greedy", "as given", "partition", "lengthwise", "crosswise", "sweep", "swept parts")
 
     def __init__(self, diagram: Diagram, k: int) -> None:
         self.diagram, self.k, self._links = diagram, k, _links(diagram)
@@ -121,10 +121,15 @@ class Starts:
 
     def _sorted(self, nodes: Sequence[int], rng: np.random.Generator) -> list[int]:
         """The tensors in order along a random direction, which may lean on the order in which they were given."""
-        along = self._places[nodes] @ rng.normal(size=self._places.shape[1])
+        along = self._places[nodes] @ rng.normal(size=self._places.shape[1]) ** 3  # one direction mostly leads
         given = np.array(nodes) / len(self.diagram.inputs)
         along = along / (np.ptp(along) + 1e-12) + given * rng.choice([0, 0, 0.3, 1])
         return [nodes[i] for i in np.argsort(along, kind="stable")]
+
+    def _along(self, direction: int, rng: np.random.Generator) -> list[int]:
+        """All tensors in order along one of the smoothest directions, forwards or backwards."""
+        places = self._places[:, min(direction, self._places.shape[1] - 1)]
+        return [*map(int, np.argsort(places * rng.choice([-1, 1]), kind="stable"))]
 
     def _parts(
         self, nodes: Sequence[int], depth: int, swept: bool, builder: TreeBuilder, rng: np.random.Generator
@@ -145,6 +150,8 @@ class Starts:
         builder, nodes = self.builder(), list(range(len(self.diagram.inputs)))
         if kind == "as given":
             builder.chain(nodes)
+        elif kind in ("lengthwise", "crosswise"):
+            builder.chain(self._along(int(kind == "crosswise"), rng))
         elif kind == "greedy":
             builder.greedy(nodes, rng)
         else:
