@@ -212,6 +212,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                    'xebnb.api.planner._harvest': ('appendix/engine/planner.html#_harvest', 'xebnb/api/planner.py'),
                                    'xebnb.api.planner._key_ranges': ('appendix/engine/planner.html#_key_ranges', 'xebnb/api/planner.py'),
                                    'xebnb.api.planner._may_fit': ('appendix/engine/planner.html#_may_fit', 'xebnb/api/planner.py'),
+                                   'xebnb.api.planner._model_for_one_of': ( 'appendix/engine/planner.html#_model_for_one_of',
+                                                                            'xebnb/api/planner.py'),
                                    'xebnb.api.planner._offer_starts': ( 'appendix/engine/planner.html#_offer_starts',
                                                                         'xebnb/api/planner.py'),
                                    'xebnb.api.planner._one_at_a_time': ( 'appendix/engine/planner.html#_one_at_a_time',

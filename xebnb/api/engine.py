@@ -77,7 +77,7 @@ def _forecast(job: Job, settings: Settings, portion: float, workers: int) -> tup
     """The seconds that some `workers` will take for this `portion` of a job: in all, and in each chain."""
     schedule, scale = job.schedule, portion * job.key_ranges / workers
     rows, needed = count_rows(schedule.diagram, schedule.tree, schedule.k), schedule.emulate().peak_bytes
-    seconds = scale * predict(schedule, rows, needed, settings, settings.threads)
+    seconds = predict(schedule, rows, needed, settings, settings.threads, scale)
     if seconds > _LONG_SECONDS:
         advice = "; more memory or a longer search may shorten it" * (settings.plan is None)
         advice += ". Without a checkpoint it cannot be resumed" * (settings.checkpoint is None)

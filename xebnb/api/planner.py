@@ -48,18 +48,22 @@ def _key_ranges(diagram: Diagram, k: int, budget_bytes: int) -> int:
     return min(ranges, max(k, 1))
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #4c08060f
+_USED_PAGES = 0.1  # of the time for fresh pages, for those that the range before gave back
 _SET_UP_SECONDS = 5e-5  # for each stack: its tables, its program or its leaf
 
 
-def predict(schedule: Schedule, rows: Sequence[float], peak_bytes: int, settings: Settings, threads: int) -> float:
-    """The seconds that one range of keys with these `rows` takes on the device of the `settings`."""
+def predict(
+    schedule: Schedule, rows: Sequence[float], peak_bytes: int, settings: Settings, threads: int, ranges: float = 1
+) -> float:
+    """The seconds that some `ranges` of keys with these `rows` take on the device of the `settings`."""
     seconds = sum(settings.backend.chain_seconds(schedule, rows, settings.profile, threads).values())
     seconds += _SET_UP_SECONDS * len(schedule.stacks)
-    return seconds + peak_bytes / settings.profile.first_touch_bytes_per_second / 2  # a block's room is seldom all used
+    fresh = peak_bytes / 2 * min(ranges, 1 + (ranges - 1) * _USED_PAGES)  # a block's room is seldom all used
+    return ranges * seconds + fresh / settings.profile.first_touch_bytes_per_second
 
 
 def _priced(plan: Plan, schedule: Schedule, rows: Sequence[float], ranges: int, settings: Settings) -> Plan:
-    seconds = ranges * predict(schedule, rows, plan.peak_bytes, settings, settings.threads)
+    seconds = predict(schedule, rows, plan.peak_bytes, settings, settings.threads, ranges)
     plan = replace(plan, predicted_seconds=seconds, device=settings.profile.describe(settings.threads))
     return replace(plan, memory_bytes=settings.memory_bytes, precision=settings.precision)
 
@@ -180,10 +184,10 @@ class _Judge:
     def _enter(self, plan: Plan, schedule: Schedule) -> None:
         rows = count_rows(plan.diagram, plan.tree, schedule.k)
         if self.cost_model:
-            value = self.cost_model.work(tally(plan.diagram, plan.tree, rows, plan.sliced, plan.kept))
+            value = plan.key_ranges * self.cost_model.work(tally(plan.diagram, plan.tree, rows, plan.sliced, plan.kept))
         else:
-            value = predict(schedule, rows, plan.peak_bytes, self.settings, 1)
-        entry = plan.key_ranges * value, _priced(plan, schedule, rows, plan.key_ranges, self.settings)
+            value = predict(schedule, rows, plan.peak_bytes, self.settings, 1, plan.key_ranges)
+        entry = value, _priced(plan, schedule, rows, plan.key_ranges, self.settings)
         bisect.insort(self.fitting, entry, key=lambda each: each[0])
 
     def knows(self, variant: int, candidate: Candidate) -> bool:
@@ -270,7 +274,10 @@ def _offer_starts(judge: _Judge, population: Population, diagrams: list[Diagram]
             population.correct(population.offer(variant, candidate), fraction)
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #f6e50296
-_SINGLE_MODEL = CostModel(alpha=0.7)
+def _model_for_one_of(k: int, settings: Settings) -> CostModel:
+    """The charges for one key, with its share of those that `k` keys pay together."""
+    model, share = settings.profile.cost_model(settings.element_bytes), 1 / max(k, 1)
+    return replace(model, per_step=model.per_step * share, per_row=0, per_element=model.per_element * share)
 
 
 class Planner:
@@ -285,7 +292,7 @@ class Planner:
         self._tensors = min(len(diagram.inputs) for diagram in variants.values())
         _check_budget(settings.memory_bytes, self._tensors)
         self._judge = _Judge(variants, k, settings, searching.cost_model)
-        self._single_judge = _Judge(variants, 1, settings, searching.cost_model or _SINGLE_MODEL)
+        self._single_judge = _Judge(variants, 1, settings, searching.cost_model or _model_for_one_of(k, settings))
         population = _population(self._judge, searching, settings.seed)
         self._single = _population(self._single_judge, searching, settings.seed + 1)
         self.search, self._most_cost = Search(population, self._single if k > 1 else None, gain=gain), math.inf
