@@ -101,9 +101,7 @@ def warm_up() -> None:
     """Compile the modules as an install does, fill Numba's cache and measure the machine's profile."""
     compileall.compile_dir(Path(xebnb.__file__).parent, quiet=1)
     for precision in ("single", "double"):
-        xebnb.amplitudes(
-            xebnb.random_circuit(4, 4, 12), xebnb.Samples.random(16, 100), seconds=0.3, precision=precision
-        )
+        xebnb.amplitudes(xebnb.random_circuit(4, 4, 12), xebnb.Samples.random(16, 100), seconds=2, precision=precision)
 
 
 def _hardware() -> str:

@@ -36,7 +36,7 @@ def benchmarks(search_seconds: float) -> dict[str, Callable[[], Iterator[Row]]]:
         search.cost_against_memory,
         launches.gpu_launches,
     ]
-    plain += [speed.many_amplitudes, speed.paper_size, search.steadiness]
+    plain += [speed.many_amplitudes, search.steadiness]
     return {each.__name__: each for each in plain} | {"paper_table": partial(search.paper_table, search_seconds)}
 
 

@@ -67,15 +67,6 @@ def cz_grids() -> Iterator[Row]:
             yield {"qubits": rows * columns, "seconds": ours.seconds, "qsim_seconds": min(run.seconds for run in runs)}
 
 
-def _planned_run(path: Path, samples: xebnb.Samples) -> tuple[Row, np.ndarray]:
-    planning, plan = timed(xebnb.plan, path, samples, memory=MEMORY)
-    before, kernel = cgemm()
-    seconds, amplitudes = timed(xebnb.amplitudes, path, samples, plan=plan)
-    row = {"qubits": samples.n_qubits, "k": len(samples), "planning_seconds": planning, "cost": plan.cost}
-    row |= {"seconds": seconds, "predicted_seconds": plan.predicted_seconds, "peak_mib": plan.peak_bytes / 2**20}
-    return row | {"cgemm_gflops": max(before, cgemm()[0]), "cgemm_kernel": kernel}, amplitudes
-
-
 def _share_of_a_run(path: Path, samples: xebnb.Samples, most_seconds: float) -> Row:
     """A job by whole processes. Of a long one only the first of some equal parts is run, and its time is scaled up."""
     with tempfile.TemporaryDirectory() as folder:
@@ -93,7 +84,7 @@ def _share_of_a_run(path: Path, samples: xebnb.Samples, most_seconds: float) -> 
 def efficiency() -> Iterator[Row]:
     """The rate of a default plan beside BLAS's, and the cost of the cheapest plan that 15 s find."""
     for qubits, k in ((36, 10_000), (40, 10_000), (40, 500_000)):
-        row = _share_of_a_run(circuit_path(qubits), xebnb.Samples.random(qubits, k), 130)
+        row = _share_of_a_run(circuit_path(qubits), xebnb.Samples.random(qubits, k), 70)
         cheapest = xebnb.plan(circuit_path(qubits), k, memory=MEMORY, objective="cost", seconds=15, seed=1)
         yield row | {"least_cost": cheapest.cost}
 
@@ -125,9 +116,9 @@ def many_amplitudes() -> Iterator[Row]:
     _quimb_is_warm()
     path, samples = circuit_path(36), xebnb.Samples.random(36, 500_000)
     theirs = quimb_amplitudes(path, integers(samples)[:20], seconds=60, memory_bytes=8 << 30)
-    row, amplitudes = _planned_run(path, samples)
+    row, ours = _share_of_a_run(path, samples, 70), xebnb.amplitudes(path, samples.bits()[:20], memory=MEMORY)
     row |= {"quimb_seconds_each": theirs.contraction_seconds / 20, "quimb_cost_each": theirs.multiply_adds}
-    yield row | {"rms_error": rms_error(amplitudes[:20], theirs.amplitudes, 36)}
+    yield row | {"rms_error": rms_error(ours, theirs.amplitudes, 36)}
 
 
 def threads() -> Iterator[Row]:
