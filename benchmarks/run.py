@@ -1,7 +1,7 @@
 """Run the benchmarks, or those that are named, and write benchmarks/results/NAME.json for the performance page.
 
 They need the peers (`pip install '.[peers]'`), the data folder that XEBNB_DATA names, 10 GiB of memory and a machine
-that is doing nothing else. All of them take about six hours on two cores, most of it for the paper's table.
+that is doing nothing else. All of them take about three hours on two cores, most of it for the searches.
 """
 
 import argparse
@@ -17,7 +17,7 @@ import wider
 from harness import DATA, Row, save, warm_up
 
 
-def benchmarks(search_seconds: float) -> dict[str, Callable[[], Iterator[Row]]]:
+def benchmarks(search_seconds: float, seeds: int) -> dict[str, Callable[[], Iterator[Row]]]:
     """Each benchmark by its name, the quick ones first."""
     plain = [limits.start_up, limits.many_shots, speed.small_circuits, speed.threads, speed.few_amplitudes]
     plain += [
@@ -37,15 +37,16 @@ def benchmarks(search_seconds: float) -> dict[str, Callable[[], Iterator[Row]]]:
         launches.gpu_launches,
     ]
     plain += [speed.many_amplitudes, search.steadiness]
-    return {each.__name__: each for each in plain} | {"paper_table": partial(search.paper_table, search_seconds)}
+    return {each.__name__: each for each in plain} | {"paper_table": partial(search.paper_table, search_seconds, seeds)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(benchmarks(0)))
-    parser.add_argument("--search-seconds", type=float, default=600, help="for each search of paper_table")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(benchmarks(0, 0)))
+    parser.add_argument("--search-seconds", type=float, default=120, help="for each search of paper_table")
+    parser.add_argument("--seeds", type=int, default=3, help="of paper_table")
     options = parser.parse_args()
-    known = benchmarks(options.search_seconds)
+    known = benchmarks(options.search_seconds, options.seeds)
     if unknown := [name for name in options.names if name not in known]:
         parser.error(f"there is no benchmark {unknown[0]!r}")
     if not DATA.is_dir():
@@ -54,7 +55,7 @@ def main() -> None:
     for name in options.names or known:
         command, rows = f"python benchmarks/run.py {name}", []
         if name == "paper_table":
-            command += f" --search-seconds {options.search_seconds:g}"
+            command += f" --search-seconds {options.search_seconds:g} --seeds {options.seeds}"
         for row in known[name]():
             print(name, row, flush=True)
             rows.append(row)

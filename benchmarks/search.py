@@ -23,13 +23,13 @@ PAPER = [
 ]
 
 
-def paper_table(seconds: float) -> Iterator[Row]:
-    """Three seeds with the objective "cost", and one with the default, on the 53-qubit circuits in 16 GiB."""
-    for objective, seed in (("cost", 0), ("cost", 1), ("cost", 2), ("time", 0)):
+def paper_table(seconds: float, seeds: int) -> Iterator[Row]:
+    """Searches with the objective "cost" on the 53-qubit circuits in 16 GiB."""
+    for seed in range(seeds):
         for cycles, k, theirs in PAPER:
             path = circuit_path(53, cycles)
-            plan = xebnb.plan(path, k, memory="16GiB", seconds=seconds, objective=objective, seed=seed)
-            row = {"cycles": cycles, "k": k, "objective": objective, "seed": seed, "seconds": seconds}
+            plan = xebnb.plan(path, k, memory="16GiB", seconds=seconds, objective="cost", seed=seed)
+            row = {"cycles": cycles, "k": k, "seed": seed, "seconds": seconds}
             row |= {"cost": plan.cost, "paper_formula": plan.paper_cost, "read_writes": plan.read_writes}
             yield row | {"gain": plan.gain, "peak_mib": plan.peak_bytes / 2**20, "published": theirs}
 
@@ -93,8 +93,9 @@ def heavy_hex(depth: int) -> Circuit:
 def steadiness() -> Iterator[Row]:
     """Five seeds with no options on each of 13 circuits, the quick searches first."""
     jobs = {f"cz_grid_n{4 * columns}": (cz_grid(4, columns), 100_000) for columns in (6, 7)}
-    jobs |= {f"sycamore_n{qubits}_m14": (xebnb.read_circuit(circuit_path(qubits)), 500_000) for qubits in (30, 36, 40)}
-    jobs |= {name.partition("/")[2]: (xebnb.read_circuit(DATA / f"{name}.qasm"), k) for name, k in DIAGONAL.items()}
+    diagonal = [(name.partition("/")[2], (xebnb.read_circuit(DATA / f"{name}.qasm"), k)) for name, k in DIAGONAL.items()]
+    google = [(f"sycamore_n{n}_m14", (xebnb.read_circuit(circuit_path(n)), 500_000)) for n in (30, 36, 40)]
+    jobs |= dict(diagonal[:2] + google + diagonal[2:])
     jobs["heavy_hex_n57_d36"] = heavy_hex(36), 10_000
     jobs["sycamore_n53_m12"] = xebnb.read_circuit(circuit_path(53, 12)), 500_000
     for name, (circuit, k) in jobs.items():
