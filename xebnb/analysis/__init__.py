@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .cross_checks import plot_cross_checks as plot_cross_checks
     from .distribution import porter_thomas_test as porter_thomas_test
     from .error_model import SYCAMORE as SYCAMORE, ErrorModel as ErrorModel
     from .estimators import Estimate as Estimate, collision_ratio as collision_ratio, heavy_output as heavy_output
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so that importing one module does not load the others.
 _NAMES = {
+    "cross_checks": "plot_cross_checks",
     "distribution": "porter_thomas_test",
     "error_model": "ErrorModel SYCAMORE",
     "estimators": "Estimate collision_ratio heavy_output linear logarithmic max_likelihood scaled_probabilities unbiased_linear",
