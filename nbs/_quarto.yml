@@ -105,6 +105,7 @@ website:
               - appendix/analysis/01_checks.ipynb
               - appendix/analysis/02_diagnosis.ipynb
               - appendix/analysis/03_figures.ipynb
+              - appendix/analysis/30_cross_checks.ipynb
           - section: "Circuits"
             contents:
               - appendix/circuits/01_gates.ipynb
