@@ -146,6 +146,9 @@ website:
               - appendix/cuda/08_timing.ipynb
               - appendix/cuda/09_device.ipynb
               - appendix/cuda/10_backend.ipynb
+          - section: "Design"
+            contents:
+              - appendix/design/01_cuts.ipynb
           - section: "Engine"
             contents:
               - appendix/engine/01_settings.ipynb

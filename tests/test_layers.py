@@ -25,6 +25,7 @@ MAY_IMPORT = {
     "api": "support circuits formats networks planning contraction schedule cpu runs analysis",
     "sampling": "support circuits formats networks planning schedule api",
     "experiments": "support circuits formats networks planning analysis api",
+    "design": "support circuits formats planning analysis api experiments",
     "cli": "support circuits formats networks planning contraction schedule cuda runs analysis api sampling "
     "experiments",
 }

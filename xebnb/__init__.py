@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import analysis as analysis
+    from . import analysis as analysis, design as design
     from .analysis.error_model import ErrorModel as ErrorModel
     from .api.amplitudes import amplitudes as amplitudes
     from .api.einsum import contract as contract
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .experiments.batch import verify_all as verify_all
     from .formats.circuit_sources import read_circuit as read_circuit
     from .formats.inputs import read_samples as read_samples
+    from .formats.writing import write_circuit as write_circuit
     from .planning.plan import Plan as Plan
     from .sampling.sample import sample as sample
     from .support.errors import InputError as InputError
@@ -40,6 +41,7 @@ _HOMES = {
     "sample": "sampling.sample",
     "verify": "api.verification",
     "verify_all": "experiments.batch",
+    "write_circuit": "formats.writing",
 }
 if not TYPE_CHECKING:  # a type checker reads the imports above
     __all__ = list(_HOMES)
@@ -48,12 +50,12 @@ if not TYPE_CHECKING:  # a type checker reads the imports above
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
-    if name == "analysis":
-        return import_module(".analysis", __name__)
+    if name in ("analysis", "design"):
+        return import_module(f".{name}", __name__)
     if name in _HOMES:
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*_HOMES, "analysis"]
+    return [*_HOMES, "analysis", "design"]
