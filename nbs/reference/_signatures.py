@@ -11,6 +11,7 @@ from IPython.display import Markdown
 
 import xebnb
 import xebnb.analysis
+import xebnb.design
 
 _HEADER = re.compile(r"^(?:@.*\n)*def \w+\((?:.*|(?:\n .*)+\n\).*):(?:  #.*)?$", flags=re.MULTILINE)
 _FIELD = re.compile(r"^    [a-z]\w*: .*", flags=re.MULTILINE)
@@ -35,7 +36,7 @@ def _methods(kind: type) -> Iterator[str]:
 
 def _outline(kind: type) -> str:
     """A class with its fields and its public methods, those of a base with no entry of its own included."""
-    public = {*xebnb.__all__, *xebnb.analysis.__all__} - {kind.__name__}
+    public = {*xebnb.__all__, *xebnb.analysis.__all__, *xebnb.design.__all__} - {kind.__name__}
     lineage = [each for each in reversed(kind.__mro__) if _is_ours(each) and each.__name__ not in public]
     source = inspect.getsource(kind)
     top = re.sub(r"\(_\w+\)", "", source[: source.index(":\n") + 1])
