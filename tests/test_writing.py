@@ -147,6 +147,8 @@ def test_barriers_take_a_mirror_through_a_compiler(written, tmp_path, capsys):
     assert compiled(barriers=True) == sum(each.name == "cz" for each in mirror.gates) and not capsys.readouterr().err
     assert compiled() < compiled(barriers=True) and "barriers=True" in capsys.readouterr().err
     assert json.loads((tmp_path / "circuit_ideal_bitstring.json").read_text()) == list(map(int, mirror.ideal))
+    written(design.heavy_hex(5, 4), "qasm2")
+    assert "circuit_ideal_bitstring.json is from before" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
