@@ -153,7 +153,10 @@ website:
               - appendix/cuda/10_backend.ipynb
           - section: "Design"
             contents:
-              - appendix/design/01_cuts.ipynb
+              - appendix/design/01_graphs.ipynb
+              - appendix/design/02_cuts.ipynb
+              - appendix/design/03_versions.ipynb
+              - appendix/design/04_prices.ipynb
           - section: "Engine"
             contents:
               - appendix/engine/01_settings.ipynb
@@ -180,6 +183,8 @@ website:
               - appendix/formats/02_circuit_sources.ipynb
               - appendix/formats/03_inputs.ipynb
               - appendix/formats/04_amplitudes.ipynb
+              - appendix/formats/05_synthesis.ipynb
+              - appendix/formats/06_writing.ipynb
               - section: "Cirq"
                 contents:
                   - appendix/formats/cirq/01_gates.ipynb

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from qiskit.transpiler import CouplingMap
 from scipy.stats import unitary_group
+from xebnb.design.graphs import _coloured, _heavy_hex_sites, _neighbours
+from xebnb.design.prices import DepthPrices
 
 import xebnb
 from xebnb import Circuit, Gate, InputError, design, random_circuit
@@ -15,8 +17,6 @@ from xebnb.analysis.error_model import depth_of
 from xebnb.analysis.patches import components
 from xebnb.circuits.gates import _NAMED, gate
 from xebnb.circuits.state_vector import noisy_samples, state_vector
-from xebnb.design.graphs import _coloured, _heavy_hex_sites, _neighbours
-from xebnb.design.prices import DepthPrices
 from xebnb.formats.qasm.gates import library_gate, library_names
 
 GRID = random_circuit(3, 4, 12, pattern="EFGH")
@@ -62,7 +62,9 @@ def test_heavy_hex_of_any_size_is_connected_and_has_rings_of_twelve():
         assert not any(graph.degree[a] + graph.degree[b] > 5 for a, b in graph.edges)
 
 
-@pytest.mark.parametrize(("make", "qubits"), [(design.heavy_hex, 14), (design.random_pairs, 4), (design.random_pairs, 7)])
+@pytest.mark.parametrize(
+    ("make", "qubits"), [(design.heavy_hex, 14), (design.random_pairs, 4), (design.random_pairs, 7)]
+)
 def test_a_random_circuit_has_its_depth_and_follows_its_seed(make, qubits):
     assert depth_of(circuit := make(qubits, 9, seed=1)) == 9 and circuit.n_qubits == qubits
     assert circuit == make(qubits, 9, seed=1) != make(qubits, 9, seed=2)
@@ -72,7 +74,9 @@ def test_a_random_circuit_has_its_depth_and_follows_its_seed(make, qubits):
 def test_a_cut_is_the_best_of_the_even_and_connected_ones(seed):
     graph = nx.random_regular_graph(3, 10, seed)
     sides = [set(side) for side in itertools.combinations(graph, 5) if 0 in side]
-    sound = [side for side in sides if all(nx.is_connected(graph.subgraph(part)) for part in (side, graph.nodes - side))]
+    sound = [
+        side for side in sides if all(nx.is_connected(graph.subgraph(part)) for part in (side, graph.nodes - side))
+    ]
     left, _ = design.balanced_cut(on_edges(graph))
     assert set(left) in sound and nx.cut_size(graph, left) == min(nx.cut_size(graph, side) for side in sound)
 
@@ -128,7 +132,11 @@ def test_a_mirror_of_any_gates_returns_its_outcome():
         for name, matrix, _, _, angles in known.expand(*rng.normal(size=known.n_parameters)) if known.width else ():
             gates.append(Gate(name, rng.permutation(5)[: known.width], matrix, angles))
     circuit = Circuit(5, [*gates, Gate("mine", (3, 1), unitary_group.rvs(4, random_state=rng))])
-    mirrors = [design.mirrored(circuit, seed=1), design.mirrored(circuit, seed=2), design.mirrored(circuit, ideal="00110")]
+    mirrors = [
+        design.mirrored(circuit, seed=1),
+        design.mirrored(circuit, seed=2),
+        design.mirrored(circuit, ideal="00110"),
+    ]
     assert len({each.ideal for each in mirrors}) == 3 and mirrors[2].ideal == "00110"
     assert all(abs(state_vector(each)[int(each.ideal, 2)]) == pytest.approx(1) for each in mirrors)
     assert not hasattr(design.shortened(mirrors[0], 1), "ideal")

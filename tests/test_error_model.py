@@ -12,12 +12,12 @@ import pytest
 import qiskit
 from qiskit import qasm2, qasm3
 from qiskit.transpiler import InstructionProperties, Target
-from xebnb.analysis.layers import DECOMPOSED, layers_of, looks_decomposed
 
 import xebnb
 from xebnb import Circuit, ErrorModel, Gate, InputError, random_circuit, read_circuit
 from xebnb.analysis import SYCAMORE, Estimate
 from xebnb.analysis.error_model import depth_of, prediction_of
+from xebnb.analysis.layers import DECOMPOSED, layers_of, looks_decomposed
 from xebnb.circuits.gates import gate
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning:test_error_model")

@@ -153,7 +153,12 @@ def test_barriers_take_a_mirror_through_a_compiler(written, tmp_path, capsys):
 
 @pytest.mark.parametrize(
     ("name", "labels", "start"),
-    [("a.qasm", (), "OPENQASM 2"), ("a.QASM", ("$4",), "OPENQASM 3"), ("a.qasm3", (), "OPENQASM 3"), ("a.qsim", (), "1")],
+    [
+        ("a.qasm", (), "OPENQASM 2"),
+        ("a.QASM", ("$4",), "OPENQASM 3"),
+        ("a.qasm3", (), "OPENQASM 3"),
+        ("a.qsim", (), "1"),
+    ],
 )
 def test_the_ending_names_the_format(tmp_path, name, labels, start):
     xebnb.write_circuit(Circuit(1, (), labels=labels), tmp_path / name)

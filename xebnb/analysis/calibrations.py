@@ -13,7 +13,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .rates import KINDS, gate_name
-
 from ..support.errors import InputError, check_number, naming
 from ..support.files import FilePath, parse_json, read_text
 

@@ -14,10 +14,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from .estimators import Estimate
 from .layers import DECOMPOSED, earliest_layers, layers_of, looks_decomposed
 from .rates import KINDS, Occasion, Rates, Term, check_rates, gate_name, listed, summary, terms_of
-
-from .estimators import Estimate
 from ..circuits.gates import Circuit
 from ..support.errors import InputError, naming
 from ..support.files import FilePath

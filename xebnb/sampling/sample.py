@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Sampled', 'sample']
 
-# %% ../../nbs/appendix/sampling/02_sample.ipynb #9f175843
+# %% ../../nbs/appendix/sampling/02_sample.ipynb #03b7009c
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -18,6 +18,7 @@ from ..api.options import Options
 from ..api.settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
+from ..circuits.state_vector import spared_bits
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
 from .methods import Drawer, Survey, first_ceiling, gate_by_gate, survey
@@ -87,7 +88,7 @@ def _check_unitary(circuit: Circuit) -> None:
         if np.abs(each.matrix @ each.matrix.conj().T - np.eye(len(each.matrix))).max() > 1e-5:
             raise InputError(f"gate {each.name!r} on {each.qubits} is not unitary, so there is no distribution")
 
-# %% ../../nbs/appendix/sampling/02_sample.ipynb #9350cd64
+# %% ../../nbs/appendix/sampling/02_sample.ipynb #fee63733
 _ALL_OPEN_QUBITS = 20
 _OPEN_COUNT = 6
 
@@ -103,6 +104,8 @@ def sample(
 ) -> Sampled:
     """`k` independent shots. Each is from the circuit with probability `fidelity`, and otherwise uniformly random.
 
+    If the circuit falls into patches, each is spoilt on its own, and their fidelities multiply to `fidelity`.
+
     The result is a `Samples` that also has `fidelity`, `method`, `truncation_error` and `truncation_bound`. Up to 20
     qubits the shots are exact. Wider circuits are sampled by rejection, from batches with six open qubits unless you
     give `open_qubits`, an `open_count` or a `plan`. A distribution too peaked for that is sampled gate by gate.
@@ -114,13 +117,16 @@ def sample(
     settings, circuit = Settings.of(**options), read_circuit(circuit)
     _check_unitary(circuit)
     n, rng = circuit.n_qubits, np.random.default_rng([settings.seed, 1])
-    good = rng.random(k) < fidelity
+    good = (spared := spared_bits(circuit, k, fidelity, rng)).any(axis=1)
     if open_qubits is None and open_count is None and not settings.plan:
         open_count = n if n <= _ALL_OPEN_QUBITS else _OPEN_COUNT
     qubits = open_qubits_for(circuit, max(2 * int(good.sum()), _LEAST_BATCHES), settings, open_qubits, open_count)
     shots = Samples.random(n, k, int(rng.integers(2**63)))
     ideal, method, found = _ideal(circuit, int(good.sum()), qubits, Drawer(settings, rng))
-    shots.words[good] = ideal.words
-    error, bound = (fidelity * found.error, fidelity * found.error_bound) if found else (0.0, 0.0)
+    shots.words[good] = ideal.words & spared[good] | shots.words[good] & ~spared[good]
+    drawn = (
+        fidelity if (spared[good] == spared[good][:1]).all() else 1.0
+    )  # at least the chance that a shot needs a draw
+    error, bound = (drawn * found.error, drawn * found.error_bound) if found else (0.0, 0.0)
     made = Sampled(n, shots.words, shots.counts, fidelity=float(fidelity), method=method)
     return replace(made, truncation_error=error, truncation_bound=bound)
