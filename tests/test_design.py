@@ -8,8 +8,6 @@ import numpy as np
 import pytest
 from qiskit.transpiler import CouplingMap
 from scipy.stats import unitary_group
-from xebnb.design.graphs import _coloured, _heavy_hex_sites, _neighbours
-from xebnb.design.prices import DepthPrices
 
 import xebnb
 from xebnb import Circuit, Gate, InputError, design, random_circuit
@@ -17,6 +15,8 @@ from xebnb.analysis.error_model import depth_of
 from xebnb.analysis.patches import components
 from xebnb.circuits.gates import _NAMED, gate
 from xebnb.circuits.state_vector import noisy_samples, state_vector
+from xebnb.design.graphs import _coloured, _heavy_hex_sites, _neighbours
+from xebnb.design.prices import DepthPrices
 from xebnb.formats.qasm.gates import library_gate, library_names
 
 GRID = random_circuit(3, 4, 12, pattern="EFGH")

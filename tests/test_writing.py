@@ -72,7 +72,8 @@ def test_qiskit_and_cirq_read_back_the_same_state(written, format):
     wide = [(name, library_gate(name).expand()[0].matrix, ()) for name in ("ccx", "cswap")]
     text = written(circuit := scrambled(4, [*named_gates(rng, 2), *wide, *matrices(rng, [2, 4, 8])], rng), format)
     for load in (qasm2.loads, QuantumCircuit.from_qasm_str) if format == "qasm2" else (qasm3.loads,):
-        assert (loaded := load(text)).count_ops()["measure"] == 4
+        loaded = load(text)
+        assert loaded.count_ops()["measure"] == 4
         assert_same_state(qiskit_state(loaded), circuit)
     assert_same_state(cirq.drop_terminal_measurements(circuit_from_qasm(text)).final_state_vector(), circuit)
 

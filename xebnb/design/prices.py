@@ -12,13 +12,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from .versions import shortened
-
 from ..analysis.layers import layers_of
 from ..api.fitting import diagrams_of, networks_of
 from ..api.planner import SearchOptions, search_plan
 from ..api.settings import Settings
 from ..circuits.gates import Circuit
+from .versions import shortened
 from ..experiments.tables import as_html, as_text
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
@@ -84,7 +83,7 @@ def _plot(prices: "DepthPrices", ax: "Axes") -> "Axes":
     ax.legend(frameon=False)
     return ax
 
-# %% ../../nbs/appendix/design/04_prices.ipynb #9f0e3aa0
+# %% ../../nbs/appendix/design/04_prices.ipynb #10bcfc70
 @dataclass(frozen=True, repr=False)
 class DepthPrices:
     """What it costs to verify a circuit that is shortened to each depth. `verify` takes each of the `plans`."""
@@ -94,7 +93,7 @@ class DepthPrices:
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        """For each `depth`: `cost`, `peak_bytes`, `predicted_seconds`, `affordable`, and whether its search `settled`."""
+        """For each `depth`: `cost`, `peak_bytes`, `predicted_seconds`, `affordable` and `settled` (its search)."""
         return _rows(self.plans, self.hours)
 
     @property

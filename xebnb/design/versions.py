@@ -16,15 +16,15 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
-from .cuts import Cut, patch_of_qubits
-from ..formats.synthesis import rotation_angle, same_gate, unitary_of
-from ..formats.writing import qasm_matrix
 
 from ..analysis.layers import Block, layers_of
 from ..analysis.patches import components
 from ..circuits.gates import Circuit, Gate, gate
+from .cuts import Cut, patch_of_qubits
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
+from ..formats.synthesis import rotation_angle, same_gate, unitary_of
+from ..formats.writing import qasm_matrix
 from ..support.errors import InputError, check_number
 from ..support.progress import say
 
@@ -76,7 +76,7 @@ def elided(circuit: CircuitLike, cut: Cut | None = None, *, keep: int | None = N
     check_number("keep", keep := (len(layers) + 1) // 2 if keep is None else keep, 0, len(layers), whole=True)
     return _cut_in(circuit, layers[: len(layers) - keep], patch_of_qubits(circuit, cut))
 
-# %% ../../nbs/appendix/design/03_versions.ipynb #4aadb9c6
+# %% ../../nbs/appendix/design/03_versions.ipynb #a3d97ea8
 def _kept_of(waiting: list[Gate], share: float) -> int:
     """How many of the one-qubit gates in a row make up this share."""
     pulses = [j for j, each in enumerate(waiting) if abs(each.matrix[0, 1]) > 1e-12]
@@ -89,11 +89,11 @@ def shortened(circuit: CircuitLike, depth: int) -> Circuit:
     check_number("depth", depth, 0, len(layers), whole=True)
     last, following = [(0, -1)] * circuit.n_qubits, [(len(layers) + 1, len(circuit.gates))] * circuit.n_qubits
     for number, layer in enumerate(layers, 1):
-        for block, qubit in ((block, qubit) for block in layer for qubit in block.qubits):
+        for qubit, indices in ((each, block.gates) for block in layer for each in block.qubits):
             if number <= depth:
-                last[qubit] = number, block.gates[-1]
+                last[qubit] = number, indices[-1]
             else:
-                following[qubit] = min(following[qubit], (number, block.gates[0]))
+                following[qubit] = min(following[qubit], (number, indices[0]))
     dropped = set[int]()
     for wire, (since, begin), (until, end) in zip(_wires(circuit), last, following, strict=True):
         waiting = [circuit.gates[j] for j in wire if begin < j < end]

@@ -14,6 +14,11 @@ from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
+
+from ..circuits.gates import ALIASES, Circuit, Gate, Matrix, gate, named_matrix, signature
+from ..circuits.operations import Operation, check_size, controlled, operation, unitary
+from ..circuits.recorder import MAX_QUBITS, Recorder, locating, recorded_circuit
+from .fields import looks_cut, parse_real
 from xebnb.formats.synthesis import (
     ROUNDING,
     canonical,
@@ -24,11 +29,6 @@ from xebnb.formats.synthesis import (
     same_gate,
     unitary_of,
 )
-
-from ..circuits.gates import ALIASES, Circuit, Gate, Matrix, gate, named_matrix, signature
-from ..circuits.operations import Operation, check_size, controlled, operation, unitary
-from ..circuits.recorder import MAX_QUBITS, Recorder, locating, recorded_circuit
-from .fields import looks_cut, parse_real
 from ..support.errors import InputError, naming
 from ..support.files import FilePath, read_text, write_atomically
 
@@ -208,7 +208,7 @@ def _two_qubit_gates(matrix: Matrix) -> list[Gate]:
     gates += [*on_both(before, named_matrix("rz", -2 * c)), gate("fs", 0, 1, parameters=[-2 * b, -4 * c])]
     return gates + on_both(after, named_matrix("id1"))
 
-# %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #7b6ec4b2
+# %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #6524a24e
 def _line(named: Gate, qubits: Sequence[int]) -> str:
     return " ".join(map(str, (named.name, *(qubits[j] for j in named.qubits), *named.parameters)))
 
@@ -217,9 +217,10 @@ def _controlled(matrix: Matrix, width: int) -> Gate | None:
     """The named gate on the last qubits that the others control, if the matrix is of that kind."""
     for targets in range(1, min(width, 3)):
         block, expected = matrix[-(2**targets) :, -(2**targets) :], np.eye(len(matrix), dtype=np.complex128)
-        for named in _guesses(Gate("", tuple(range(width - targets, width)), block)):
-            expected[-len(block) :, -len(block) :] = named.matrix
-            if np.abs(expected - matrix).max() < ROUNDING:
+        expected[-len(block) :, -len(block) :] = block
+        if np.abs(expected - matrix).max() < ROUNDING:
+            guesses = _guesses(Gate("", tuple(range(width - targets, width)), block))
+            if named := next((each for each in guesses if np.abs(each.matrix - block).max() < ROUNDING), None):
                 return named
     return None
 

@@ -6,7 +6,7 @@
 __all__ = ['ROUNDING', 'same_gate', 'rotation_angle', 'fsim_angles', 'euler_angles', 'unitary_of', 'Canonical', 'canonical',
            'narrow_gates']
 
-# %% ../../nbs/appendix/formats/05_synthesis.ipynb #32c12930
+# %% ../../nbs/appendix/formats/05_synthesis.ipynb #9ecac4e3
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.gates import Gate, Matrix, gate, named_matrix
+from ..circuits.gates import Gate, Matrix, gate
 from ..circuits.operations import check_size
 from ..support.errors import InputError
 

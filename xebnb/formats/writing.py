@@ -14,6 +14,14 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+
+from ..circuits.gates import Circuit, Gate, Matrix, named_matrix
+from ..circuits.operations import check_size
+from ..circuits.recorder import MAX_QUBITS
+from .circuit_sources import read_circuit
+from .inputs import CircuitLike
+from .qasm.gates import library_gate, library_names
+from .qsim import qsim_text
 from xebnb.formats.synthesis import (
     canonical,
     euler_angles,
@@ -23,14 +31,6 @@ from xebnb.formats.synthesis import (
     same_gate,
     unitary_of,
 )
-
-from ..circuits.gates import Circuit, Gate, Matrix, named_matrix
-from ..circuits.operations import check_size
-from ..circuits.recorder import MAX_QUBITS
-from .circuit_sources import read_circuit
-from .inputs import CircuitLike
-from .qasm.gates import library_gate, library_names
-from .qsim import qsim_text
 from ..support.errors import InputError, check_choice, naming
 from ..support.files import FilePath, check_writable, write_atomically
 from ..support.progress import say
@@ -133,10 +133,11 @@ class _Vocabulary:
         self.split.add(each.name)
         return [line for piece in narrow_gates(unitary_of(each), each.qubits) for line in self.statements(piece)]
 
-# %% ../../nbs/appendix/formats/06_writing.ipynb #e7857ca8
-_KEYWORDS = """angle array barrier bit bool box break cal case complex const continue cos creg ctrl def default defcal delay
-duration else end euler exp extern false float for gate if im in include input int inv let ln measure mutable negctrl nop
-opaque output pi pow qreg qubit readonly reset return sin sqrt stretch switch tan tau true uint void while CX U"""
+# %% ../../nbs/appendix/formats/06_writing.ipynb #2e28d01e
+_KEYWORDS = """angle array barrier bit bool box break cal case complex const continue cos creg ctrl def default
+defcal delay duration else end euler exp extern false float for gate if im in include input int inv let ln measure
+mutable negctrl nop opaque output pi pow qreg qubit readonly reset return sin sqrt stretch switch tan tau true uint
+void while CX U"""
 
 
 def _free_name(wanted: str, taken: set[str], version: int) -> str:
