@@ -90,6 +90,7 @@ website:
         contents:
           - reference/circuit_formats.ipynb
           - reference/command_line.ipynb
+          - reference/error_model.ipynb
           - reference/limits.ipynb
           - reference/python.ipynb
           - reference/shot_formats.ipynb
@@ -105,6 +106,10 @@ website:
               - appendix/analysis/01_checks.ipynb
               - appendix/analysis/02_diagnosis.ipynb
               - appendix/analysis/03_figures.ipynb
+              - appendix/analysis/20_layers.ipynb
+              - appendix/analysis/21_rates.ipynb
+              - appendix/analysis/22_calibrations.ipynb
+              - appendix/analysis/23_rate_fit.ipynb
               - appendix/analysis/30_cross_checks.ipynb
           - section: "Circuits"
             contents:
@@ -147,6 +152,12 @@ website:
               - appendix/cuda/08_timing.ipynb
               - appendix/cuda/09_device.ipynb
               - appendix/cuda/10_backend.ipynb
+          - section: "Design"
+            contents:
+              - appendix/design/01_graphs.ipynb
+              - appendix/design/02_cuts.ipynb
+              - appendix/design/03_versions.ipynb
+              - appendix/design/04_prices.ipynb
           - section: "Engine"
             contents:
               - appendix/engine/01_settings.ipynb
@@ -173,6 +184,8 @@ website:
               - appendix/formats/02_circuit_sources.ipynb
               - appendix/formats/03_inputs.ipynb
               - appendix/formats/04_amplitudes.ipynb
+              - appendix/formats/05_synthesis.ipynb
+              - appendix/formats/06_writing.ipynb
               - section: "Cirq"
                 contents:
                   - appendix/formats/cirq/01_gates.ipynb
