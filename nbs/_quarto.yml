@@ -71,6 +71,7 @@ website:
           - 5_xeb/05_pooling.ipynb
           - 5_xeb/06_patches.ipynb
           - 5_xeb/07_error_model.ipynb
+          - 5_xeb/08_cross_checks.ipynb
       - section: "6. The interface"
         contents:
           - 6_interface/01_options.ipynb
@@ -85,7 +86,7 @@ website:
           - guides/03_long_runs.ipynb
           - guides/04_gpu.ipynb
           - guides/05_sampling.ipynb
-          - guides/06_contributing.ipynb
+          - guides/07_contributing.ipynb
       - section: "Reference"
         contents:
           - reference/circuit_formats.ipynb
