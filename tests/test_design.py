@@ -183,14 +183,15 @@ def test_prices_rise_and_their_plans_verify():
     short = design.shortened(GRID, 8)
     assert xebnb.verify(short, noisy_samples(short, 100, fidelity=1), plan=prices.plans[8]).shots == 100
 
-    def judged(*searches):
+    def judged(*searches, seconds=15):
         plans = [replace(prices.plans[8], predicted_seconds=3600 * hours, spread=spread) for hours, spread in searches]
-        made = DepthPrices(dict(enumerate(plans, 1)), 1)
+        made = DepthPrices(dict(enumerate(plans, 1)), {1: seconds, 2: seconds}, 1)
         assert ("not ruled out" in str(made)) != made.sure
         return made.deepest, made.sure
 
     assert judged((0.5, 3), (5, 1.1)) == (1, True)
     assert judged((0.5, 1), (5, 3)) == judged((0.5, 1), (5, None)) == judged((0.5, 1), (1.5, 1)) == (1, False)
+    assert judged((0.5, 1), (5, 1.1), seconds=1) == (1, False)
     assert judged((2, 3), (0.5, 1)) == (None, False)
 
 

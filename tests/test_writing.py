@@ -126,6 +126,12 @@ def test_qubits_registers_and_the_order_of_a_shot_are_kept(written, labels, form
     assert_same_state(state_vector(back), circuit)
 
 
+def test_qsim_measures_at_most_63_qubits_in_a_line(written):
+    labels = tuple(map(str, range(70)))[::-1]
+    text = written(Circuit(70, (), labels=labels), "qsim")
+    assert [len(line.split()) - 2 for line in text.splitlines()[1:]] == [63, 7] and read_circuit(text).labels == labels
+
+
 def test_names_that_openqasm_forbids_are_changed_with_a_note(written, capsys):
     circuit = Circuit(4, [gate("h", 0)], registers=(("x", 1), ("q(0),q(1)", 1), ("M", 1), ("q", 1)))
     assert [each.name for each in qasm2.loads(written(circuit, "qasm2")).cregs] == ["x_", "q_0_q_1_", "reg_M", "q"]

@@ -107,16 +107,16 @@ def _couplers(edges: Any) -> list[tuple[Hashable, Hashable]]:
         raise InputError("the graph has no edges")
     return list(couplers.values())
 
-# %% ../../nbs/appendix/design/01_graphs.ipynb #dfc23647
+# %% ../../nbs/appendix/design/01_graphs.ipynb #9523fc8b
 def random_on_graph(
     edges: Any, depth: int, *, gate: str | Gate | ArrayLike = "cz", one_qubit: str | None = None, seed: int = 0
 ) -> Circuit:
     """A random circuit of `depth` layers on `edges`: pairs of qubits, a networkx graph or Qiskit's `CouplingMap`.
 
     The edges are coloured, and each layer has the two-qubit `gate` on one colour: "cz", "cx", "ecr", "rzz" (by π/2),
-    "iswap", "fsim" (Sycamore's), a `Gate` or a matrix. Around the layers stand Haar-random gates, spelled as `one_qubit`
-    says: "sx" (rz sx rz sx rz), "u1q" (u1q rz) or "u3", by default to suit the `gate`. The qubits are the ends of
-    the edges in sorted order, and keep their numbers or names as labels.
+    "iswap", "fsim" (Sycamore's), a `Gate` or a matrix. Around the layers stand Haar-random gates, spelled as
+    `one_qubit` says: "sx" (rz sx rz sx rz), "u1q" (u1q rz) or "u3", by default to suit the `gate`. The qubits are the
+    ends of the edges in sorted order, and keep their numbers or names as labels.
     """
     check_number("seed", seed, 0, 2**64, whole=True)
     couplers = _couplers(edges)

@@ -30,13 +30,17 @@ from ..support.units import format_bytes, format_seconds
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/appendix/design/04_prices.ipynb #cbbe5944
-def _rows(plans: dict[int, Plan], hours: float) -> list[dict[str, Any]]:
+# %% ../../nbs/appendix/design/04_prices.ipynb #fb7af35f
+_LONG_ENOUGH_SECONDS = 10
+
+
+def _rows(plans: dict[int, Plan], searched: dict[int, float], hours: float) -> list[dict[str, Any]]:
     rows, seconds, cost = [], 0.0, 0.0
     for depth, plan in sorted(plans.items()):
         seconds, cost = max(seconds, plan.predicted_seconds), max(cost, plan.cost)
         price = {"depth": depth, "cost": cost, "peak_bytes": plan.peak_bytes, "predicted_seconds": seconds}
-        settled = plan.spread <= SETTLED if plan.spread else plan.tree.leaves <= 2
+        long_enough = searched[depth] >= min(plan.predicted_seconds, _LONG_ENOUGH_SECONDS)
+        settled = plan.spread <= SETTLED and long_enough if plan.spread else plan.tree.leaves <= 2
         rows.append(price | {"affordable": seconds <= 3600 * hours, "settled": settled})
     return rows
 
@@ -83,18 +87,19 @@ def _plot(prices: "DepthPrices", ax: "Axes") -> "Axes":
     ax.legend(frameon=False)
     return ax
 
-# %% ../../nbs/appendix/design/04_prices.ipynb #10bcfc70
+# %% ../../nbs/appendix/design/04_prices.ipynb #f3eed07e
 @dataclass(frozen=True, repr=False)
 class DepthPrices:
     """What it costs to verify a circuit that is shortened to each depth. `verify` takes each of the `plans`."""
 
     plans: dict[int, Plan]  # by depth
+    searched: dict[int, float]  # the seconds of search that each depth has had
     hours: float
 
     @property
     def rows(self) -> list[dict[str, Any]]:
         """For each `depth`: `cost`, `peak_bytes`, `predicted_seconds`, `affordable` and `settled` (its search)."""
-        return _rows(self.plans, self.hours)
+        return _rows(self.plans, self.searched, self.hours)
 
     @property
     def deepest(self) -> int | None:
@@ -117,20 +122,22 @@ class DepthPrices:
     def _repr_html_(self) -> str:
         return f"{as_html(_table(self.rows))}<p>{html.escape(_verdict(self))}</p>"
 
-# %% ../../nbs/appendix/design/04_prices.ipynb #80c4a92a
+# %% ../../nbs/appendix/design/04_prices.ipynb #a5e6c90d
 _MOST_ROWS = 20
 _HOPELESS = 1e4  # times the hours allowed
 
 
 class _Pricer:
     def __init__(self, circuit: Circuit, k: int, hours: float, settings: Settings, searching: SearchOptions) -> None:
-        self.prices, self._circuit, self._k = DepthPrices({}, hours), circuit, k
+        self.prices, self._circuit, self._k = DepthPrices({}, {}, hours), circuit, k
         self._settings, self._searching = replace(settings, progress=False), searching
+        self._seeds = itertools.count(settings.seed % 2**32, 2)  # a search uses two
 
     def search(self, depth: int, seconds: float) -> float:
         """Price a depth, and return its predicted seconds."""
         plans, variants = self.prices.plans, diagrams_of(networks_of(shortened(self._circuit, depth)))
-        settings = replace(self._settings, plan=plans.get(depth), seconds=seconds)
+        settings = replace(self._settings, plan=plans.get(depth), seconds=seconds, seed=next(self._seeds))
+        self.prices.searched[depth] = self.prices.searched.get(depth, 0) + seconds
         plans[depth] = search_plan(variants, self._k, settings, self._searching)
         return plans[depth].predicted_seconds
 
@@ -151,7 +158,7 @@ def _depths(circuit: Circuit, depths: Iterable[int] | None) -> list[int]:
         check_number("each depth", depth, 1, full, whole=True)
     return sorted(set(map(int, listed)))
 
-# %% ../../nbs/appendix/design/04_prices.ipynb #1e9bde8a
+# %% ../../nbs/appendix/design/04_prices.ipynb #e80525ab
 def price_by_depth(
     circuit: CircuitLike,
     shots: int,
@@ -181,8 +188,8 @@ def price_by_depth(
     pricer, share, price = _Pricer(circuit, shots, hours, settings, searching), seconds / 2 / len(listed), 0.0
     with progress_bar("Pricing", progress) as advance:
         for done, depth in enumerate(listed, 1):
-            price = pricer.search(depth, first := min(share, price))
-            if price > 4 * first and first < share:
+            price = pricer.search(depth, first := min(share, max(2 * price, 0.02)))
+            if price > first and first < share:
                 price = pricer.search(depth, min(share, price))
             advance(done / len(listed) / 2)
             if depths is None and price > _HOPELESS * 3600 * hours:

@@ -239,7 +239,7 @@ def _spelling(each: Gate) -> tuple[list[Gate], int, complex]:
         return [], 0, 1
     return gates, 0, complex(np.vdot(_product(gates, width), matrix)) / len(matrix)
 
-# %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #3a0f2e43
+# %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #51f103ee
 def _lines(each: Gate, numbers: Sequence[int], split: set[str]) -> Iterator[tuple[str, list[int], complex]]:
     """The lines of a gate without their times, each with its qubits and the phase that it lacks."""
     qubits = [numbers[qubit] for qubit in each.qubits]
@@ -269,7 +269,9 @@ def qsim_text(
         check_size(len(lines))
     if abs(angle := float(np.angle(phase))) > ROUNDING:
         lines.append(f"{time} p {angle}")
-    return "\n".join(lines) + (f"\n{time + 1} m {' '.join(map(str, numbers))}\n" if measured else "\n"), split
+    for first in range(0, len(numbers) * measured, 63):  # the most that qsim measures in one line
+        lines.append(f"{time + 1} m {' '.join(map(str, numbers[first : first + 63]))}")
+    return "\n".join([*lines, ""]), split
 
 
 def write_qsim(circuit: Circuit, path: FilePath) -> None:
