@@ -118,6 +118,17 @@ def test_versions_keep_the_qubits_and_the_shot(version):
     assert components(design.patched(source, ["$4", "$9"])) == [(0, 1), (2, 3)]
 
 
+def test_a_shortened_circuit_is_the_one_with_fewer_cycles():
+    assert design.shortened(random_circuit(4, 4, 12), 5) == random_circuit(4, 4, 5)
+    assert design.shortened(design.heavy_hex(14, 8), 4) == design.heavy_hex(14, 4)
+
+
+def test_googles_deepest_circuit_shortens_to_the_layout_of_a_shallower_one(data):
+    deep, shallow = (xebnb.read_circuit(data / f"sycamore/circuit_n53_m{m}_s0_e0_pABCDCDAB.qsim") for m in (20, 12))
+    assert pairs_of(design.shortened(deep, 12)) == pairs_of(shallow)
+    assert sorted(map(len, components(design.patched(deep)))) == [26, 27]
+
+
 def test_a_cut_whose_side_falls_apart_is_mentioned(capsys):
     design.patched(GRID)
     assert capsys.readouterr().err == ""

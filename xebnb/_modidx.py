@@ -1046,6 +1046,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                            'xebnb/design/versions.py'),
                                        'xebnb.design.versions._kept_of': ( 'appendix/design/versions.html#_kept_of',
                                                                            'xebnb/design/versions.py'),
+                                       'xebnb.design.versions._layers': ( 'appendix/design/versions.html#_layers',
+                                                                          'xebnb/design/versions.py'),
                                        'xebnb.design.versions._other_angles': ( 'appendix/design/versions.html#_other_angles',
                                                                                 'xebnb/design/versions.py'),
                                        'xebnb.design.versions._wires': ('appendix/design/versions.html#_wires', 'xebnb/design/versions.py'),

@@ -45,7 +45,18 @@ def _wires(circuit: Circuit) -> list[list[int]]:
             wires[qubit].append(j)
     return wires
 
-# %% ../../nbs/appendix/design/03_versions.ipynb #b297a450
+# %% ../../nbs/appendix/design/03_versions.ipynb #96d4e4bd
+def _layers(circuit: Circuit) -> list[list[Block]]:
+    earliest, wires, cycles = layers_of(circuit), _wires(circuit), list[list[Block]]()
+    for block in sorted(itertools.chain(*earliest), key=lambda each: each.gates):
+        start = cycles[-1][0].gates[0] if cycles else 0
+        busy = (wires[qubit][bisect(wires[qubit], start - 1)] < block.gates[0] for qubit in block.qubits)
+        if not cycles or any(busy):
+            cycles.append([])
+        cycles[-1].append(block)
+    return cycles if len(cycles) == len(earliest) else earliest
+
+# %% ../../nbs/appendix/design/03_versions.ipynb #3cc48de5
 def _cut_in(circuit: Circuit, layers: list[list[Block]], patch_of: list[int]) -> Circuit:
     wires, dropped = _wires(circuit), set[int]()
     for block in itertools.chain(*layers):
@@ -72,11 +83,11 @@ def elided(circuit: CircuitLike, cut: Cut | None = None, *, keep: int | None = N
 
     The cut is as in `patched`. The more layers keep their gates, the nearer the price is to the full circuit's.
     """
-    layers = layers_of(circuit := read_circuit(circuit))
+    layers = _layers(circuit := read_circuit(circuit))
     check_number("keep", keep := (len(layers) + 1) // 2 if keep is None else keep, 0, len(layers), whole=True)
     return _cut_in(circuit, layers[: len(layers) - keep], patch_of_qubits(circuit, cut))
 
-# %% ../../nbs/appendix/design/03_versions.ipynb #a3d97ea8
+# %% ../../nbs/appendix/design/03_versions.ipynb #baa78476
 def _kept_of(waiting: list[Gate], share: float) -> int:
     """How many of the one-qubit gates in a row make up this share."""
     pulses = [j for j, each in enumerate(waiting) if abs(each.matrix[0, 1]) > 1e-12]
@@ -85,7 +96,7 @@ def _kept_of(waiting: list[Gate], share: float) -> int:
 
 def shortened(circuit: CircuitLike, depth: int) -> Circuit:
     """The first `depth` layers of two-qubit gates, with the one-qubit gates before, between and just after them."""
-    layers = layers_of(circuit := read_circuit(circuit))
+    layers = _layers(circuit := read_circuit(circuit))
     check_number("depth", depth, 0, len(layers), whole=True)
     last, following = [(0, -1)] * circuit.n_qubits, [(len(layers) + 1, len(circuit.gates))] * circuit.n_qubits
     for number, layer in enumerate(layers, 1):

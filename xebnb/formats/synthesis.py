@@ -97,7 +97,7 @@ def canonical(matrix: Matrix) -> Canonical:
     a, b, c = (_SIGNS @ phases / 4).tolist()
     return Canonical(_factors(vectors.T), (a, b, c), _factors(inner @ vectors * np.exp(-1j * phases)))
 
-# %% ../../nbs/appendix/formats/05_synthesis.ipynb #d75817fb
+# %% ../../nbs/appendix/formats/05_synthesis.ipynb #68b09134
 def _multiplexed(name: str, angles: NDArray[Any], qubits: Sequence[int]) -> Iterator[Gate]:
     """Rotate the first qubit by `angles[j]` where the others spell j."""
     size = len(angles)
@@ -108,7 +108,7 @@ def _multiplexed(name: str, angles: NDArray[Any], qubits: Sequence[int]) -> Iter
         yield gate("cnot", qubits[-(code ^ following).bit_length()], qubits[0])
 
 
-def _either(if_zero: Matrix, if_one: Matrix, qubits: tuple[int, ...]) -> Iterator[Gate]:
+def _either(if_zero: NDArray[Any], if_one: NDArray[Any], qubits: tuple[int, ...]) -> Iterator[Gate]:
     """One of two gates on the other qubits, as the first qubit says."""
     from scipy.linalg import schur
 
