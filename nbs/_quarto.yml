@@ -110,6 +110,7 @@ website:
               - appendix/analysis/21_rates.ipynb
               - appendix/analysis/22_calibrations.ipynb
               - appendix/analysis/23_rate_fit.ipynb
+              - appendix/analysis/30_cross_checks.ipynb
           - section: "Circuits"
             contents:
               - appendix/circuits/01_gates.ipynb
