@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import cluster
+import coverage_runs
 import launches
 import limits
 import search
@@ -28,7 +29,7 @@ def benchmarks(search_seconds: float, seeds: int) -> dict[str, Callable[[], Iter
         search.networks,
         speed.efficiency,
     ]
-    plain += [wider.batches, wider.any_network, wider.sampling, cluster.two_workers]
+    plain += [wider.batches, wider.any_network, wider.sampling, cluster.two_workers, coverage_runs.coverage]
     plain += [
         speed.cz_grids,
         search.diagonal_gates,

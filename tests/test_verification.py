@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import xebnb
 from xebnb import Circuit, InputError, Samples, analysis
-from xebnb.api import results, verification
+from xebnb.api import background, verification
 from xebnb.api.results import Verification
 from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import noisy_samples, state_vector
@@ -44,7 +44,7 @@ def warned(result, phrase):
 def jobs(monkeypatch):
     """The settings of each contraction that `verify` runs."""
     seen, run_task = [], verification.run_task
-    for module in (verification, results):
+    for module in (verification, background):
         monkeypatch.setattr(module, "run_task", lambda task, own: seen.append(own) or run_task(task, own))
     return seen
 
