@@ -98,7 +98,9 @@ def patched(qubits: int, depth: int, shots: int, rng: Random, fidelity: float, c
     (left, first), (right, second) = (instance(qubits, depth, int(seed)) for seed in rng.integers(circuits, size=2))
     moved = (replace(each, qubits=tuple(qubit + qubits for qubit in each.qubits)) for each in right.gates)
     a, b = (draw(shots, rng, fidelity**0.5) for draw in (first, second))
-    both = replace(Samples.from_bits(np.hstack([a.bits(), b.bits()])), amplitudes=np.multiply(a.amplitudes, b.amplitudes))  # type: ignore[arg-type]
+    both = replace(
+        Samples.from_bits(np.hstack([a.bits(), b.bits()])), amplitudes=np.multiply(a.amplitudes, b.amplitudes)
+    )  # type: ignore[arg-type]
     return xebnb.verify(Circuit(2 * qubits, (*left.gates, *moved)), both, amplitudes=both, seconds=0, progress=False)
 
 
@@ -130,7 +132,11 @@ def covered(experiment: Experiment, count: int, seed: int = 0) -> dict[str, Any]
         hits += bool(low <= fidelity <= high)
         errors.append(estimate.value - fidelity)
         estimators[result.estimator] += 1
-    figures = {"covered": hits / count, "mean_error": float(np.mean(errors)), "rms_error": float(np.hypot.reduce(errors) / count**0.5)}
+    figures = {
+        "covered": hits / count,
+        "mean_error": float(np.mean(errors)),
+        "rms_error": float(np.hypot.reduce(errors) / count**0.5),
+    }
     return {"experiments": count, **figures, "estimators": dict(estimators.most_common())}
 
 

@@ -105,6 +105,9 @@ website:
               - appendix/analysis/01_checks.ipynb
               - appendix/analysis/02_diagnosis.ipynb
               - appendix/analysis/03_figures.ipynb
+              - appendix/analysis/04_scrambling.ipynb
+              - appendix/analysis/05_headline.ipynb
+              - appendix/analysis/06_records.ipynb
           - section: "Circuits"
             contents:
               - appendix/circuits/01_gates.ipynb
@@ -155,6 +158,7 @@ website:
               - appendix/engine/05_engine.ipynb
               - appendix/engine/06_results.ipynb
               - appendix/engine/07_subscripts.ipynb
+              - appendix/engine/08_background.ipynb
           - section: "Experiments"
             contents:
               - appendix/experiments/01_matching.ipynb
@@ -172,6 +176,7 @@ website:
               - appendix/formats/02_circuit_sources.ipynb
               - appendix/formats/03_inputs.ipynb
               - appendix/formats/04_amplitudes.ipynb
+              - appendix/formats/05_outcomes.ipynb
               - section: "Cirq"
                 contents:
                   - appendix/formats/cirq/01_gates.ipynb

@@ -12,13 +12,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from xebnb.analysis.headline import Moments
+from xebnb.analysis.records import rescored
+from xebnb.analysis.scrambling import expected_collision
 
 import xebnb
 from xebnb import Circuit, Gate, InputError, Samples, analysis
 from xebnb.analysis.diagnosis import kind_of
-from xebnb.analysis.headline import Moments
-from xebnb.analysis.records import rescored
-from xebnb.analysis.scrambling import expected_collision
 from xebnb.api import background, verification
 from xebnb.api.results import Verification, rebuilt
 from xebnb.circuits.gates import gate

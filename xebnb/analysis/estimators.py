@@ -6,9 +6,10 @@
 __all__ = ['FLAT', 'scaled_probabilities', 'Estimate', 'linear', 'logarithmic', 'heavy_output', 'fisher_information',
            'max_likelihood', 'collision_ratio', 'unbiased_linear']
 
-# %% ../../nbs/5_xeb/02_estimators.ipynb #970f43ae
+# %% ../../nbs/5_xeb/02_estimators.ipynb #3d45f0a8
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ def scaled_probabilities(amplitudes: ArrayLike, n_qubits: int) -> NDArray[np.flo
         x: NDArray[np.float64] = np.ldexp(sizes, n_qubits // 2) ** 2 * 2 ** (n_qubits % 2)
     return x
 
-# %% ../../nbs/5_xeb/02_estimators.ipynb #4c25f735
+# %% ../../nbs/5_xeb/02_estimators.ipynb #ea644b51
 @dataclass(frozen=True)
 class Estimate:
     """A fidelity with its empirical standard error, and the one that Porter–Thomas predicts. NaN means undefined."""
@@ -33,9 +34,12 @@ class Estimate:
     value: float
     stderr: float
     model_stderr: float
+    bounds: Callable[[float], tuple[float, float]] | None = field(default=None, kw_only=True, repr=False, compare=False)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The confidence interval, from `stderr` and the normal law. For a few dozen shots it is only a guide."""
+        """The confidence interval: `bounds(level)` if there are any, or else from `stderr` and the normal law."""
+        if self.bounds:
+            return self.bounds(level)
         reach = normal_reach(level) * self.stderr
         return self.value - reach, self.value + reach
 

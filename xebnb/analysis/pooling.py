@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ResultDict', 'records_of', 'column', 'Pooled', 'pool']
 
-# %% ../../nbs/5_xeb/05_pooling.ipynb #4f7d5fd6
+# %% ../../nbs/5_xeb/05_pooling.ipynb #cb6dc2f0
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,6 +13,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from .headline import clear_of_zero
+from .records import Joint, joint_headline, law_expected, weighted_mean
 
 from .checks import for_json, normal_reach
 from .diagnosis import disagreement, no_signal
@@ -55,11 +57,12 @@ def _resampled(
         moves.append(pulls[picks].sum(axis=1) / weights[picks].sum(axis=1) * math.sqrt(m / max(m - 1, 1)))
     return np.concatenate(moves, dtype=np.float64)
 
-# %% ../../nbs/5_xeb/05_pooling.ipynb #77723868
+# %% ../../nbs/5_xeb/05_pooling.ipynb #fb1a16db
 @dataclass(frozen=True)
 class Pooled(Estimate):
     """The mean over all shots of many circuits. `stderr` is over circuits, and `shot_stderr` from the shots alone."""
 
+    estimator: str
     shot_stderr: float
     circuits: int
     shots: int
@@ -74,28 +77,34 @@ class Pooled(Estimate):
         reach, upper = normal_reach(level), (1 + level) / 2
         widening = float(stdtrit(max(self.circuits - 1, 1), upper)) / reach
         down, up = widening * np.quantile(self._moves, [1 - upper, upper], method="weibull")
-        least = reach * self.shot_stderr
-        return self.value - max(-float(down), least), self.value + max(float(up), least)
+        low, high = Estimate(self.value, self.shot_stderr, math.nan, bounds=self.bounds).interval(level)
+        low, high = min(self.value + float(down), low), max(self.value + float(up), high)
+        return (max(low, 0.0), min(high, 1.0)) if self.estimator == "return_probability" else (low, high)
 
     def to_dict(self) -> dict[str, Any]:
         """The numbers, ready for JSON, with the 95% interval from `low` to `high`."""
         low, high = map(for_json, self.interval())
         spread = {"shot_stderr": for_json(self.shot_stderr), "low": low, "high": high}
         remarks = {"warnings": list(self.warnings), "notes": list(self.notes)}
-        return super().to_dict() | spread | {"circuits": self.circuits, "shots": self.shots} | remarks
+        return (
+            super().to_dict()
+            | spread
+            | {"estimator": self.estimator, "circuits": self.circuits, "shots": self.shots}
+            | remarks
+        )
 
-# %% ../../nbs/5_xeb/05_pooling.ipynb #5c5f1a3a
-def _remarks(
-    records: list[ResultDict], weights: NDArray[np.float64], value: float, noise: float
-) -> list[tuple[str, bool]]:
+# %% ../../nbs/5_xeb/05_pooling.ipynb #5ada0565
+def _remarks(records: list[ResultDict], weights: NDArray[np.float64], joint: Joint) -> list[tuple[str, bool]]:
     shots, orders = sum(each["shots"] for each in records), {each.get("bit_order", "big") for each in records}
-    remarks: list[tuple[str, bool]] = [*no_signal(value, noise, shots=shots, bit_order=min(orders))]
-    if not any(each.get("patches") for each in records):
+    remarks: list[tuple[str, bool]] = []
+    if not clear_of_zero(joint.estimator, joint.estimate):
+        remarks += no_signal(joint.estimate.value, joint.estimate.stderr, shots=shots, bit_order=min(orders))
+    if all(law_expected(each) for each in records):
         means = (float(weights @ column(records, name)) for name in ("linear", "log", "heavy_output"))
         remarks += disagreement(*means, shots=shots, qubits=min(each.get("qubits", 64) for each in records))
     return remarks
 
-# %% ../../nbs/5_xeb/05_pooling.ipynb #8ecee0ad
+# %% ../../nbs/5_xeb/05_pooling.ipynb #366da89f
 def pool(results: Iterable[Any], estimator: str = "fidelity", *, resamples: int = 2000, seed: int = 0) -> Pooled:
     """Pool an `estimator` over circuits. Each result is a `Verification`, or its `to_dict()` as read back from JSON."""
     check_choice("estimator", estimator, ("fidelity", *ESTIMATORS))
@@ -103,13 +112,14 @@ def pool(results: Iterable[Any], estimator: str = "fidelity", *, resamples: int 
     records = records_of(results)
     shots = [int(record["shots"]) for record in records]
     weights = np.array(shots) / float(sum(shots))
-    values, stderrs, models = (column(records, estimator, each) for each in ("value", "stderr", "model_stderr"))
+    figures = np.array([column(records, estimator, each) for each in ("value", "stderr", "model_stderr")])
     if estimator == "max_likelihood" and min(shots) < 1000:
-        values = stderrs = models = np.full(len(records), math.nan)
-    value, moves = float(weights @ values), _resampled(values, weights, resamples, seed)
-    shot_stderr = math.hypot(*(weights * np.where(np.isnan(stderrs), models, stderrs)))
-    stderr = max(math.hypot(*moves) / math.sqrt(resamples), shot_stderr)
-    remarks = _remarks(records, weights, value, shot_stderr)
+        figures[:] = math.nan
+    joint = weighted_mean(estimator, figures, weights)
+    joint = joint_headline(records, joint) if estimator == "fidelity" else joint
+    own, moves = joint.estimate, _resampled(joint.values, weights, resamples, seed)
+    stderr = max(math.hypot(*moves) / math.sqrt(resamples), own.stderr)
+    remarks = _remarks(records, weights, joint)
     warnings, notes = (tuple(text for text, warns in remarks if warns == kind) for kind in (True, False))
-    model_stderr = math.hypot(*(weights * models))
-    return Pooled(value, stderr, model_stderr, shot_stderr, len(records), sum(shots), warnings, notes, moves)
+    rest = joint.estimator, own.stderr, len(records), sum(shots), warnings, notes, moves
+    return Pooled(own.value, stderr, own.model_stderr, *rest, bounds=own.bounds)

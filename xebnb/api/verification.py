@@ -5,50 +5,60 @@
 # %% auto #0
 __all__ = ['verify']
 
-# %% ../../nbs/6_interface/04_verification.ipynb #9a03a013
+# %% ../../nbs/6_interface/04_verification.ipynb #a4272c50
 import os
 from dataclasses import replace
 from typing import Any, Unpack
 
-from ..analysis.error_model import ErrorModel, depth_of
+from .background import background, check_possible
+
+from ..analysis.diagnosis import is_outcome
+from ..analysis.error_model import ErrorModel
 from .amplitudes import circuit_task
 from .engine import Timings, run_task
 from .options import Options
-from .results import Verification, background, check_possible, given_values
+from .results import Background, Verification, about_circuit, given_outcome, given_values
 from .settings import Settings
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike, SamplesLike, read_samples
 from ..support.errors import InputError
 
-# %% ../../nbs/6_interface/04_verification.ipynb #31fa230d
+# %% ../../nbs/6_interface/04_verification.ipynb #7e13eb58
 def verify(
     circuit: CircuitLike = None,
     samples: SamplesLike = None,
     *,
     amplitudes: Any = None,
+    ideal: Any = None,
     bit_order: str | None = None,
     error_model: ErrorModel | None = None,
     unbiased: bool | None = None,
     **options: Unpack[Options],
 ) -> Verification:
-    """The cross-entropy fidelity of shots measured on `circuit`. The options are those of `xebnb.amplitudes`.
+    """The fidelity of shots measured on `circuit`. The options are those of `xebnb.amplitudes`.
 
     The circuit may be `None` if the samples carry their amplitudes, or with `amplitudes`, a file or dictionary of
     amplitudes or probabilities by bitstring. An `error_model` adds the fidelity that it predicts. The unbiased linear
     estimator needs all 2^n probabilities: they are computed where that is cheap, or as `unbiased` says.
+
+    A mirror circuit is scored by how often it returns its `ideal` outcome: a bitstring written as the shots are, a list
+    of bits from bit 0, or a file. NAME_ideal_bitstring.json is found beside NAME_counts.json, unless `ideal` is `False`.
+    Then nothing is contracted, and the circuit may be `None`.
     """
     if samples is None:
         raise InputError("there are no shots to verify: call verify(circuit, samples) or verify(samples=samples)")
     settings, circuit = Settings.of(**options), None if circuit is None else read_circuit(circuit)
-    check_possible(circuit, error_model, unbiased, settings)
-    predicted = error_model.predict(circuit) if error_model else None
     shots = read_samples(samples, circuit=circuit, bit_order=bit_order)
     if not shots.shots:
         raise InputError("there are no shots to verify", samples if isinstance(samples, str | os.PathLike) else None)
+    shots, outcome = given_outcome(circuit, shots, ideal, samples, amplitudes)
+    check_possible(circuit, error_model, None if outcome else unbiased, settings)
+    about = about_circuit(circuit, error_model)
+    if outcome:
+        return Verification(shots, 1.0 * is_outcome(shots, outcome), background=Background(ideal=outcome, **about))
     (shots, values), plan, timings = given_values(circuit, shots, amplitudes, bit_order), None, None
     if values is None:
         run = run_task(circuit_task(circuit, shots, settings), settings)
         values, plan, timings = run.values, run.plan, Timings(run)
-    known = background(circuit, shots, values, settings, unbiased)
-    depth = None if circuit is None else depth_of(circuit)
-    return Verification(shots, values, plan, timings, replace(known, depth=depth, predicted=predicted))
+    known = background(circuit, shots, values, settings, unbiased, given=plan is None)
+    return Verification(shots, values, plan, timings, replace(known, **about))
