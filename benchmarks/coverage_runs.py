@@ -65,8 +65,8 @@ def state_shots(state: NDArray[Any], shots: int, rng: Random, fidelity: float) -
 
 @cache
 def instance(qubits: int, depth: int, seed: int) -> tuple[Circuit, Callable[[int, Random, float], Samples]]:
-    """A circuit and a way to draw its shots: Sycamore-style on two rows up to 12 qubits, and a chain beyond."""
-    if qubits > 12:
+    """A circuit and a way to draw its shots: Sycamore-style on two rows from 16 cycles up, and else a chain."""
+    if depth < 16:
         circuit = chain(qubits, depth, np.random.default_rng(seed))
         return circuit, partial(chain_shots, matrix_product_state(circuit))
     circuit = xebnb.random_circuit(2, qubits // 2, depth, seed=seed)

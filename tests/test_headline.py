@@ -12,13 +12,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from xebnb.analysis.headline import Moments
-from xebnb.analysis.records import rescored
-from xebnb.analysis.scrambling import expected_collision
 
 import xebnb
 from xebnb import Circuit, Gate, InputError, Samples, analysis
 from xebnb.analysis.diagnosis import kind_of
+from xebnb.analysis.headline import Moments
+from xebnb.analysis.records import rescored
+from xebnb.analysis.scrambling import expected_collision
 from xebnb.api import background, verification
 from xebnb.api.results import Verification, rebuilt
 from xebnb.circuits.gates import gate
@@ -72,7 +72,7 @@ def test_published_circuits_count_as_deep_and_shallow_ones_do_not(data):
         circuit = xebnb.read_circuit(data / name)
         return Moments(expected_collision=expected_collision(circuit)).deep(circuit.n_qubits)
 
-    google = ["n18_m14_s0_e0_pEFGH", "n30_m14_s0_e0_pEFGH", "n53_m14_s0_e0_pEFGH", "n53_m12_s0_e0_pABCDCDAB"]
+    google = ["n18_m14_s0_e0_pEFGH", "n30_m14_s0_e0_pEFGH", "n53_m14_s0_e0_pEFGH", "n53_m10_s0_e0_pABCDCDAB"]
     assert all(deep(f"sycamore/circuit_{name}.qsim") for name in google)
     assert deep("formats/ions_n20_d10.qasm") and deep("diagonal/ions_n32_d12.qasm")
     assert not deep("analysis/heavy_hex_n19_d18.qasm")

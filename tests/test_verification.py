@@ -132,7 +132,7 @@ def test_the_bit_order_is_stated():
 
 
 def test_all_probabilities_are_computed_only_where_cheap_or_asked_for(jobs):
-    circuit, samples = xebnb.random_circuit(3, 6, 8), Samples.random(18, 50)
+    circuit, samples = xebnb.random_circuit(3, 6, 14), Samples.random(18, 50)
     plan = xebnb.plan(circuit, samples, steps=2000)
     assert xebnb.verify(circuit, samples, plan=plan).unbiased_linear is None and len(jobs) == 1
     result = xebnb.verify(circuit, samples, plan=plan, unbiased=True, memory="100MiB")
@@ -256,7 +256,7 @@ def test_large_patches_have_their_own_exact_probabilities_and_leave_the_users_pl
     parts = [(xebnb.random_circuit(3, 6, 6, seed=seed, sites=sites), 0.8) for seed in range(2)]
     circuit, samples = side_by_side([*parts, (IDLE, 0.9)], 400)
     plan = xebnb.plan(circuit, samples, steps=20_000)
-    result = xebnb.verify(circuit, samples, plan=plan, precision="double")
+    result = xebnb.verify(circuit, samples, plan=plan, precision="double", unbiased=False)
     assert [each.plan for each in jobs] == [plan, None, None]
     expected = [
         2**17 * abs(with_amplitudes(own, noisy_samples(own, 400, fidelity=0.8, seed=seed)).amplitudes) ** 2
@@ -264,7 +264,8 @@ def test_large_patches_have_their_own_exact_probabilities_and_leave_the_users_pl
     ]
     ours = sorted((patch.x for patch in result.patches), key=np.mean)
     np.testing.assert_allclose(ours, sorted(expected, key=np.mean), atol=1e-8)
-    assert result.fidelity.value == pytest.approx(math.prod(x.mean() - 1 for x in expected))
+    assert [patch.estimator for patch in result.patches] == ["max_likelihood"] * 2
+    assert result.fidelity.value == pytest.approx(math.prod(analysis.max_likelihood(x).value for x in expected))
 
 
 def test_a_circuit_without_entanglement_has_no_patches_and_says_why():

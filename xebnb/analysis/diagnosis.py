@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from .headline import LEAST_QUBITS, TITLES, clear_of_zero
 
 from .estimators import Estimate
+from .headline import LEAST_QUBITS, TITLES, clear_of_zero
 from .patches import Patch, product
 from ..circuits.samples import Samples
 
@@ -35,17 +35,17 @@ def kind_of(text: str) -> str:
     """What remarks that differ only in their numbers or their patch have in common: their first clause."""
     return re.split(r"[:(,]|\.(?!\d)", re.sub(r"\d(?:[\d,.]*\d)?", "#", re.sub(r"^Patch \d+: ", "", text)))[0].strip()
 
-# %% ../../nbs/appendix/analysis/02_diagnosis.ipynb #a608d58b
+# %% ../../nbs/appendix/analysis/02_diagnosis.ipynb #644134dc
 def _shallowness(patch: Patch) -> Iterator[Remark]:
     ratio, qubits = patch.collision or patch.moments.expected_collision or 2.0, len(patch.qubits)
-    score = f"{ratio - 1:.3g}" if patch.collision else f"roughly {ratio - 1:.2g} or more"
-    cause = f"a perfect device would score a linear XEB of {score}, not 1."
+    score = f"of {ratio - 1:.3g}, not 1" if patch.collision else "well above 1, to judge by the layout"
+    cause = f"a perfect device would score a linear XEB {score}."
     cure = f"The fidelity is the {TITLES[patch.estimator]} estimate, for which an error must randomise the whole shot."
     if patch.estimator == "none":
         yield Remark("All bitstrings are equally likely, or these shots tell no more: they cannot show a fidelity.")
-    elif abs(ratio - 2) > max(0.1, 8 * 2 ** (-qubits / 2)):
+    elif abs(ratio - 2) > 0.1 and not patch.moments.deep(qubits):
         yield Remark(f"The circuit is too shallow for the Porter–Thomas law: {cause} {cure}")
-    elif patch.estimator == "linear" and abs(ratio - 2) > 0.05:
+    elif patch.estimator == "linear" and patch.collision and abs(ratio - 2) > 0.05:
         yield Remark(f"The circuit follows the Porter–Thomas law only roughly: {cause}", warns=False)
     elif patch.estimator == "max_likelihood" and patch.moments.deep(qubits) and qubits >= LEAST_QUBITS:
         yield Remark(f"The shots do not follow the Porter–Thomas law, so their linear XEB is no fidelity. {cure}")

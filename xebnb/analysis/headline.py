@@ -20,7 +20,7 @@ from .checks import for_json, normal_reach
 from .estimators import FLAT, Estimate, collision_ratio, max_likelihood
 from .intervals import Rows, binned, score_interval
 
-# %% ../../nbs/appendix/analysis/05_headline.ipynb #0f1622e4
+# %% ../../nbs/appendix/analysis/05_headline.ipynb #a9bcb4f1
 @dataclass(frozen=True)
 class Moments:
     """What is known of a circuit's distribution of x = 2^n p."""
@@ -48,7 +48,9 @@ class Moments:
 
     def deep(self, qubits: int) -> bool:
         """Whether the circuit follows the Porter–Thomas law, for all that is known of it."""
-        return abs((self.collision or self.expected_collision or 2) - 2) <= max(0.05, 8 * 2 ** (-qubits / 2))
+        if self.collision is None:
+            return (self.expected_collision or 2) <= 2.25
+        return abs(self.collision - 2) <= max(0.05, 8 * 2 ** (-qubits / 2))
 
     def variance(self) -> tuple[float, float] | None:
         """The a and b in the variance a + bF − F² of one shot's unbiased linear estimate, if they are known."""
@@ -136,7 +138,7 @@ def _estimator(linear: float, log: float, moments: Moments, qubits: int, shots: 
         return "max_likelihood"
     return "linear" if lawful and whole else "unbiased_linear"
 
-# %% ../../nbs/appendix/analysis/05_headline.ipynb #f2de7f53
+# %% ../../nbs/appendix/analysis/05_headline.ipynb #6255c052
 def hull(value: float, bounds: list[Callable[[float], tuple[float, float]]], level: float) -> tuple[float, float]:
     """The least interval that holds `value` and some others."""
     ends = [value, *(end for each in bounds for end in each(level))]
@@ -154,7 +156,8 @@ def headline(
     unbiased = Estimate(linear.value / perfect, linear.stderr / perfect, linear.model_stderr / perfect)
     variance = moments.variance() or variance
     bounds = [partial(score_interval, unbiased.value, *variance, float(shots)) if variance else unbiased.interval]
-    if moments.collision is None and shots * _log_odds(linear.value, log) > 3 and best is not UNDEFINED:
+    doubt = (moments.expected_collision or 2) > 2.04 or shots * _log_odds(linear.value, log) > 3
+    if moments.collision is None and doubt and best is not UNDEFINED:
         bounds.append(best.interval)
     chosen = linear if name == "linear" else unbiased
     return name, replace(chosen, bounds=partial(hull, chosen.value, bounds))

@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from .headline import Moments, headline, likeliest, summary
 
 from . import estimators
 from .checks import normal_reach, weighted_shots
 from .distribution import porter_thomas_test
 from .estimators import Estimate
+from .headline import Moments, headline, likeliest, summary
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, pack_bits
 

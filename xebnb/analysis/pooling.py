@@ -13,13 +13,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from .headline import clear_of_zero
-from .records import Joint, joint_headline, law_expected, weighted_mean
 
 from .checks import for_json, normal_reach
 from .diagnosis import disagreement, no_signal
 from .estimators import Estimate
+from .headline import clear_of_zero
 from .patches import ESTIMATORS
+from .records import Joint, joint_headline, law_expected, weighted_mean
 from ..support.errors import InputError, check_choice, check_number
 
 # %% ../../nbs/5_xeb/05_pooling.ipynb #e195b39d

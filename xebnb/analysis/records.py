@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from .headline import UNDEFINED, Moments, headline, hull, likeliest, scores, summary
-from .scrambling import expected_collision
 
 from .checks import for_json, weighted_shots
 from .estimators import Estimate
+from .headline import UNDEFINED, Moments, headline, hull, likeliest, scores, summary
 from .intervals import Rows, return_probability, score_interval
 from .patches import circuit_on, product
+from .scrambling import expected_collision
 from ..circuits.gates import Circuit
 from ..support.errors import InputError
 
@@ -63,22 +63,21 @@ def _mean(records: Sequence[Mapping[str, Any]], name: str, shots: NDArray[np.flo
     ]
     return weighted_mean(name, np.transpose(figures), shots / shots.sum())
 
-# %% ../../nbs/appendix/analysis/06_records.ipynb #3aba8170
+# %% ../../nbs/appendix/analysis/06_records.ipynb #1f798baf
 def _joint_likelihood(records: Sequence[Mapping[str, Any]], shots: NDArray[np.float64]) -> Joint:
     each = [weighted_shots(*record["likelihood"]) for record in records]
     rows = np.concatenate([x for x, _ in each]), np.concatenate([counts for _, counts in each])
     own = _mean(records, "max_likelihood", shots)
-    if (shots.min() >= 1000 or len(records) == 1) and ((own.values > 0) & (own.values < 1)).all():
-        return own._replace(
-            estimate=replace(own.estimate, bounds=likeliest(rows).bounds and likeliest(rows, own.estimate).bounds)
-        )
-    best = likeliest(rows)
+    averaged = (shots.min() >= 1000 or len(records) == 1) and ((own.values > 0) & (own.values < 1)).all()
+    best = likeliest(rows, own.estimate if averaged else None)
+    if averaged and best is not UNDEFINED:
+        return own._replace(estimate=best)
     pulls = np.array([counts @ scores(x, best.value) for x, counts in each]) * shots.sum() / shots
     information = float(rows[1] @ scores(rows[0], best.value) ** 2) if best is not UNDEFINED else math.nan
     values = best.value + (pulls - shots @ pulls / shots.sum()) / information
     return Joint("none" if best is UNDEFINED else "max_likelihood", best, values)
 
-# %% ../../nbs/appendix/analysis/06_records.ipynb #aab26e3a
+# %% ../../nbs/appendix/analysis/06_records.ipynb #7d1ca646
 def _joint_exact(records: Sequence[Mapping[str, Any]], shots: NDArray[np.float64], names: set[str]) -> Joint:
     unbiased = _mean(records, "unbiased_linear", shots)
     chosen = _mean(records, "linear", shots) if names == {"linear"} else unbiased
@@ -96,7 +95,8 @@ def _joint(records: Sequence[Mapping[str, Any]], shots: NDArray[np.float64], qub
     best, linear, log = _joint_likelihood(records, shots), _mean(records, "linear", shots), _mean(records, "log", shots)
     if not all(Moments.from_dict(record).deep(qubits) for record in records):
         return best
-    name, fidelity = headline(linear.estimate, log.estimate.value, best.estimate, Moments(), qubits, shots.sum())
+    layout = Moments(expected_collision=max(record.get("expected_collision") or 2 for record in records))
+    name, fidelity = headline(linear.estimate, log.estimate.value, best.estimate, layout, qubits, shots.sum())
     return linear._replace(estimate=fidelity) if name == "linear" else best
 
 # %% ../../nbs/appendix/analysis/06_records.ipynb #92eef51e

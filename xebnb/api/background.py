@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['background', 'check_possible']
 
-# %% ../../nbs/appendix/engine/08_background.ipynb #027c2c96
+# %% ../../nbs/appendix/engine/08_background.ipynb #bc5e9f8b
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from ..analysis.headline import Moments
-from ..analysis.scrambling import expected_collision
 
 from ..analysis.estimators import FLAT, Estimate, linear, unbiased_linear
+from ..analysis.headline import Moments
 from ..analysis.patches import Patch, circuit_on, components, product, samples_on
+from ..analysis.scrambling import NEGLIGIBLE, expected_collision
 from .amplitudes import circuit_task
 from .engine import run_task
 from .results import CERTAIN, Background, certain_outcome, check_analysis_options, scaled
@@ -39,16 +39,16 @@ def _side_job(
     values = run_task(circuit_task(circuit, shots, settings, open_qubits), settings).values
     return scaled(values.reshape(-1), circuit.n_qubits)
 
-# %% ../../nbs/appendix/engine/08_background.ipynb #71e75889
+# %% ../../nbs/appendix/engine/08_background.ipynb #3d8fa780
 _STATE_VECTOR_QUBITS = 14  # beyond which a contraction is quicker
 _SMALL_QUBITS = 16
 
 
 def _in_proportion(circuit: Circuit, rows: int, layout: Moments, given: bool) -> bool:
-    n = circuit.n_qubits
+    n, deep = circuit.n_qubits, (layout.expected_collision or math.inf) < 1 + math.exp(NEGLIGIBLE)
     if given:
         return n <= _STATE_VECTOR_QUBITS
-    return n <= (_SMALL_QUBITS if layout.deep(n) else 22) or (n <= 24 and 2**n <= rows * (16 if n <= 20 else 2))
+    return n <= (_SMALL_QUBITS if deep else 22) or (n <= 24 and 2**n <= rows * (16 if n <= 20 else 2))
 
 
 def _affordable(qubits: int, memory_bytes: int, unbiased: bool | None, in_proportion: bool = False) -> bool:

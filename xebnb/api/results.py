@@ -16,20 +16,20 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from ..analysis.headline import TITLES, Moments
-from ..analysis.records import estimate_of, with_interval
-from ..formats.outcomes import ideal_beside, read_ideal
 
 from ..analysis.checks import for_json
 from ..analysis.diagnosis import Remark, diagnose, diagnose_mirror, diagnose_patches, is_outcome
 from ..analysis.error_model import ErrorModel, depth_of
 from ..analysis.estimators import Estimate, scaled_probabilities
+from ..analysis.headline import TITLES, Moments
 from ..analysis.intervals import return_probability
 from ..analysis.patches import Patch, product
+from ..analysis.records import estimate_of, with_interval
 from .engine import Timings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..formats.inputs import shots_from
+from ..formats.outcomes import ideal_beside, read_ideal
 from ..planning.plan import Plan
 from ..support.display import axes_or_new, table_html, table_text
 from ..support.errors import InputError

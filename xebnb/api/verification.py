@@ -10,11 +10,10 @@ import os
 from dataclasses import replace
 from typing import Any, Unpack
 
-from .background import background, check_possible
-
 from ..analysis.diagnosis import is_outcome
 from ..analysis.error_model import ErrorModel
 from .amplitudes import circuit_task
+from .background import background, check_possible
 from .engine import Timings, run_task
 from .options import Options
 from .results import Background, Verification, about_circuit, given_outcome, given_values
@@ -23,7 +22,7 @@ from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike, SamplesLike, read_samples
 from ..support.errors import InputError
 
-# %% ../../nbs/6_interface/04_verification.ipynb #7e13eb58
+# %% ../../nbs/6_interface/04_verification.ipynb #d5b36333
 def verify(
     circuit: CircuitLike = None,
     samples: SamplesLike = None,
@@ -42,8 +41,8 @@ def verify(
     estimator needs all 2^n probabilities: they are computed where that is cheap, or as `unbiased` says.
 
     A mirror circuit is scored by how often it returns its `ideal` outcome: a bitstring written as the shots are, a list
-    of bits from bit 0, or a file. NAME_ideal_bitstring.json is found beside NAME_counts.json, unless `ideal` is `False`.
-    Then nothing is contracted, and the circuit may be `None`.
+    of bits from bit 0, or a file. NAME_ideal_bitstring.json is found beside NAME_counts.json, unless `ideal` is
+    `False`. Then nothing is contracted, and the circuit may be `None`.
     """
     if samples is None:
         raise InputError("there are no shots to verify: call verify(circuit, samples) or verify(samples=samples)")
