@@ -93,7 +93,9 @@ def heavy_hex(depth: int) -> Circuit:
 def steadiness() -> Iterator[Row]:
     """Five seeds with no options on each of 13 circuits, the quick searches first."""
     jobs = {f"cz_grid_n{4 * columns}": (cz_grid(4, columns), 100_000) for columns in (6, 7)}
-    diagonal = [(name.partition("/")[2], (xebnb.read_circuit(DATA / f"{name}.qasm"), k)) for name, k in DIAGONAL.items()]
+    diagonal = [
+        (name.partition("/")[2], (xebnb.read_circuit(DATA / f"{name}.qasm"), k)) for name, k in DIAGONAL.items()
+    ]
     google = [(f"sycamore_n{n}_m14", (xebnb.read_circuit(circuit_path(n)), 500_000)) for n in (30, 36, 40)]
     jobs |= dict(diagonal[:2] + google + diagonal[2:])
     jobs["heavy_hex_n57_d36"] = heavy_hex(36), 10_000

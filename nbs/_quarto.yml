@@ -90,6 +90,7 @@ website:
         contents:
           - reference/circuit_formats.ipynb
           - reference/command_line.ipynb
+          - reference/error_model.ipynb
           - reference/limits.ipynb
           - reference/python.ipynb
           - reference/shot_formats.ipynb
@@ -105,6 +106,10 @@ website:
               - appendix/analysis/01_checks.ipynb
               - appendix/analysis/02_diagnosis.ipynb
               - appendix/analysis/03_figures.ipynb
+              - appendix/analysis/20_layers.ipynb
+              - appendix/analysis/21_rates.ipynb
+              - appendix/analysis/22_calibrations.ipynb
+              - appendix/analysis/23_rate_fit.ipynb
           - section: "Circuits"
             contents:
               - appendix/circuits/01_gates.ipynb

@@ -21,7 +21,7 @@ MAY_IMPORT = {
     "cpu": "support networks planning contraction schedule",
     "cuda": "support planning contraction schedule",
     "runs": "support networks planning contraction gpu schedule cpu cuda",
-    "analysis": "support circuits",
+    "analysis": "support circuits formats",
     "api": "support circuits formats networks planning contraction schedule cpu runs analysis",
     "sampling": "support circuits formats networks planning schedule api",
     "experiments": "support circuits formats networks planning analysis api",

@@ -195,9 +195,11 @@ def _play(circuit: Any, recorder: Recorder, qubits: Sequence[int], bits: Sequenc
         else:
             recorder.apply(op.name, _qiskit_gate(op, depth), on)
 
-# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #947e34c3
+# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #10920789
 def _from_qiskit(circuit: Any) -> Circuit:
     def label(j: int) -> str:
+        if circuit.layout is not None:
+            return f"${j}"
         homes = circuit.find_bit(circuit.qubits[j]).registers
         return f"{homes[0][0].name}[{homes[0][1]}]" if homes else str(j)
 
