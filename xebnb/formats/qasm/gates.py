@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['u_matrix', 'Definition', 'library_names', 'library_gate']
 
-# %% ../../../nbs/appendix/formats/qasm/01_gates.ipynb #afba9fe2
+# %% ../../../nbs/appendix/formats/qasm/01_gates.ipynb #5439382f
 import cmath
 import math
+import re
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -88,7 +89,7 @@ _QUANTINUUM = _STANDARD | {
     "c3sqrtx": _under(3, _PLAIN["sxdg"]),
 }
 
-# %% ../../../nbs/appendix/formats/qasm/01_gates.ipynb #260c7157
+# %% ../../../nbs/appendix/formats/qasm/01_gates.ipynb #255589f5
 class Definition(NamedTuple):
     """A gate's number of parameters and of qubits, and its operations as a function of the parameters."""
 
@@ -107,7 +108,7 @@ def library_names() -> list[str]:
 @lru_cache(maxsize=256)
 def library_gate(name: str, *, quantinuum: bool = False) -> Definition | None:
     """The built-in gate of this name, in any case of letters, if there is one."""
-    if name.lower() == "delay":  # as Qiskit writes it in OpenQASM 2
+    if re.fullmatch(r"delay(_\d+)?", name.lower()):  # as Qiskit writes it in OpenQASM 2, with a name for each length
         return Definition(1, 1, lambda duration: ())
     if (entry := (_QUANTINUUM if quantinuum else _STANDARD).get(name.lower())) is None:
         return None
