@@ -33,7 +33,7 @@ def backend(name):
 
 @cache
 def compiled(name):
-    """A circuit that needs routing, on five neighbouring qubits, with an identity gate and delays, measured out of order."""
+    """A circuit that needs routing, with an identity gate and delays, measured out of order."""
     device, rng, circuit = backend(name), np.random.default_rng(1), qiskit.QuantumCircuit(5, 5, global_phase=0.3)
     for a, b in [(0, 1), (2, 3), (4, 0), (1, 2), (3, 4), (2, 0)]:
         circuit.u(*rng.uniform(0, 3, 3), a)
@@ -41,8 +41,8 @@ def compiled(name):
     circuit.x(1)
     circuit.id(2)
     circuit.h(3)
-    circuit.delay(160, 0)
-    circuit.delay(320, 1)
+    for qubit in range(2) if device.dt else ():
+        circuit.delay(160 * (qubit + 1), qubit)
     circuit.measure(range(5), [3, 0, 4, 1, 2])
     chains = {"cz": [62, 63, 64, 65, 66], "ecr": [62, 63, 64, 65, 66], "cx": [14, 13, 12, 10, 7]}
     layout = chains.get(name, [4, 3, 1, 0, 2])

@@ -145,11 +145,12 @@ def _gap(role: str, name: str, occasion: Occasion, place: str, model: Any) -> In
         return InputError(f"{cause}: give the circuit as it was compiled for the device, or a {name} rate")
     return InputError(f"the {name} {'errors' if role == 'error' else 'uncertainties'} give no rate for {place}")
 
-# %% ../../nbs/appendix/analysis/21_rates.ipynb #4f562126
+# %% ../../nbs/appendix/analysis/21_rates.ipynb #f06d4c25
 def _terms(model: Any, circuit: Circuit, occasions: Mapping[Occasion, int], numbering: Sequence[int]) -> Iterator[Term]:
-    rates, names = _all_rates(model), {**_labels(circuit), **{number: j for j, number in enumerate(numbering)}}
+    rates, names = _all_rates(model), dict[Any, int](_labels(circuit))
+    names.update((number, qubit) for qubit, number in enumerate(numbering))
     table_of = cache(lambda role, name: _table(rates.get((role, name))))
-    keys_of = cache(lambda role, name: _keys(name, table_of(role, name), names))
+    keys_of = cache(lambda role, name: _keys(name, table_of(role, name) or {}, names))
 
     def find(role: str, occasion: Occasion) -> tuple[Any, object]:
         name = occasion.gate if (role, occasion.gate) in rates and occasion.gate not in KINDS else occasion.kind
