@@ -90,6 +90,7 @@ website:
         contents:
           - reference/circuit_formats.ipynb
           - reference/command_line.ipynb
+          - reference/error_model.ipynb
           - reference/limits.ipynb
           - reference/python.ipynb
           - reference/shot_formats.ipynb
@@ -108,6 +109,10 @@ website:
               - appendix/analysis/04_scrambling.ipynb
               - appendix/analysis/05_headline.ipynb
               - appendix/analysis/06_records.ipynb
+              - appendix/analysis/20_layers.ipynb
+              - appendix/analysis/21_rates.ipynb
+              - appendix/analysis/22_calibrations.ipynb
+              - appendix/analysis/23_rate_fit.ipynb
           - section: "Circuits"
             contents:
               - appendix/circuits/01_gates.ipynb

@@ -17,6 +17,7 @@ import xebnb
 from xebnb import Circuit, Gate, InputError, Samples, analysis
 from xebnb.analysis.diagnosis import kind_of
 from xebnb.analysis.headline import Moments
+from xebnb.analysis.layers import DECOMPOSED
 from xebnb.analysis.records import rescored
 from xebnb.analysis.scrambling import expected_collision
 from xebnb.api import background, verification
@@ -222,6 +223,16 @@ def test_a_record_without_an_estimator_is_pooled_as_it_is_and_can_be_rescored(re
     again = through_json(rescored(old | {"histogram": [each.tolist() for each in np.unique(bins, return_counts=True)]}))
     assert again["estimator"] == result.estimator and again["fidelity"]["value"] == pytest.approx(result.fidelity.value)
     assert analysis.pool([again, today]).value == pytest.approx(result.fidelity.value, abs=1e-3)
+
+
+def test_the_prediction_comes_with_its_band_and_its_doubts():
+    model = analysis.ErrorModel(kind="pauli", two_qubit=0.01, uncertainty={"two_qubit": 0.002})
+    circuit = Circuit(2, (gate("cx", 0, 1), gate("rx", 0, parameters=[0.3]), gate("cx", 1, 0), gate("cx", 0, 1)))
+    result = xebnb.verify(circuit, ["00", "01"], error_model=model)
+    predicted = [result.to_dict()[f"predicted{end}"] for end in ("_low", "", "_high")]
+    assert predicted == pytest.approx([0.988**3, 0.99**3, 0.992**3], abs=1e-4) and DECOMPOSED in result.warnings
+    again = rebuilt(result.samples, result.values, *result.background.saved(), circuit=circuit, error_model=model)
+    assert again.to_dict() == result.to_dict()
 
 
 def test_the_stored_record_of_version_1_is_rescored():

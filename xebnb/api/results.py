@@ -6,7 +6,7 @@
 __all__ = ['CERTAIN', 'Background', 'about_circuit', 'scaled', 'certain_outcome', 'remark_lines', 'Verification', 'rebuilt',
            'given_values', 'given_outcome', 'check_analysis_options']
 
-# %% ../../nbs/appendix/engine/06_results.ipynb #337a4f30
+# %% ../../nbs/appendix/engine/06_results.ipynb #2ff35866
 import html
 import math
 import os
@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ..analysis.checks import for_json
 from ..analysis.diagnosis import Remark, diagnose, diagnose_mirror, diagnose_patches, is_outcome
-from ..analysis.error_model import ErrorModel, depth_of
+from ..analysis.error_model import ErrorModel, depth_of, prediction_of
 from ..analysis.estimators import Estimate, scaled_probabilities
 from ..analysis.headline import TITLES, Moments
 from ..analysis.intervals import return_probability
@@ -73,12 +73,14 @@ class Background:
             moments=Moments.from_dict(facts), backwards=backwards, patches=patches, ideal=ideal, depth=facts["depth"]
         )
 
-# %% ../../nbs/appendix/engine/06_results.ipynb #cb6b17a5
+# %% ../../nbs/appendix/engine/06_results.ipynb #5c4745db
 def about_circuit(circuit: Circuit | None, error_model: ErrorModel | None) -> dict[str, Any]:
     """The fields of a `Background` that the gates alone give."""
-    if circuit is None:
-        return {}
-    return {"depth": depth_of(circuit), "predicted": error_model.predict(circuit) if error_model else None}
+    known: dict[str, Any] = {"depth": depth_of(circuit)} if circuit else {}
+    if circuit and error_model:
+        prediction = prediction_of(error_model, circuit)
+        known |= {"predicted": prediction.fidelity, "band": prediction.band, "warnings": prediction.warnings}
+    return known
 
 
 def scaled(values: NDArray[Any], n_qubits: int) -> NDArray[np.float64]:
