@@ -106,6 +106,9 @@ website:
               - appendix/analysis/01_checks.ipynb
               - appendix/analysis/02_diagnosis.ipynb
               - appendix/analysis/03_figures.ipynb
+              - appendix/analysis/04_scrambling.ipynb
+              - appendix/analysis/05_headline.ipynb
+              - appendix/analysis/06_records.ipynb
               - appendix/analysis/20_layers.ipynb
               - appendix/analysis/21_rates.ipynb
               - appendix/analysis/22_calibrations.ipynb
@@ -167,6 +170,7 @@ website:
               - appendix/engine/05_engine.ipynb
               - appendix/engine/06_results.ipynb
               - appendix/engine/07_subscripts.ipynb
+              - appendix/engine/08_background.ipynb
           - section: "Experiments"
             contents:
               - appendix/experiments/01_matching.ipynb
@@ -184,6 +188,7 @@ website:
               - appendix/formats/02_circuit_sources.ipynb
               - appendix/formats/03_inputs.ipynb
               - appendix/formats/04_amplitudes.ipynb
+              - appendix/formats/05_outcomes.ipynb
               - appendix/formats/05_synthesis.ipynb
               - appendix/formats/06_writing.ipynb
               - section: "Cirq"

@@ -183,7 +183,7 @@ def _plain_row(line: int, row: Mapping[str, str], column: str) -> Entry:
         raise InputError(f"{cell[:40]!r} is the wrong number of qubits for {name}")
     return Entry(name, qubits, _rate(row.get(column, "")), line)
 
-# %% ../../nbs/appendix/analysis/22_calibrations.ipynb #33b3a056
+# %% ../../nbs/appendix/analysis/22_calibrations.ipynb #7486440b
 def _plain(rows: Sequence[_Row], path: FilePath | None) -> dict[str, Any]:
     if len(columns := [column for column in rows[0][1] if column in _RATE_COLUMNS]) != 1:
         raise InputError(f"expected one column of rates, called one of {', '.join(_RATE_COLUMNS)}", path)
@@ -195,7 +195,7 @@ def _plain(rows: Sequence[_Row], path: FilePath | None) -> dict[str, Any]:
             if len((kinds := kinds | {row.get("kind", "").lower()}) - {""}) > 1:
                 raise InputError(f"the rates must all be of one kind, not {' and '.join(sorted(kinds - {''}))}")
     uncertain = {entry.name for entry in spreads if entry.rate}
-    keywords = _keywords(errors, path) | {"kind": kind for kind in kinds if kind}
+    keywords = _keywords(errors, path) | ({"kind": max(kinds)} if any(kinds) else {})
     return keywords | {"uncertainty": _tables((entry for entry in spreads if entry.name in uncertain), path) or None}
 
 # %% ../../nbs/appendix/analysis/22_calibrations.ipynb #0d50565d

@@ -96,9 +96,9 @@ def _labels(circuit: Circuit) -> dict[str, int]:
     found = {label: qubit for qubit, label in enumerate(circuit.labels)}
     return {f"q[{label[1:]}]": qubit for label, qubit in found.items() if label.startswith("$")} | found
 
-# %% ../../nbs/appendix/analysis/21_rates.ipynb #ed44b0e0
+# %% ../../nbs/appendix/analysis/21_rates.ipynb #4916b095
 def _keys(name: str, table: Mapping[Any, Any], names: Mapping[Any, int]) -> dict[tuple[int, ...], Any]:
-    """The key of each qubit or pair of the circuit that the table covers. `names` has each number's and label's qubit."""
+    """The table's key for each qubit or pair that it covers. `names` has the qubit of each number and label."""
     keys: dict[tuple[int, ...], Any] = {}
     for key, rate in table.items():
         if all(part in names for part in _parts(key, names)):
@@ -145,11 +145,12 @@ def _gap(role: str, name: str, occasion: Occasion, place: str, model: Any) -> In
         return InputError(f"{cause}: give the circuit as it was compiled for the device, or a {name} rate")
     return InputError(f"the {name} {'errors' if role == 'error' else 'uncertainties'} give no rate for {place}")
 
-# %% ../../nbs/appendix/analysis/21_rates.ipynb #4f562126
+# %% ../../nbs/appendix/analysis/21_rates.ipynb #f06d4c25
 def _terms(model: Any, circuit: Circuit, occasions: Mapping[Occasion, int], numbering: Sequence[int]) -> Iterator[Term]:
-    rates, names = _all_rates(model), {**_labels(circuit), **{number: j for j, number in enumerate(numbering)}}
+    rates, names = _all_rates(model), dict[Any, int](_labels(circuit))
+    names.update((number, qubit) for qubit, number in enumerate(numbering))
     table_of = cache(lambda role, name: _table(rates.get((role, name))))
-    keys_of = cache(lambda role, name: _keys(name, table_of(role, name), names))
+    keys_of = cache(lambda role, name: _keys(name, table_of(role, name) or {}, names))
 
     def find(role: str, occasion: Occasion) -> tuple[Any, object]:
         name = occasion.gate if (role, occasion.gate) in rates and occasion.gate not in KINDS else occasion.kind
