@@ -189,8 +189,8 @@ website:
               - appendix/formats/03_inputs.ipynb
               - appendix/formats/04_amplitudes.ipynb
               - appendix/formats/05_outcomes.ipynb
-              - appendix/formats/05_synthesis.ipynb
-              - appendix/formats/06_writing.ipynb
+              - appendix/formats/06_synthesis.ipynb
+              - appendix/formats/07_writing.ipynb
               - section: "Cirq"
                 contents:
                   - appendix/formats/cirq/01_gates.ipynb

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.layers import Block, layers_of
+from ..analysis.layers import Meeting, layers_of
 from ..analysis.patches import components
 from ..circuits.gates import Circuit, Gate, gate
 from .cuts import Cut, patch_of_qubits
@@ -46,8 +46,8 @@ def _wires(circuit: Circuit) -> list[list[int]]:
     return wires
 
 # %% ../../nbs/appendix/design/03_versions.ipynb #96d4e4bd
-def _layers(circuit: Circuit) -> list[list[Block]]:
-    earliest, wires, cycles = layers_of(circuit), _wires(circuit), list[list[Block]]()
+def _layers(circuit: Circuit) -> list[list[Meeting]]:
+    earliest, wires, cycles = layers_of(circuit), _wires(circuit), list[list[Meeting]]()
     for block in sorted(itertools.chain(*earliest), key=lambda each: each.gates):
         start = cycles[-1][0].gates[0] if cycles else 0
         busy = (wires[qubit][bisect(wires[qubit], start - 1)] < block.gates[0] for qubit in block.qubits)
@@ -57,7 +57,7 @@ def _layers(circuit: Circuit) -> list[list[Block]]:
     return cycles if len(cycles) == len(earliest) else earliest
 
 # %% ../../nbs/appendix/design/03_versions.ipynb #3cc48de5
-def _cut_in(circuit: Circuit, layers: list[list[Block]], patch_of: list[int]) -> Circuit:
+def _cut_in(circuit: Circuit, layers: list[list[Meeting]], patch_of: list[int]) -> Circuit:
     wires, dropped = _wires(circuit), set[int]()
     for block in itertools.chain(*layers):
         if len({patch_of[qubit] for qubit in block.qubits}) > 1:
