@@ -1180,6 +1180,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                          'xebnb/design/versions.py'),
                                        'xebnb.design.versions._cut_in': ( 'appendix/design/versions.html#_cut_in',
                                                                           'xebnb/design/versions.py'),
+                                       'xebnb.design.versions._cycles': ( 'appendix/design/versions.html#_cycles',
+                                                                          'xebnb/design/versions.py'),
                                        'xebnb.design.versions._inverse': ( 'appendix/design/versions.html#_inverse',
                                                                            'xebnb/design/versions.py'),
                                        'xebnb.design.versions._kept_of': ( 'appendix/design/versions.html#_kept_of',

@@ -27,8 +27,8 @@ _Graph: TypeAlias = dict[int, Counter[int]]
 
 def _graph(circuit: Circuit) -> _Graph:
     graph: _Graph = {}
-    for block in itertools.chain(*layers_of(circuit)):
-        for a, b in itertools.permutations(block.qubits, 2):
+    for meeting in itertools.chain(*layers_of(circuit)):
+        for a, b in itertools.permutations(meeting.qubits, 2):
             graph.setdefault(a, Counter())[b] += 1
     return graph
 

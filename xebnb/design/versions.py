@@ -45,24 +45,31 @@ def _wires(circuit: Circuit) -> list[list[int]]:
             wires[qubit].append(j)
     return wires
 
-# %% ../../nbs/appendix/design/03_versions.ipynb #96d4e4bd
-def _layers(circuit: Circuit) -> list[list[Meeting]]:
-    earliest, wires, cycles = layers_of(circuit), _wires(circuit), list[list[Meeting]]()
-    for block in sorted(itertools.chain(*earliest), key=lambda each: each.gates):
+# %% ../../nbs/appendix/design/03_versions.ipynb #a87ea602
+def _cycles(meetings: list[Meeting], wires: list[list[int]]) -> list[list[Meeting]]:
+    """A cycle ends before the first meeting whose qubits have had a gate since it began."""
+    cycles: list[list[Meeting]] = []
+    for each in sorted(meetings, key=lambda meeting: meeting.gates):
         start = cycles[-1][0].gates[0] if cycles else 0
-        busy = (wires[qubit][bisect(wires[qubit], start - 1)] < block.gates[0] for qubit in block.qubits)
-        if not cycles or any(busy):
+        if not cycles or any(wires[qubit][bisect(wires[qubit], start - 1)] < each.gates[0] for qubit in each.qubits):
             cycles.append([])
-        cycles[-1].append(block)
-    return cycles if len(cycles) == len(earliest) else earliest
+        cycles[-1].append(each)
+    return cycles
 
-# %% ../../nbs/appendix/design/03_versions.ipynb #3cc48de5
+
+def _layers(circuit: Circuit) -> list[list[Meeting]]:
+    meetings, wires = list(itertools.chain(*(earliest := layers_of(circuit)))), _wires(circuit)
+    apart = [Meeting(each.qubits, (j,)) for each in meetings for j in each.gates]
+    tried = (_cycles(each, wires) for each in (apart, meetings))
+    return next((cycles for cycles in tried if len(cycles) == len(earliest)), earliest)
+
+# %% ../../nbs/appendix/design/03_versions.ipynb #f61b2a66
 def _cut_in(circuit: Circuit, layers: list[list[Meeting]], patch_of: list[int]) -> Circuit:
     wires, dropped = _wires(circuit), set[int]()
-    for block in itertools.chain(*layers):
-        if len({patch_of[qubit] for qubit in block.qubits}) > 1:
-            for wire in (wires[qubit] for qubit in block.qubits):
-                dropped.update(wire[bisect(wire, block.gates[0]) - 1 : bisect(wire, block.gates[-1])])
+    for meeting in itertools.chain(*layers):
+        if len({patch_of[qubit] for qubit in meeting.qubits}) > 1:
+            for wire in (wires[qubit] for qubit in meeting.qubits):
+                dropped.update(wire[bisect(wire, meeting.gates[0]) - 1 : bisect(wire, meeting.gates[-1])])
     return _without(circuit, dropped)
 
 
@@ -72,7 +79,7 @@ def patched(circuit: CircuitLike, cut: Cut | None = None) -> Circuit:
     A cut lists the qubits of one side, or those of each of several patches: by label, or by their places in a shot.
     """
     circuit = read_circuit(circuit)
-    result = _cut_in(circuit, layers_of(circuit), patch_of := patch_of_qubits(circuit, cut))
+    result = _cut_in(circuit, _layers(circuit), patch_of := patch_of_qubits(circuit, cut))
     if (pieces := len(components(result))) > (wanted := len(set(patch_of))) + len(components(circuit)) - 1:
         say(f"not every side of the cut is connected: the circuit falls into {pieces} pieces, and not {wanted}")
     return result
@@ -100,7 +107,7 @@ def shortened(circuit: CircuitLike, depth: int) -> Circuit:
     check_number("depth", depth, 0, len(layers), whole=True)
     last, following = [(0, -1)] * circuit.n_qubits, [(len(layers) + 1, len(circuit.gates))] * circuit.n_qubits
     for number, layer in enumerate(layers, 1):
-        for qubit, indices in ((each, block.gates) for block in layer for each in block.qubits):
+        for qubit, indices in ((each, meeting.gates) for meeting in layer for each in meeting.qubits):
             if number <= depth:
                 last[qubit] = number, indices[-1]
             else:
