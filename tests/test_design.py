@@ -118,6 +118,18 @@ def test_versions_keep_the_qubits_and_the_shot(version):
     assert components(design.patched(source, ["$4", "$9"])) == [(0, 1), (2, 3)]
 
 
+def test_a_shortened_circuit_is_the_one_with_fewer_cycles():
+    assert design.shortened(random_circuit(4, 4, 12), 5) == random_circuit(4, 4, 5)
+    short, direct = design.shortened(design.heavy_hex(9, 8), 4), design.heavy_hex(9, 4)
+    np.testing.assert_allclose(abs(state_vector(short)), abs(state_vector(direct)), rtol=0, atol=1e-12)
+
+
+def test_googles_deepest_circuit_shortens_to_the_layout_of_a_shallower_one(data):
+    deep, shallow = (xebnb.read_circuit(data / f"sycamore/circuit_n53_m{m}_s0_e0_pABCDCDAB.qsim") for m in (20, 12))
+    assert pairs_of(design.shortened(deep, 12)) == pairs_of(shallow)
+    assert sorted(map(len, components(design.patched(deep)))) == [26, 27]
+
+
 def test_a_cut_whose_side_falls_apart_is_mentioned(capsys):
     design.patched(GRID)
     assert capsys.readouterr().err == ""
@@ -183,14 +195,15 @@ def test_prices_rise_and_their_plans_verify():
     short = design.shortened(GRID, 8)
     assert xebnb.verify(short, noisy_samples(short, 100, fidelity=1), plan=prices.plans[8]).shots == 100
 
-    def judged(*searches):
+    def judged(*searches, seconds=15):
         plans = [replace(prices.plans[8], predicted_seconds=3600 * hours, spread=spread) for hours, spread in searches]
-        made = DepthPrices(dict(enumerate(plans, 1)), 1)
+        made = DepthPrices(dict(enumerate(plans, 1)), {1: seconds, 2: seconds}, 1)
         assert ("not ruled out" in str(made)) != made.sure
         return made.deepest, made.sure
 
     assert judged((0.5, 3), (5, 1.1)) == (1, True)
     assert judged((0.5, 1), (5, 3)) == judged((0.5, 1), (5, None)) == judged((0.5, 1), (1.5, 1)) == (1, False)
+    assert judged((0.5, 1), (5, 1.1), seconds=1) == (1, False)
     assert judged((2, 3), (0.5, 1)) == (None, False)
 
 

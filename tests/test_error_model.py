@@ -21,7 +21,7 @@ from xebnb.analysis.layers import DECOMPOSED, layers_of, looks_decomposed
 from xebnb.circuits.gates import gate
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning:test_error_model")
-BACKENDS = {"cz": "FakeTorino", "ecr": "FakeSherbrooke", "cx": "FakeGuadalupeV2", "u2": "FakeOurenseV2"}
+BACKENDS = {"cz": "FakeTorino", "ecr": "FakeSherbrooke", "cx": "FakeGuadalupeV2", "u2": "FakeBurlingtonV2"}
 
 
 @cache
@@ -33,13 +33,16 @@ def backend(name):
 
 @cache
 def compiled(name):
-    """A circuit that needs routing, on five neighbouring qubits, measured out of order and with an identity gate."""
+    """A circuit that needs routing, with an identity gate and delays, measured out of order."""
     device, rng, circuit = backend(name), np.random.default_rng(1), qiskit.QuantumCircuit(5, 5, global_phase=0.3)
     for a, b in [(0, 1), (2, 3), (4, 0), (1, 2), (3, 4), (2, 0)]:
         circuit.u(*rng.uniform(0, 3, 3), a)
         circuit.cx(a, b)
     circuit.x(1)
     circuit.id(2)
+    circuit.h(3)
+    for qubit in range(2) if device.dt else ():
+        circuit.delay(160 * (qubit + 1), qubit)
     circuit.measure(range(5), [3, 0, 4, 1, 2])
     chains = {"cz": [62, 63, 64, 65, 66], "ecr": [62, 63, 64, 65, 66], "cx": [14, 13, 12, 10, 7]}
     layout = chains.get(name, [4, 3, 1, 0, 2])
@@ -222,7 +225,8 @@ IBM = "Qubit,Readout assignment error,√x (sx) error,CZ error,Operational\n"
         '{"kind": "pauli", "one_qubit": 0.03, "two_qubit": {"0-5": 0.05}, "readout": {"0": 0.1, "5": 0.2}}',
         "gate,qubits,error,kind\nsx,,0.02,infidelity\ncz,0-5,0.04,\nmeasure,0,0.1,\nmeasure,5,0.2,\n",
         'gate,qubit,pauli_error\none_qubit,all,0.03\ntwo_qubit,"(5, 0)",0.05\nreadout,Q0,0.1\nreadout,$5,0.2\n',
-        "Chip 7\n\nGate;Qubits;Pauli error;Note\nOne-qubit;5;0,03;\nCZ;5_0;5%;new\n;;;\nreadout;0;0,1;\nreadout;5;0,2;\n",
+        "Chip 7\n\nGate;Qubits;Pauli error;Note\n"
+        "One-qubit;5;0,03;\nCZ;5_0;5%;new\n;;;\nreadout;0;0,1;\nreadout;5;0,2;\n",
         IBM + "0,0.1,,5:0.04,Yes\n5,0.2,0.02,0:0.04;6:,Yes\n6,,,,No\n",
         IBM + ",0.1,0.3,0_5:0.04,true\n5,0.2,0.02,,true\n",
     ],
@@ -326,7 +330,9 @@ def test_the_fit_takes_results_of_verify():
     for each in circuits:
         amplitudes = {f"{index:09b}": value for index, value in enumerate(state_vector(each))}
         results.append(
-            xebnb.verify(samples=noisy_samples(each, 5000, fidelity=model.predict(each)), amplitudes=amplitudes)
+            xebnb.verify(
+                samples=noisy_samples(each, 5000, fidelity=model.predict(each)), amplitudes=amplitudes, bit_order="big"
+            )
         )
     fit = model.fit_two_qubit(circuits, results)
     assert abs(fit.value - 0.02) < 3 * fit.stderr < 0.005
@@ -360,7 +366,7 @@ def test_a_circuit_exported_as_cnots_keeps_its_depth_and_is_warned_of():
     for each in native.gates:
         theirs.unitary(each.matrix, each.qubits[::-1])
     exported = read_circuit(qasm2.dumps(qiskit.transpile(theirs, basis_gates=["u", "cx"], optimization_level=0)))
-    meetings = [[{block.qubits for block in layer} for layer in layers_of(each)] for each in (native, exported)]
+    meetings = [[{meeting.qubits for meeting in layer} for layer in layers_of(each)] for each in (native, exported)]
     assert meetings[0] == meetings[1] and depth_of(exported) == 14 and depth_of(mirrored(exported)) == 28
     with pytest.warns(UserWarning, match="look decomposed") as caught:
         assert SYCAMORE.predict(exported) < SYCAMORE.predict(native) / 2

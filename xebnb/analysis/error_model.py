@@ -21,9 +21,9 @@ from ..circuits.gates import Circuit
 from ..support.errors import InputError, naming
 from ..support.files import FilePath
 
-# %% ../../nbs/5_xeb/07_error_model.ipynb #844231bb
+# %% ../../nbs/5_xeb/07_error_model.ipynb #b2707f55
 def depth_of(circuit: Circuit) -> int:
-    """The number of layers of gates on several qubits. Gates in a row on one pair count once, or twice if they cancel."""
+    """The number of layers of gates on several qubits. Those in a row on a pair count once, twice if they cancel."""
     return len(layers_of(circuit))
 
 # %% ../../nbs/5_xeb/07_error_model.ipynb #30c95aa6
@@ -125,7 +125,7 @@ def _fitted(model: "ErrorModel", sources: Iterable[Any], fidelities: Iterable[An
     scale = _to_pauli(model.kind, Occasion("two_qubit", (0, 1)))
     return Estimate(-math.expm1(-decay) / scale, math.exp(-decay) * stderr / scale, math.nan)
 
-# %% ../../nbs/5_xeb/07_error_model.ipynb #85bb02c3
+# %% ../../nbs/5_xeb/07_error_model.ipynb #17c9a7da
 @dataclass(frozen=True, kw_only=True)
 class ErrorModel:
     """Error rates, each one number or a table by qubit or by pair. `kind` is "pauli" or "infidelity".
@@ -171,7 +171,7 @@ class ErrorModel:
 
     @staticmethod
     def from_file(path: FilePath, **more: Any) -> "ErrorModel":
-        """The model in a file: IBM's properties or calibration CSV, a CSV with a row for each rate, or keywords as JSON."""
+        """The model in a file: IBM's properties or CSV, a CSV with a row for each rate, or keywords as JSON."""
         from xebnb.analysis.calibrations import file_keywords
 
         keywords = file_keywords(path)
@@ -179,11 +179,11 @@ class ErrorModel:
             return model_of(keywords, **more)
 
     def factors(self, circuit: Any) -> dict[str, float]:
-        """For each kind of error, the chance that a run of `circuit`, in any form that `read_circuit` takes, has none."""
+        """For each kind of error, the chance that a run of `circuit` has none."""
         return _predicted(self, circuit)[1].factors
 
     def predict(self, circuit: Any) -> float:
-        """The fidelity of `circuit`: the chance of a run without any error."""
+        """The fidelity of `circuit`, in any form that `read_circuit` takes: the chance of a run without any error."""
         return _predicted(self, circuit)[1].fidelity
 
     def band(self, circuit: Any) -> tuple[float, float]:
