@@ -227,10 +227,10 @@ def test_a_record_without_an_estimator_is_pooled_as_it_is_and_can_be_rescored(re
 
 def test_the_prediction_comes_with_its_band_and_its_doubts():
     model = analysis.ErrorModel(kind="pauli", two_qubit=0.01, uncertainty={"two_qubit": 0.002})
-    circuit = Circuit(2, (gate("cx", 0, 1), gate("rx", 0, parameters=[0.3]), gate("cx", 1, 0), gate("cx", 0, 1)))
-    result = xebnb.verify(circuit, ["00", "01"], error_model=model)
+    circuit = Circuit(3, tuple(gate("cx", *pair) for pair in [(0, 1), (1, 0), (0, 1), (1, 2), (2, 1), (1, 2)]))
+    result = xebnb.verify(circuit, ["000", "001"], error_model=model)
     predicted = [result.to_dict()[f"predicted{end}"] for end in ("_low", "", "_high")]
-    assert predicted == pytest.approx([0.988**3, 0.99**3, 0.992**3], abs=1e-4) and DECOMPOSED in result.warnings
+    assert predicted == pytest.approx([0.988**6, 0.99**6, 0.992**6], abs=1e-4) and DECOMPOSED in result.warnings
     again = rebuilt(result.samples, result.values, *result.background.saved(), circuit=circuit, error_model=model)
     assert again.to_dict() == result.to_dict()
 

@@ -188,7 +188,8 @@ def test_pooling_shows_a_disagreement_that_twenty_shots_cannot():
 
 def test_zero_probabilities_are_explained_and_survive_json():
     ghz = Circuit(4, (gate("h", 0), *(gate("cx", q, q + 1) for q in range(3))))
-    result = xebnb.verify(ghz, Samples.from_strings(["0000", "1111", "0100"], [45, 45, 10]))
+    shots = with_amplitudes(ghz, Samples.from_strings(["0000", "1111", "0100"], [45, 45, 10]))
+    result = xebnb.verify(ghz, shots, amplitudes=shots)
     assert warned(result, "10 of the shots have probability zero")
     assert result.unbiased_linear.value == pytest.approx((0.9 * 8 - 1) / 7, abs=1e-5)
     record = json.loads(json.dumps(result.to_dict(), allow_nan=False))

@@ -138,7 +138,7 @@ def _estimator(linear: float, log: float, moments: Moments, qubits: int, shots: 
         return "max_likelihood"
     return "linear" if lawful and whole else "unbiased_linear"
 
-# %% ../../nbs/appendix/analysis/05_headline.ipynb #6255c052
+# %% ../../nbs/appendix/analysis/05_headline.ipynb #4e0a7b44
 def hull(value: float, bounds: list[Callable[[float], tuple[float, float]]], level: float) -> tuple[float, float]:
     """The least interval that holds `value` and some others."""
     ends = [value, *(end for each in bounds for end in each(level))]
@@ -152,9 +152,10 @@ def headline(
     name = _estimator(linear.value, log, moments, qubits, shots, whole)
     if name in ("none", "max_likelihood"):
         return ("none", UNDEFINED) if name == "none" or best is UNDEFINED else (name, best)
-    perfect, variance = (moments.collision or 2) - 1, (1, 2) if moments.deep(qubits) else None
+    perfect, variance = (moments.collision or 2) - 1, moments.variance()
+    if variance is None and moments.deep(qubits) and shots < 1000:  # too few to show their own scatter
+        variance = 1, 2
     unbiased = Estimate(linear.value / perfect, linear.stderr / perfect, linear.model_stderr / perfect)
-    variance = moments.variance() or variance
     bounds = [partial(score_interval, unbiased.value, *variance, float(shots)) if variance else unbiased.interval]
     doubt = (moments.expected_collision or 2) > 2.04 or shots * _log_odds(linear.value, log) > 3
     if moments.collision is None and doubt and best is not UNDEFINED:

@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['NEGLIGIBLE', 'expected_collision']
 
-# %% ../../nbs/appendix/analysis/04_scrambling.ipynb #e90b47db
+# %% ../../nbs/appendix/analysis/04_scrambling.ipynb #464443ba
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.gates import Circuit, Gate, named_matrix
+from .layers import Meeting, layers_of
+from ..circuits.gates import Circuit
 
 # %% ../../nbs/appendix/analysis/04_scrambling.ipynb #85636b2c
 def _chances(matrices: NDArray[Any]) -> NDArray[np.float64]:
@@ -23,39 +23,26 @@ def _chances(matrices: NDArray[Any]) -> NDArray[np.float64]:
     purity = (np.abs(cut @ cut.conj().swapaxes(-1, -2)) ** 2).sum(axis=(-1, -2)) / 16
     return np.asarray((4 * purity - 1) / 3)
 
-# %% ../../nbs/appendix/analysis/04_scrambling.ipynb #c639d14a
-def _on_pair(each: Gate, pair: tuple[int, ...]) -> NDArray[Any]:
-    if len(each.qubits) == 2:
-        return each.matrix if each.qubits == pair else each.matrix[[0, 2, 1, 3]][:, [0, 2, 1, 3]]
-    first, second = (each.matrix, np.eye(2)) if each.qubits[0] == pair[0] else (np.eye(2), each.matrix)
-    return np.asarray(first[:, None, :, None] * second[:, None]).reshape(4, 4)
+# %% ../../nbs/appendix/analysis/04_scrambling.ipynb #7e7e91c3
+def _matrix(circuit: Circuit, meeting: Meeting) -> NDArray[Any]:
+    first, (a, b) = circuit.gates[meeting.gates[0]], circuit.gates[meeting.gates[0]].qubits
+    matrix = first.matrix  # the chances are the same for either order of the pair
+    for each in circuit.gates[meeting.gates[0] + 1 : meeting.gates[-1] + 1]:
+        if each.qubits in ((a,), (b,), (a, b)):
+            matrix = (
+                each.matrix @ matrix.reshape((2, 2, 4) if each.qubits == (b,) else (len(each.matrix), -1))
+            ).reshape(4, 4)
+        elif each.qubits == (b, a):
+            matrix = each.matrix[[0, 2, 1, 3]][:, [0, 2, 1, 3]] @ matrix
+    return matrix
 
-
-def _blocks(circuit: Circuit) -> list[tuple[int, tuple[int, ...], NDArray[Any]]]:
-    """The layer, the pair and the matrix of each run of gates on one pair."""
-    blocks: list[tuple[int, tuple[int, ...], NDArray[Any]]] = [(0, (), named_matrix("id2"))]
-    last, since = [0] * circuit.n_qubits, [list[Gate]() for _ in range(circuit.n_qubits)]
-    for each in circuit.gates:
-        if len(each.qubits) == 1:
-            since[each.qubits[0]].append(each)
-            continue
-        a, b = each.qubits
-        if last[a] == last[b] > 0:
-            layer, pair, matrix = blocks[last[a]]
-            for later in (*since[a], *since[b], each):
-                matrix = _on_pair(later, pair) @ matrix
-            blocks[last[a]] = layer, pair, matrix
-        else:
-            blocks.append((1 + max(blocks[last[a]][0], blocks[last[b]][0]), each.qubits, each.matrix))
-            last[a] = last[b] = len(blocks) - 1
-        since[a], since[b] = [], []
-    return blocks[1:]
-
-# %% ../../nbs/appendix/analysis/04_scrambling.ipynb #73e29eac
-def _move(supports: NDArray[np.bool_], blocks: Sequence[Any], rng: np.random.Generator) -> NDArray[np.bool_]:
+# %% ../../nbs/appendix/analysis/04_scrambling.ipynb #f19bbcbe
+def _move(
+    supports: NDArray[np.bool_], circuit: Circuit, layer: list[Meeting], rng: np.random.Generator
+) -> NDArray[np.bool_]:
     """Take the supports through a layer, and return which of them then hold both qubits of one of its gates."""
-    a, b = np.transpose([pair for _, pair, _ in blocks])
-    stay, hop = _chances(np.array([matrix for _, _, matrix in blocks])).astype(np.float32)[:, :, None]
+    a, b = np.transpose([meeting.qubits for meeting in layer])
+    stay, hop = _chances(np.array([_matrix(circuit, meeting) for meeting in layer])).astype(np.float32)[:, :, None]
     draws, shrink = rng.random((len(a), supports.shape[1]), np.float32), (1 - stay - hop) / 3
     on_a, on_b = supports[a], supports[b]
     both, spreads, hops = on_a & on_b, draws >= stay + hop, draws >= stay
@@ -63,7 +50,7 @@ def _move(supports: NDArray[np.bool_], blocks: Sequence[Any], rng: np.random.Gen
     supports[b] = (on_b & ~on_a & (spreads | ~hops)) | (on_a & ~on_b & hops) | (both & (draws < 1 - shrink))
     return np.asarray((supports[a] & supports[b]).any(axis=0))
 
-# %% ../../nbs/appendix/analysis/04_scrambling.ipynb #57b2ada1
+# %% ../../nbs/appendix/analysis/04_scrambling.ipynb #9996df81
 _WALKERS = 2048
 NEGLIGIBLE = 0.01
 
@@ -72,15 +59,15 @@ def expected_collision(circuit: Circuit) -> float | None:
     """Roughly 2^n Σp² for this circuit with random one-qubit gates, or `None` if it has a gate on three qubits."""
     if any(len(each.qubits) > 2 for each in circuit.gates):
         return None
-    n, rng, layers = circuit.n_qubits, np.random.default_rng(0), dict[int, list[Any]]()
-    for block in sorted(_blocks(circuit), key=lambda each: each[:2]):
-        layers.setdefault(block[0], []).append(block)
-    starts = np.array([*((qubit, qubit) for qubit in range(n)), *(pair for _, pair, _ in layers.get(1, []))])
+    n, rng, layers = circuit.n_qubits, np.random.default_rng(0), layers_of(circuit)
+    starts = np.array(
+        [*((qubit, qubit) for qubit in range(n)), *(each.qubits for first in layers[:1] for each in first)]
+    )
     supports = np.zeros((n, _WALKERS), dtype=bool)
     supports[starts[np.arange(_WALKERS) * len(starts) // _WALKERS].T, np.arange(_WALKERS)] = True
     weights, excess = np.full(_WALKERS, len(starts) / _WALKERS), n / 3
-    for blocks in layers.values():
-        paired, sizes = _move(supports, blocks, rng), supports.sum(axis=0, dtype=np.int32)
+    for layer in layers:
+        paired, sizes = _move(supports, circuit, layer, rng), supports.sum(axis=0, dtype=np.int32)
         chances = 3.0**-sizes
         running = np.cumsum(weights * chances)
         small = max(running[-1] - math.ldexp(len(starts), -n), 0)  # less their part of the other 1
