@@ -374,6 +374,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'xebnb.api.background._patches': ( 'appendix/engine/background.html#_patches',
                                                                          'xebnb/api/background.py'),
                                       'xebnb.api.background._peak': ('appendix/engine/background.html#_peak', 'xebnb/api/background.py'),
+                                      'xebnb.api.background._side_amplitudes': ( 'appendix/engine/background.html#_side_amplitudes',
+                                                                                 'xebnb/api/background.py'),
                                       'xebnb.api.background._side_job': ( 'appendix/engine/background.html#_side_job',
                                                                           'xebnb/api/background.py'),
                                       'xebnb.api.background._table_from': ( 'appendix/engine/background.html#_table_from',

@@ -50,9 +50,10 @@ def _shallowness(patch: Patch) -> Iterator[Remark]:
     elif patch.estimator == "max_likelihood" and patch.moments.deep(qubits) and qubits >= LEAST_QUBITS:
         yield Remark(f"The shots do not follow the Porter–Thomas law, so their linear XEB is no fidelity. {cure}")
 
-# %% ../../nbs/appendix/analysis/02_diagnosis.ipynb #7cd29543
+# %% ../../nbs/appendix/analysis/02_diagnosis.ipynb #9be8271e
 def _impossible_shots(patch: Patch) -> Iterator[Remark]:
-    if impossible := patch.counts[patch.x < 1e-12].sum():
+    tiny_is_usual = patch.collision is None and not patch.moments.deep(len(patch.qubits))
+    if not tiny_is_usual and (impossible := patch.counts[patch.x < 1e-12].sum()):
         yield Remark(
             f"{impossible:,.0f} of the shots have probability zero, which no deep random circuit gives. They count as "
             "errors in the linear XEB. The log XEB is −∞, or as low as rounding leaves it, and means nothing."

@@ -6,9 +6,9 @@
 __all__ = ['UNDEFINED', 'LEAST_QUBITS', 'TITLES', 'Moments', 'summary', 'scores', 'likeliest', 'hull', 'headline',
            'clear_of_zero']
 
-# %% ../../nbs/appendix/analysis/05_headline.ipynb #778df2ba
+# %% ../../nbs/appendix/analysis/05_headline.ipynb #9219b7a8
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from typing import Any, Self
@@ -138,8 +138,8 @@ def _estimator(linear: float, log: float, moments: Moments, qubits: int, shots: 
         return "max_likelihood"
     return "linear" if lawful and whole else "unbiased_linear"
 
-# %% ../../nbs/appendix/analysis/05_headline.ipynb #4e0a7b44
-def hull(value: float, bounds: list[Callable[[float], tuple[float, float]]], level: float) -> tuple[float, float]:
+# %% ../../nbs/appendix/analysis/05_headline.ipynb #90201ea1
+def hull(value: float, bounds: Sequence[Callable[[float], tuple[float, float]]], level: float) -> tuple[float, float]:
     """The least interval that holds `value` and some others."""
     ends = [value, *(end for each in bounds for end in each(level))]
     return min(ends), max(ends)

@@ -155,10 +155,10 @@ def _from_histogram(record: Mapping[str, Any]) -> Rows:
         x[-1] = 1e15 if math.isnan(last) else max(last, 16)
     return summary(np.where(abs(x - 1) < 1 / 256, 1, x), counts)
 
-# %% ../../nbs/appendix/analysis/06_records.ipynb #6ed9c5ad
+# %% ../../nbs/appendix/analysis/06_records.ipynb #a1af182d
 def _moments(record: Mapping[str, Any], circuit: Circuit | None) -> Moments:
     if not record.get("unbiased_linear"):
-        return Moments(expected_collision=circuit and expected_collision(circuit))
+        return Moments(expected_collision=expected_collision(circuit) if circuit else None)
     perfect = estimate_of(record, "linear").model_stderr / estimate_of(record, "unbiased_linear").model_stderr
     return Moments(1.0 if math.isnan(perfect) else 1 + perfect)
 

@@ -28,18 +28,21 @@ from ..circuits.state_vector import state_vector
 from ..support.errors import InputError
 from ..support.units import format_bytes
 
-# %% ../../nbs/appendix/engine/08_background.ipynb #1692e9a9
-def _side_job(
+# %% ../../nbs/appendix/engine/08_background.ipynb #94313eee
+def _side_amplitudes(
     circuit: Circuit, shots: Samples, main: Settings, open_qubits: tuple[int, ...] = ()
-) -> NDArray[np.float64]:
-    """x = 2^n p for each row of `shots`, or for all of its batch."""
+) -> NDArray[Any]:
     settings = replace(main, plan=None, plan_path=None, seconds=None, checkpoint=None)
     if main.on_cluster:  # whose workers the budget and the device are meant for
         settings = Settings.of(seed=main.seed, threads=main.threads, precision=main.precision, progress=main.progress)
-    values = run_task(circuit_task(circuit, shots, settings, open_qubits), settings).values
-    return scaled(values.reshape(-1), circuit.n_qubits)
+    return run_task(circuit_task(circuit, shots, settings, open_qubits), settings).values.reshape(-1)
 
-# %% ../../nbs/appendix/engine/08_background.ipynb #3d8fa780
+
+def _side_job(circuit: Circuit, shots: Samples, main: Settings) -> NDArray[np.float64]:
+    """x = 2^n p for each row of `shots`."""
+    return scaled(_side_amplitudes(circuit, shots, main), circuit.n_qubits)
+
+# %% ../../nbs/appendix/engine/08_background.ipynb #36d3e48c
 _STATE_VECTOR_QUBITS = 14  # beyond which a contraction is quicker
 _SMALL_QUBITS = 16
 
@@ -64,7 +67,7 @@ def _all_x(circuit: Circuit, settings: Settings) -> NDArray[np.float64]:
     n = circuit.n_qubits
     if n <= _STATE_VECTOR_QUBITS:
         return scaled(state_vector(circuit), n)
-    return _side_job(circuit, Samples.random(n, 1), settings, tuple(range(n)))
+    return scaled(_side_amplitudes(circuit, Samples.random(n, 1), settings, tuple(range(n))), n)
 
 # %% ../../nbs/appendix/engine/08_background.ipynb #30188e6a
 def _indices(shots: Samples) -> NDArray[np.int64]:
@@ -94,13 +97,15 @@ def _from_table(table: NDArray[np.float64], shots: Samples) -> Background:
     ideal = Samples.from_bits([bits]) if (bits := _peak(table)) else None
     return Background(moments=Moments.of(table), backwards=backwards, ideal=ideal)
 
-# %% ../../nbs/appendix/engine/08_background.ipynb #0c1a3c6e
-def _majority_outcome(circuit: Circuit, shots: Samples, settings: Settings) -> Samples | None:
+# %% ../../nbs/appendix/engine/08_background.ipynb #1ac3143f
+def _majority_outcome(circuit: Circuit, shots: Samples, values: NDArray[Any], settings: Settings) -> Samples | None:
+    if 0.1 < np.median(scaled(values[:1000], shots.n_qubits)) < 10:  # ordinary probabilities, as in a spoofed batch
+        return None
     some = Samples(shots.n_qubits, shots.words[:1000], shots.counts[:1000])
     if some.shots < 10 or np.abs((ones := some.counts @ some.bits() / some.shots) - 0.5).mean() < 0.3:
         return None
     candidates = Samples.from_bits([ones > 0.5, ones[::-1] > 0.5])
-    return certain_outcome(candidates, np.ldexp(_side_job(circuit, candidates, settings), -circuit.n_qubits))
+    return certain_outcome(candidates, _side_amplitudes(circuit, candidates, settings))
 
 # %% ../../nbs/appendix/engine/08_background.ipynb #31c0d811
 def _by_division(
@@ -133,7 +138,7 @@ class _Component:
         mirrored = samples_on(shots, [shots.n_qubits - 1 - qubit for qubit in self.qubits])
         return unbiased_linear(self.table, _tally(mirrored), collision=self.collision)
 
-# %% ../../nbs/appendix/engine/08_background.ipynb #841ede23
+# %% ../../nbs/appendix/engine/08_background.ipynb #f2dbf70a
 def _patches(parts: list[_Component], shots: Samples, values: NDArray[Any], settings: Settings) -> Iterator[Patch]:
     others = np.ones(len(shots))
     for part in parts:
@@ -155,28 +160,27 @@ def _from_components(parts: list[_Component], shots: Samples, values: NDArray[An
     patches = tuple(sorted(_patches(parts, shots, values, settings), key=lambda patch: patch.qubits))
     if any(part.table is None for part in parts):
         return Background(patches=patches)
-    if all(peaks := [part.table is not None and _peak(part.table) for part in parts]):
+    bits = [bit for part in parts if part.table is not None for bit in _peak(part.table) or ()]
+    if len(bits) == shots.n_qubits:
         order = np.argsort([qubit for part in parts for qubit in part.qubits])
-        return Background(ideal=Samples.from_bits([np.concatenate(peaks)[order]]))
+        return Background(ideal=Samples.from_bits([np.take(bits, order)]))
     moments = Moments(
         *(math.prod(getattr(part.moments, name) for part in parts) for name in ("collision", "third_moment"))
     )
     each = [estimate for part in parts if part.is_patch and (estimate := part.backwards(shots))]
     return Background(moments=moments, backwards=product(each) if patches else None, patches=patches)
 
-# %% ../../nbs/appendix/engine/08_background.ipynb #83267613
+# %% ../../nbs/appendix/engine/08_background.ipynb #9846b4e4
 def _component(
     circuit: Circuit, qubits: tuple[int, ...], rows: int, settings: Settings, unbiased: bool | None, given: bool
 ) -> _Component:
     own = circuit_on(circuit, qubits) if (part := len(qubits) < circuit.n_qubits) else circuit
-    layout = Moments(expected_collision=expected_collision(own) if len(qubits) > _STATE_VECTOR_QUBITS else None)
+    layout = Moments(expected_collision=expected_collision(own) if len(qubits) > 1 else None)
     wanted = _affordable(len(qubits), settings.memory_bytes, unbiased, _in_proportion(own, rows, layout, given))
     table = _all_x(own, settings) if wanted or (part and len(qubits) <= _SMALL_QUBITS) else None
-    if table is None and layout.expected_collision is None:
-        layout = Moments(expected_collision=expected_collision(own))
     return _Component(own, qubits, table, layout)
 
-# %% ../../nbs/appendix/engine/08_background.ipynb #9285923c
+# %% ../../nbs/appendix/engine/08_background.ipynb #eaafc586
 def background(
     circuit: Circuit | None,
     shots: Samples,
@@ -198,12 +202,12 @@ def background(
         if len(parts) > 1:
             known = _from_components(parts, shots, values, settings)
             known = replace(known, moments=Moments()) if unbiased is False else known
+        elif parts[0].table is None:
+            known = Background(moments=parts[0].moments)
         else:
-            known = (
-                Background(moments=parts[0].moments) if parts[0].table is None else _from_table(parts[0].table, shots)
-            )
+            known = _from_table(parts[0].table, shots)
         if parts[-1].table is None and not given:
-            known = replace(known, ideal=_majority_outcome(circuit, shots, settings))
+            known = replace(known, ideal=_majority_outcome(circuit, shots, values, settings))
     return replace(known, backwards=None) if circuit.unused_bits else known
 
 # %% ../../nbs/appendix/engine/08_background.ipynb #de542cf8
