@@ -5,18 +5,18 @@
 # %% auto #0
 __all__ = ['SYCAMORE', 'depth_of', 'Prediction', 'prediction_of', 'ErrorModel', 'model_of']
 
-# %% ../../nbs/5_xeb/07_error_model.ipynb #1bddcd14
+# %% ../../nbs/5_xeb/07_error_model.ipynb #3abf89b0
 import math
 import os
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 from .estimators import Estimate
-from .layers import DECOMPOSED, earliest_layers, layers_of, looks_decomposed
-from .rates import KINDS, Occasion, Rates, Term, check_rates, gate_name, listed, summary, terms_of
+from .layers import earliest_layers, layers_of
+from .rates import KINDS, Occasion, Rates, Term, check_rates, doubts, gate_name, summary, terms_of
 from ..circuits.gates import Circuit
 from ..support.errors import InputError, naming
 from ..support.files import FilePath
@@ -72,23 +72,7 @@ class Prediction:
         ratio = math.exp(min(math.hypot(*self.shifts.values()), 700))
         return self.fidelity / ratio, min(self.fidelity * ratio, 1.0)
 
-# %% ../../nbs/5_xeb/07_error_model.ipynb #e71a7228
-def _doubts(model: "ErrorModel", circuit: Circuit, terms: list[Term]) -> Iterator[str]:
-    named, physical = set(map(gate_name, model.gates or ())), "".join(circuit.labels[:1]).startswith("$")
-    unnamed = {gate_name(each.name) for each in circuit.gates if len(each.qubits) == 2} - named
-    if unnamed and not physical and looks_decomposed(circuit):
-        yield DECOMPOSED
-    if free := sorted({term.occasion.gate for term in terms if named and term.rate == 0} & unnamed):
-        yield f"The error model names no gate {free[0]!r} and has no two_qubit rate, so it counts no error for that."
-    if unknown := [term for term in terms if term.rate is None and not term.occasion.virtual]:
-        yield f"The error model counts no error for {listed(unknown, circuit)}, which it has no measured rate for."
-    if dead := [term for term in terms if not _survival(model.kind, term)]:
-        yield f"The prediction is 0, because by the error model an error is certain in {listed(dead, circuit)}."
-    used = {qubit for each in circuit.gates for qubit in each.qubits}
-    if model.keyed_by == "device" and circuit.labels and not circuit.registers and len(used) < circuit.n_qubits:
-        yield "The circuit has no measurements, so the error model reads out all its qubits, even those with no gate."
-
-# %% ../../nbs/5_xeb/07_error_model.ipynb #acf6b15e
+# %% ../../nbs/5_xeb/07_error_model.ipynb #1de48397
 def prediction_of(model: "ErrorModel", circuit: Circuit, *, without: str = "") -> Prediction:
     """All that a model says of a circuit, perhaps `without` one kind of error."""
     occasions = {each: times for each, times in _occasions(circuit, model.virtual_z).items() if each.kind != without}
@@ -98,7 +82,8 @@ def prediction_of(model: "ErrorModel", circuit: Circuit, *, without: str = "") -
         factors[term.occasion.kind] *= (survival := _survival(model.kind, term)) ** term.times
         if term.uncertainty and survival:
             shifts[term.source] += term.times * term.uncertainty * _to_pauli(model.kind, term.occasion) / survival
-    return Prediction(factors, dict(shifts), tuple(_doubts(model, circuit, terms)))
+    dead = [term for term in terms if not _survival(model.kind, term)]
+    return Prediction(factors, dict(shifts), tuple(doubts(model, circuit, terms, dead)))
 
 # %% ../../nbs/5_xeb/07_error_model.ipynb #75e540a3
 def _predicted(model: "ErrorModel", source: Any, without: str = "", stacklevel: int = 3) -> tuple[Circuit, Prediction]:
