@@ -6,10 +6,10 @@
 __all__ = ['UNDEFINED', 'LEAST_QUBITS', 'TITLES', 'Moments', 'summary', 'scores', 'likeliest', 'hull', 'headline',
            'clear_of_zero']
 
-# %% ../../nbs/appendix/analysis/05_headline.ipynb #9219b7a8
+# %% ../../nbs/appendix/analysis/05_headline.ipynb #d9033623
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
 from functools import partial
 from typing import Any, Self
 
@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .checks import for_json, normal_reach
-from .estimators import FLAT, Estimate, collision_ratio, max_likelihood
+from .estimators import FLAT, Bounds, Estimate, collision_ratio, max_likelihood
 from .intervals import Rows, binned, score_interval
 
 # %% ../../nbs/appendix/analysis/05_headline.ipynb #a9bcb4f1
@@ -101,7 +101,7 @@ def _likelihood_bounds(rows: Rows, value: float, level: float) -> tuple[float, f
             ends[side] = outside
     return ends[0], ends[1]
 
-# %% ../../nbs/appendix/analysis/05_headline.ipynb #d4c148c2
+# %% ../../nbs/appendix/analysis/05_headline.ipynb #e1f78375
 UNDEFINED = Estimate(math.nan, math.nan, math.nan)
 
 
@@ -109,11 +109,11 @@ def likeliest(rows: Rows, root: Estimate | None = None) -> Estimate:
     """The likeliest fidelity from 0 to 1. `root` is the `max_likelihood` of the shots before they were binned."""
     root = root or max_likelihood(*rows)
     if 0 < root.value < 1:
-        return replace(root, bounds=partial(_likelihood_bounds, rows, root.value)) if root.stderr < 1 else UNDEFINED
+        return root.bounded(partial(_likelihood_bounds, rows, root.value)) if root.stderr < 1 else UNDEFINED
     value = float(root.value >= 1 or (math.isnan(root.value) and rows[0].max() > 1))
     low, high = _likelihood_bounds(rows, value, 0.6827)
     bounds = partial(_likelihood_bounds, rows, value)
-    return Estimate(value, high - low, high - low, bounds=bounds) if high - low < 1 else UNDEFINED
+    return Estimate(value, high - low, high - low).bounded(bounds) if high - low < 1 else UNDEFINED
 
 # %% ../../nbs/appendix/analysis/05_headline.ipynb #17b857fe
 LEAST_QUBITS = 12  # below which even a deep circuit's collision ratio is too far from 2
@@ -138,8 +138,8 @@ def _estimator(linear: float, log: float, moments: Moments, qubits: int, shots: 
         return "max_likelihood"
     return "linear" if lawful and whole else "unbiased_linear"
 
-# %% ../../nbs/appendix/analysis/05_headline.ipynb #90201ea1
-def hull(value: float, bounds: Sequence[Callable[[float], tuple[float, float]]], level: float) -> tuple[float, float]:
+# %% ../../nbs/appendix/analysis/05_headline.ipynb #e7bb7620
+def hull(value: float, bounds: Sequence[Bounds], level: float) -> tuple[float, float]:
     """The least interval that holds `value` and some others."""
     ends = [value, *(end for each in bounds for end in each(level))]
     return min(ends), max(ends)
@@ -161,7 +161,7 @@ def headline(
     if moments.collision is None and doubt and best is not UNDEFINED:
         bounds.append(best.interval)
     chosen = linear if name == "linear" else unbiased
-    return name, replace(chosen, bounds=partial(hull, chosen.value, bounds))
+    return name, chosen.bounded(partial(hull, chosen.value, bounds))
 
 # %% ../../nbs/appendix/analysis/05_headline.ipynb #2bcdfb90
 def clear_of_zero(estimator: str, fidelity: Estimate) -> bool:

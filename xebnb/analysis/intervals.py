@@ -68,13 +68,13 @@ def score_interval(value: float, a: float, b: float, shots: float, level: float 
     ends += [end for end in above if end >= 1]
     return min(ends, default=math.nan), max(ends, default=math.nan)
 
-# %% ../../nbs/5_xeb/03_intervals.ipynb #564a2e54
+# %% ../../nbs/5_xeb/03_intervals.ipynb #6b2192ed
 def return_probability(returns: int, shots: int) -> Estimate:
     """The share of the `shots` of a mirror circuit that gave its ideal outcome."""
     share = returns / shots
     # Shots that all agree have no scatter. Their error bar is the reach of the interval for one standard error.
     stderr = math.sqrt(share * (1 - share) / shots) or 1 / (shots + 1)
-    return Estimate(share, stderr, stderr, bounds=partial(score_interval, share, 0, 1, shots))
+    return Estimate(share, stderr, stderr).bounded(partial(score_interval, share, 0, 1, shots))
 
 # %% ../../nbs/5_xeb/03_intervals.ipynb #1d92ab6b
 SHOT_VARIANCES: dict[str, Callable[[float], float]] = {

@@ -92,7 +92,7 @@ class Patch:
     def __repr__(self) -> str:
         return f"<Patch of {len(self.qubits)} qubits: {self.fidelity}>"
 
-# %% ../../nbs/5_xeb/06_patches.ipynb #5d993e4e
+# %% ../../nbs/5_xeb/06_patches.ipynb #ff71332e
 def _spread(factors: Sequence[Estimate], stderrs: Iterable[float]) -> float:
     value, deviation = 1.0, 0.0
     for each, stderr in zip(factors, stderrs, strict=True):
@@ -110,4 +110,4 @@ def _product_bounds(factors: Sequence[Estimate], level: float) -> tuple[float, f
 def product(factors: Sequence[Estimate]) -> Estimate:
     """The fidelity of independent patches together."""
     stderrs = (_spread(factors, [getattr(each, name) for each in factors]) for name in ("stderr", "model_stderr"))
-    return Estimate(math.prod(each.value for each in factors), *stderrs, bounds=partial(_product_bounds, factors))
+    return Estimate(math.prod(each.value for each in factors), *stderrs).bounded(partial(_product_bounds, factors))

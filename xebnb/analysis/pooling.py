@@ -57,7 +57,7 @@ def _resampled(
         moves.append(pulls[picks].sum(axis=1) / weights[picks].sum(axis=1) * math.sqrt(m / max(m - 1, 1)))
     return np.concatenate(moves, dtype=np.float64)
 
-# %% ../../nbs/5_xeb/05_pooling.ipynb #fb1a16db
+# %% ../../nbs/5_xeb/05_pooling.ipynb #033903a2
 @dataclass(frozen=True)
 class Pooled(Estimate):
     """The mean over all shots of many circuits. `stderr` is over circuits, and `shot_stderr` from the shots alone."""
@@ -77,7 +77,7 @@ class Pooled(Estimate):
         reach, upper = normal_reach(level), (1 + level) / 2
         widening = float(stdtrit(max(self.circuits - 1, 1), upper)) / reach
         down, up = widening * np.quantile(self._moves, [1 - upper, upper], method="weibull")
-        low, high = Estimate(self.value, self.shot_stderr, math.nan, bounds=self.bounds).interval(level)
+        low, high = Estimate(self.value, self.shot_stderr, math.nan).bounded(self.bounds).interval(level)
         low, high = min(self.value + float(down), low), max(self.value + float(up), high)
         return (max(low, 0.0), min(high, 1.0)) if self.estimator == "return_probability" else (low, high)
 
@@ -104,7 +104,7 @@ def _remarks(records: list[ResultDict], weights: NDArray[np.float64], joint: Joi
         remarks += disagreement(*means, shots=shots, qubits=min(each.get("qubits", 64) for each in records))
     return remarks
 
-# %% ../../nbs/5_xeb/05_pooling.ipynb #366da89f
+# %% ../../nbs/5_xeb/05_pooling.ipynb #aa67f42b
 def pool(results: Iterable[Any], estimator: str = "fidelity", *, resamples: int = 2000, seed: int = 0) -> Pooled:
     """Pool an `estimator` over circuits. Each result is a `Verification`, or its `to_dict()` as read back from JSON."""
     check_choice("estimator", estimator, ("fidelity", *ESTIMATORS))
@@ -122,4 +122,4 @@ def pool(results: Iterable[Any], estimator: str = "fidelity", *, resamples: int 
     remarks = _remarks(records, weights, joint)
     warnings, notes = (tuple(text for text, warns in remarks if warns == kind) for kind in (True, False))
     rest = joint.estimator, own.stderr, len(records), sum(shots), warnings, notes, moves
-    return Pooled(own.value, stderr, own.model_stderr, *rest, bounds=own.bounds)
+    return Pooled(own.value, stderr, own.model_stderr, *rest).bounded(own.bounds)

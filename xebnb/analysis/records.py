@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = ['estimate_of', 'with_interval', 'law_expected', 'Joint', 'weighted_mean', 'joint_headline', 'rescored']
 
-# %% ../../nbs/appendix/analysis/06_records.ipynb #8863098c
+# %% ../../nbs/appendix/analysis/06_records.ipynb #d57498a6
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -77,7 +76,7 @@ def _joint_likelihood(records: Sequence[Mapping[str, Any]], shots: NDArray[np.fl
     values = best.value + (pulls - shots @ pulls / shots.sum()) / information
     return Joint("none" if best is UNDEFINED else "max_likelihood", best, values)
 
-# %% ../../nbs/appendix/analysis/06_records.ipynb #7d1ca646
+# %% ../../nbs/appendix/analysis/06_records.ipynb #84d70362
 def _joint_exact(records: Sequence[Mapping[str, Any]], shots: NDArray[np.float64], names: set[str]) -> Joint:
     unbiased = _mean(records, "unbiased_linear", shots)
     chosen = _mean(records, "linear", shots) if names == {"linear"} else unbiased
@@ -85,7 +84,7 @@ def _joint_exact(records: Sequence[Mapping[str, Any]], shots: NDArray[np.float64
         return chosen
     a, b = map(float, shots @ np.array(variances) / shots.sum())
     bounds = partial(hull, chosen.estimate.value, [partial(score_interval, unbiased.estimate.value, a, b, shots.sum())])
-    return chosen._replace(estimate=replace(chosen.estimate, bounds=bounds))
+    return chosen._replace(estimate=chosen.estimate.bounded(bounds))
 
 
 def _joint(records: Sequence[Mapping[str, Any]], shots: NDArray[np.float64], qubits: int) -> Joint:
