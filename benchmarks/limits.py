@@ -1,10 +1,12 @@
-"""Memory, many shots, precision and the time to start."""
+"""Memory, many shots, many circuits, precision and the time to start."""
 
+import itertools
 import json
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from harness import DATA, Row, circuit_path, process, rms_error, timed
 
 import xebnb
@@ -43,6 +45,46 @@ def many_shots() -> Iterator[Row]:
         sorting, (words, _) = timed(sort_keys, keys, plan.tree)
         indexing, _ = timed(make_tables, words, plan.tree, keys.bits)
         yield {"k": k, "reading_seconds": reading, "sorting_seconds": sorting, "indexing_seconds": indexing}
+
+
+def _write_ions(folder: Path, qubits: int, depth: int, instance: int) -> None:
+    """One circuit in Quantinuum's three trees. Its amplitudes are drawn from the Porter–Thomas law."""
+    rng, name = (
+        np.random.default_rng([qubits, depth, instance]),
+        f"N{qubits}_d{depth}/N{qubits}_d{depth}_r{instance}_XEB",
+    )
+    lines = ["OPENQASM 2.0;", 'include "hqslib1.inc";', f"qreg q[{qubits}];", f"creg c[{qubits}];"]
+    for layer in range(depth + 1):
+        lines += [f"U1q({rng.uniform(0, 1)}*pi,{rng.uniform(0, 2)}*pi) q[{q}];" for q in range(qubits)]
+        lines += [f"RZZ(0.5*pi) q[{a}],q[{b}];" for a, b in rng.permutation(qubits).reshape(-1, 2) if layer < depth]
+    lines += [f"measure q[{q}] -> c[{q}];" for q in range(qubits)]
+    keys = [str(tuple(bits)) for bits in rng.integers(2, size=(100 if qubits == 56 else 20, qubits)).tolist()]
+    x = rng.gamma(1 + (rng.random(len(keys)) < 0.998 ** (qubits * depth / 2)))
+    amplitudes = np.sqrt(x / 2.0**qubits) * np.exp(2j * np.pi * rng.random(len(keys)))
+    for path, text in {
+        f"circuits/{name}.qasm": "\n".join(lines),
+        f"results/{name}_counts.json": json.dumps(dict.fromkeys(keys, 1)),
+        f"amplitudes/{name}_amplitudes.json": json.dumps(dict(zip(keys, map(str, amplitudes), strict=True))),
+    }.items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_text(text)
+
+
+def many_circuits() -> Iterator[Row]:
+    """`xebnb verify` of 550 circuits of 40 to 56 qubits with their amplitudes given, up to the report."""
+    sizes = [(40, 8), (40, 12), (40, 16), (40, 20), (48, 12), *((56, depth) for depth in (8, 10, 12, 16, 20, 24))]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for size, instance in itertools.product(sizes, range(1, 51)):
+            _write_ions(folder, *size, instance)
+        files = {"--output": "circuits.csv", "--figure": "figure.pdf", "--report": "report.html", "--store": "store"}
+        options = [f"{flag}={folder / file}" for flag, file in (files | {"--amplitudes": "amplitudes"}).items()]
+        model = ["--error-model", "kind=pauli,two_qubit=0.002"]
+        for given, inputs in (("shots", []), ("circuits, shots and an error model", [*model, folder / "circuits"])):
+            run = process("-m", "xebnb", "verify", "--json", *options, *inputs, folder / "results")
+            rows = json.loads(run.output)["circuits"]
+            row = {"given": given, "circuits": len(rows), "shots": sum(each["shots"] for each in rows)}
+            yield row | {"seconds": run.seconds, "peak_mib": run.peak_mib}
 
 
 def precision() -> Iterator[Row]:

@@ -22,6 +22,7 @@ def benchmarks(search_seconds: float, seeds: int) -> dict[str, Callable[[], Iter
     """Each benchmark by its name, the quick ones first."""
     plain = [limits.start_up, limits.many_shots, speed.small_circuits, speed.threads, speed.few_amplitudes]
     plain += [
+        limits.many_circuits,
         limits.fidelities,
         limits.precision,
         limits.memory,

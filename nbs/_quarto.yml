@@ -106,20 +106,14 @@ website:
               - appendix/analysis/01_checks.ipynb
               - appendix/analysis/02_diagnosis.ipynb
               - appendix/analysis/03_figures.ipynb
-<<<<<<< HEAD
-<<<<<<< HEAD
-              - appendix/analysis/30_cross_checks.ipynb
-=======
-=======
               - appendix/analysis/04_scrambling.ipynb
               - appendix/analysis/05_headline.ipynb
               - appendix/analysis/06_records.ipynb
->>>>>>> w-headline
               - appendix/analysis/20_layers.ipynb
               - appendix/analysis/21_rates.ipynb
               - appendix/analysis/22_calibrations.ipynb
               - appendix/analysis/23_rate_fit.ipynb
->>>>>>> w-model
+              - appendix/analysis/30_cross_checks.ipynb
           - section: "Circuits"
             contents:
               - appendix/circuits/01_gates.ipynb

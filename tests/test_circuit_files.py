@@ -183,6 +183,29 @@ def test_a_construct_means_what_it_spells_out(short, long):
     np.testing.assert_allclose(state(start + short), state(start + long), atol=1e-13)
 
 
+def test_plain_statements_are_read_as_the_grammar_reads_them(monkeypatch):
+    def outcome(text):
+        try:
+            return [
+                (each.name, each.qubits, each.parameters, each.matrix.tobytes()) for each in read_circuit(text).gates
+            ]
+        except InputError as error:
+            return str(error)
+
+    rng, texts = random.Random(0), []
+    angles = ["0.31*pi", "-0.7 * pi", "-0.0", "0.0", "1.5e-3", "2.", "pi/2", "3", "1.0*pi*pi", "9" * 400 + ".0"]
+    qubits = ["q[0]", "q[1]", "q[2]", "q[02]", "r[1]", "q[3]", "c[0]", "q", "s[0]", "s"]
+    for _ in range(600):
+        name, count, width = rng.choice([("U1q", 2, 1), ("rz", 1, 1), ("RZZ", 1, 2), ("cx", 0, 2), ("gphase", 1, 1)])
+        listed = ",".join(rng.choices(angles, k=count + (rng.random() < 0.1)))
+        before = rng.choice(["", "", "const float pi = 3;", "gate rz(t) a { x a; }"])
+        call = f"{name}{f'({listed})' * bool(listed)} {','.join(rng.choices(qubits, k=width + (rng.random() < 0.1)))};"
+        texts.append(f"OPENQASM 3;\nqubit[3] q; qubit s; bit[1] c; let r = q[1:2]; {before}\n{call}")
+    quick = list(map(outcome, texts))
+    monkeypatch.setattr("xebnb.formats.qasm.programs._plain_call", lambda program: None)
+    assert quick == list(map(outcome, texts)) and sum(isinstance(each, list) for each in quick) > 100
+
+
 def test_version_2_has_real_division_powers_and_fewer_reserved_words():
     text = "OPENQASM 2.0; qreg input[1]; gate pow(tau) bit { rx(tau) bit; } pow(1/2 + -2^2*3) input;"
     np.testing.assert_allclose(state(text), gate("rx", 0, parameters=[-11.5]).matrix[:, 0])

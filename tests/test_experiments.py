@@ -17,12 +17,13 @@ import numpy as np
 import pytest
 
 import xebnb
-from xebnb.api import planner
+from xebnb.api import planner, verification
 from xebnb.circuits.state_vector import noisy_samples, state_vector
 from xebnb.cli import main
-from xebnb.experiments import batch, prices, store
+from xebnb.experiments import batch, prices
 from xebnb.experiments.manifests import list_pairs
 from xebnb.formats.qsim import write_qsim
+from xebnb.runs.records import write_arrays
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -38,6 +39,14 @@ def searches(monkeypatch):
     """The settings of each search for a plan."""
     seen, run = [], planner.Planner.run
     monkeypatch.setattr(planner.Planner, "run", lambda self, *rest: seen.append(self._settings) or run(self, *rest))
+    return seen
+
+
+@pytest.fixture
+def contractions(monkeypatch):
+    """An entry for each time that the shots of a circuit are contracted."""
+    seen, run = [], verification.run_task
+    monkeypatch.setattr(verification, "run_task", lambda *given: seen.append(1) or run(*given))
     return seen
 
 
@@ -180,15 +189,14 @@ def test_bad_unmatched_and_ambiguous_files_cost_no_others(capsys):
     assert err.count("error: ") == 5 and "s5_counts.csv" in err
 
 
-def test_a_rerun_computes_only_what_has_changed(capsys, monkeypatch):
+def test_a_rerun_computes_only_what_has_changed(capsys, contractions):
     def computed(options=""):
         calls.clear()
         result, _ = command(capsys, f"verify data {options}")
         assert sum(not row["reused"] for row in result["circuits"]) == len(calls)
         return len(calls), result
 
-    calls, xs = [], three()
-    monkeypatch.setattr(batch, "verify", lambda *given, **options: calls.append(1) or xebnb.verify(*given, **options))
+    calls, xs = contractions, three()
     (first, before), (second, after) = computed(), computed("--seed 0 --threads 1 --memory 1GiB")
     assert (first, second) == (3, 0) and before["groups"] == after["groups"]
     count, predicted = computed("--error-model sycamore --group-by folder")
@@ -199,16 +207,17 @@ def test_a_rerun_computes_only_what_has_changed(capsys, monkeypatch):
     xs[2] = x_of(chip(seed=7), Path("data/measurements_n8_m12_s2_e0_pEFGH.txt").read_text().split())
     count, result = computed()
     assert count == 2 and linear(result["circuits"]) == means(xs)
-    for options in ("--bit-order little", "--precision double", "--no-store", "--store kept", "--no-unbiased"):
+    for options in ("--bit-order little", "--precision double", "--no-store", "--store kept"):
         assert computed(options)[0] == 3
-    for path, text in zip(Path("kept").iterdir(), ("", "[1]"), strict=False):
-        path.write_text(text)
+    amplitudes = [path for path in Path("kept").iterdir() if b'"values"' in path.read_bytes()]
+    amplitudes[0].write_bytes(amplitudes[0].read_bytes()[:-40])
+    amplitudes[1].write_bytes(amplitudes[2].read_bytes())
     assert computed("--store kept")[0] == 2 and computed("--store kept")[0] == 0
 
 
 def test_an_interrupted_run_keeps_what_it_has_done(monkeypatch):
     def second_is_interrupted(*given, **options):
-        if len(snapshot("kept")) == 1:
+        if snapshot("kept"):
             raise KeyboardInterrupt
         return xebnb.verify(*given, **options)
 
@@ -226,20 +235,171 @@ def test_each_circuit_has_a_checkpoint_of_its_own(searches):
     assert len(list(Path("run").iterdir())) == 3 and len(searches) == 1
 
 
-def test_a_store_of_version_1_is_read_and_a_newer_one_is_refused(monkeypatch):
-    shutil.copytree(FIXTURES / "store_version_1", "kept")
+def bell():
     write("a.qsim", "2\n0 x_1_2 0\n1 cnot 0 1\n")
     Path("a_shots.txt").write_bytes(b"00\n01\n11\n")
-    monkeypatch.setattr(store, "version_of", lambda package: "0.1.0")
-    (row,) = xebnb.verify_all(".", match="a", store="kept").circuits
-    assert row["reused"] and linear([row]) == means([x_of(xebnb.read_circuit("a.qsim"), ["00", "01", "11"])])
+    return x_of(xebnb.read_circuit("a.qsim"), ["00", "01", "11"])
 
-    monkeypatch.setattr(store, "version_of", lambda package: "0.2.0")
-    assert not xebnb.verify_all(".", match="a", store="kept").circuits[0]["reused"]
-    (entry,) = Path("kept").iterdir()
-    entry.write_text('{"version": 2}')
-    assert "has version 2" in str(xebnb.verify_all(".", match="a", store="kept").problems[0])
-    assert entry.read_text() == '{"version": 2}'
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("unbiased", [None, True, False])
+def test_a_store_of_each_version_is_reused_and_left_as_it_was(version, unbiased, contractions):
+    shutil.copytree(FIXTURES / f"store_version_{version}", "kept")
+    x, before, model = bell(), snapshot("kept"), xebnb.ErrorModel(kind="pauli", two_qubit=0.25)
+    (row,) = xebnb.verify_all(".", match="a", store="kept", unbiased=unbiased, error_model=model).circuits
+    assert row["reused"] and not contractions and linear([row]) == means([x]) and row["predicted"] == 0.75
+    assert row["estimator"] and row["plan"]["k"] == 3 and before.items() <= snapshot("kept").items()
+
+
+def test_a_newer_store_is_refused_and_left_alone():
+    bell()
+    shutil.copytree(FIXTURES / "store_version_2", "kept")
+    for path in Path("kept").iterdir():
+        write_arrays(path, "stored result", 3, {}, {})
+    before = snapshot("kept")
+    assert "has version 3" in str(xebnb.verify_all(".", match="a", store="kept").problems[0])
+    assert snapshot("kept") == before
+
+
+def test_stored_amplitudes_give_what_a_fresh_run_gives(contractions):
+    for name, circuit in {"deep": chip(), "shallow": chip(depth=5), "patch": chip(cut=99)}.items():
+        google(name, circuit)
+    first = xebnb.verify_all("data", unbiased=False).circuits
+    for unbiased in (True, True, False):
+        fresh = xebnb.verify_all("data", unbiased=unbiased, store=False).circuits
+        contractions.clear()
+        kept = xebnb.verify_all("data", unbiased=unbiased).circuits
+        assert not contractions and [row["plan"] for row in kept] == [row["plan"] for row in first]
+        for one, other in zip(kept, fresh, strict=True):
+            assert one["reused"] and (one["estimator"], one["warnings"]) == (other["estimator"], other["warnings"])
+            assert one["fidelity"] == pytest.approx(other["fidelity"], abs=1e-4)
+
+
+def mirror(name, returns, qubits=8, folder="results", depth=6):
+    """Write 20 shots and their ideal outcome under Quantinuum's names, and a circuit that returns it."""
+    ideal, rng = [1, 1, 0] + [0] * (qubits - 3), np.random.default_rng(returns)
+    half = [f"cz q[{a}],q[{b}];" for _ in range(depth // 2) for a, b in rng.permutation(qubits).reshape(-1, 2)]
+    lines = ["OPENQASM 2.0;", f"qreg q[{qubits}];", "h q;", *half, *half[::-1], "h q;", "x q[0]; x q[1];"]
+    write(f"circuits/{name}.qasm", "\n".join(lines))
+    write(
+        f"{folder}/{name}_counts.json", json.dumps({str(tuple(ideal)): returns, str(tuple(ideal[::-1])): 20 - returns})
+    )
+    write(f"{folder}/{name}_ideal_bitstring.json", json.dumps(ideal))
+
+
+def scores(groups):
+    return [(group["returns"], group["shots"], group["fidelity"]["value"]) for group in groups if group["returns"]]
+
+
+@pytest.mark.parametrize(
+    "arguments", [".", "circuits results", "results --amplitudes amplitudes", ". --group-by folder"]
+)
+def test_mirror_and_xeb_circuits_of_one_folder_are_scored_apart(arguments, capsys, searches):
+    xs = [ions(f"N8_d6_r{r}_XEB", r) for r in (1, 2)]
+    for r, returns in enumerate((12, 15), 1):
+        mirror(f"N8_d6_r{r}_MB", returns)
+        mirror(f"N300_d6_r{r}_MB", returns - 10, qubits=300)
+    result, _ = command(capsys, f"verify {arguments} -o table.csv --groups groups.csv")
+    assert scores(result["groups"]) == [(27, 40, pytest.approx(0.675)), (7, 40, pytest.approx(0.175))]
+    (xeb,) = (group for group in result["groups"] if group["estimator"] != "return_probability")
+    assert linear([xeb]) == means([np.concatenate(xs)]) and len(searches) == (0 if "amplitudes" in arguments else 2)
+    with open("table.csv") as file:
+        rows = [row for row in csv.DictReader(file) if row["kind"] == "mirror"]
+    assert [(row["estimator"], row["linear"], len(row["ideal_sha256"])) for row in rows] == [
+        ("return_probability", "", 64)
+    ] * 4
+
+
+def test_every_way_to_give_an_ideal_outcome(capsys, searches):
+    mirror("a", 12)
+    for arguments in (
+        "results",
+        "circuits/a.qasm results/a_counts.json -o a.csv",
+        "results/a_counts.json --report a.html",
+    ):
+        result, _ = command(capsys, f"verify {arguments}")
+        assert result.get("circuits", [result])[0]["returns"] == 12
+    assert command(capsys, "plan circuits results")[0]["circuits"] == []
+    os.renames("results/a_ideal_bitstring.json", "outcomes/a.json")
+    write("bits.csv", "samples,ideal\nresults/a_counts.json,11000000\n")
+    write("file.csv", "circuit,samples,Ideal bitstring\ncircuits/a.qasm,results/a_counts.json,outcomes/a.json\n")
+    write("list.json", json.dumps([{"samples": "results/a_counts.json", "ideal": [1, 1, 0, 0, 0, 0, 0, 0]}]))
+    write("none.csv", "circuit,samples\ncircuits/a.qasm,results/a_counts.json\n")
+    for arguments in (
+        *("bits.csv", "file.csv", "list.json", "none.csv --ideal 11000000", "results/a_counts.json --ideal 11000000"),
+        *("results --ideal outcomes", "circuits results --ideal outcomes/a.json", "results --ideal 11000000"),
+    ):
+        result, _ = command(capsys, f"verify {arguments}")
+        assert result.get("circuits", [result])[0]["returns"] == 12
+    assert not searches and "7" in command(capsys, "verify none.csv --ideal 1100000", status=2)[1]
+
+
+def test_many_missing_files_give_one_message_and_are_all_listed(capsys):
+    google("s0", chip(columns=2), shots=5)
+    rows = "".join(f"circuit_s0.qsim,measurements_s{seed}.txt\n" for seed in range(451))
+    write("data/runs.csv", f"circuit,samples\n{rows}")
+    for seed in range(1, 451):
+        write(f"data/circuit_s{seed}.qsim")
+    for source in ("data/runs.csv", "data --match *_s*"):
+        result, err = command(capsys, f"verify {source}", status=2)
+        assert len({each["path"] for each in result["problems"]}) == 450 and len(result["circuits"]) == 1
+        assert err.count("\n") == 1 and "450" in err
+
+
+def test_a_warning_of_many_circuits_is_said_once():
+    pairs = [{"name": f"m{m}_s{s}", "circuit": chip(depth=m, seed=s)} for m in (12, 16) for s in range(3)]
+    result = xebnb.verify_all([each | {"samples": ["00000000"] * 40} for each in pairs], store=False)
+    assert all(any("never vary" in text for text in row["warnings"]) for row in result.circuits)
+    (said,) = (text for text in result.warnings if "never vary" in text)
+    assert said.startswith("m12_s0 (and 5 more circuits): ")
+
+
+def test_tables_are_flat():
+    google("a", chip(cut=99))
+    mirror("b", 12)
+    rows = [{"circuit": "data/circuit_a.qsim", "samples": "data/measurements_a.txt", "set-up": {"day": 3}}]
+    result = xebnb.verify_all([*rows, ("circuits/b.qasm", "results/b_counts.json")])
+    for table in (result.table(), result.table("groups")):
+        assert table[0].keys() == table[1].keys() and {row["estimator"] for row in table} == {
+            "patch_product",
+            "return_probability",
+        }
+        assert all(isinstance(cell, str | int | float | None) for row in table for cell in row.values())
+    assert [row["set_up_day"] for row in result.table()] == ["3", None]
+
+
+def test_the_figure_joins_the_kinds_of_one_scan(capsys):
+    from matplotlib.figure import Figure
+
+    for depth in (8, 12):
+        for name, cut in {"rcs": 0, "Elided": 1, "patched": 99}.items():
+            google(f"{name}_depth{depth}", chip(depth=depth, cut=cut), folder="results")
+        mirror(f"mirror_depth{depth + 2}", 12, depth=depth + 2)
+    google("other", chip(columns=3, depth=20), folder="results")
+    rates = "--error-model kind=pauli,two_qubit=0.01 --match results --match circuits"
+    _, err = command(capsys, f"verify . --figure figure.PDF --report report.html --progress {rates}")
+    assert Path("figure.PDF").read_bytes().startswith(b"%PDF") and "Reading" in err and "Writing the report" in err
+    assert all(f"<!-- {text} -->".encode() in Page("report.html").figures()[0] for text in ("elided", "model, full"))
+    result = xebnb.verify_all(".")
+    ax = result.plot_cross_checks(ax=Figure().add_subplot())
+    places = {each.get_label(): each.lines[0].get_xdata().astype(float).round().tolist() for each in ax.containers}
+    assert places == {"full": [8, 12], "elided": [8, 12], "patch": [8, 12], "mirror": [10, 14]}
+    with pytest.raises(xebnb.InputError, match="there are '8 qubits'"):
+        result.plot_cross_checks(of="18 qubits")
+
+
+def test_a_calibration_file_is_an_error_model(capsys):
+    google("a", chip())
+    write(
+        "rates.csv", "gate,qubits,error,kind\n" + "".join(f"readout,{qubit},0.0{qubit},pauli\n" for qubit in range(8))
+    )
+    write("rates.json", json.dumps({"kind": "pauli", "two_qubit": 0.01, "uncertainty": {"two_qubit": 0.001}}))
+    for source in ("data", "data/circuit_a.qsim data/measurements_a.txt"):
+        result, _ = command(capsys, f"verify {source} --error-model rates.csv")
+        assert result.get("groups", [result])[0]["predicted"] == pytest.approx(np.prod(1 - np.arange(8) / 100))
+    (group,) = command(capsys, "verify data --error-model rates.json")[0]["groups"]
+    band = 0.99**30 * np.exp(np.array([-30, 30]) * 0.001 / 0.99)
+    assert [group["predicted_low"], group["predicted_high"]] == pytest.approx(band)
 
 
 MANIFEST = "circuit,samples,day\n" + "".join(f"circuit_s{i}.qsim,measurements_s{i}.txt,{i // 2}\n" for i in range(3))
@@ -402,7 +562,7 @@ def test_the_tables_and_the_report_of_a_set_keep_text_as_text(capsys):
         assert not any(cell.startswith("=") for row in table for cell in (*row, *row.values()))
     page = Page("report.html")
     assert not page.tags & {"script", "onload"} and NASTY in page.text and "<script>.qsim: no such file" in page.text
-    assert len(page.figures()) == 3 and b"<!-- predicted -->" in page.figures()[0]
+    assert len(page.figures()) == 4 and b"<!-- predicted -->" in page.figures()[1]
     assert hashlib.sha256(Path("data/measurements_n8.txt").read_bytes()).hexdigest() in page.text
 
 
@@ -451,6 +611,10 @@ def test_the_report_of_one_circuit(capsys):
         ("verify data --amplitudes data", "found no shots with amplitudes"),
         ("verify data --error-model two_qubit=0.01", "pauli or infidelity"),
         ("verify data --error-model rates.json", "rates.json: no such file"),
+        ("verify data --figure a.docx", "must end in .pdf, .svg or .png"),
+        ("verify data --along depth", "give that too"),
+        ("verify data --ideal data", "found no ideal outcome"),
+        ("verify data/circuit_a.qsim data/measurements_a.txt --figure a.pdf", "is for a folder or a manifest"),
         ("verify data --threads 0", "threads must be"),
         ("verify data --plan data", "has no plans"),
         ("plan data -o data/circuit_a.qsim", "need a folder"),
@@ -470,6 +634,11 @@ def test_a_set_is_verified_without_drawing_anything():
     run = subprocess.run([sys.executable, "-X", "importtime", "-m", "xebnb", "verify", "data"], capture_output=True)
     assert run.returncode == 0 and b"xebnb.experiments.batch" in run.stderr
     assert b"matplotlib" not in run.stderr and b"scipy.stats" not in run.stderr
+
+
+def test_mirror_benchmarks_as_a_set(data, searches):
+    groups = xebnb.verify_all(data / "analysis/mirror").groups
+    assert scores(groups) == [(72, 120, pytest.approx(72 / 120)), (73, 120, pytest.approx(73 / 120))] and not searches
 
 
 def test_googles_measurements_as_a_set(data):

@@ -24,7 +24,7 @@ MAY_IMPORT = {
     "analysis": "support circuits formats",
     "api": "support circuits formats networks planning contraction schedule cpu runs analysis",
     "sampling": "support circuits formats networks planning schedule api",
-    "experiments": "support circuits formats networks planning analysis api",
+    "experiments": "support circuits formats networks planning runs analysis api",
     "cli": "support circuits formats networks planning contraction schedule cuda runs analysis api sampling "
     "experiments",
 }

@@ -61,25 +61,39 @@ def _add_common(parser: "argparse._ActionsContainer", names: str) -> None:
     for name in names.split():
         parser.add_argument(f"--{name}", **_COMMON[name])
 
-# %% ../../nbs/appendix/cli/01_program.ipynb #2fd0fe03
+# %% ../../nbs/appendix/cli/01_program.ipynb #133222c2
 def _verify(parser: argparse.ArgumentParser) -> None:
     add, many = parser.add_argument, "a folder or manifest of many"
     rates = "kind=pauli,one_qubit=0.0016,two_qubit=0.0062,readout=0.038; the same in a JSON file; or sycamore"
-    add("circuit", metavar="CIRCUIT", help=f"{_CIRCUIT}; or {many}; or, with --amplitudes, shots")
+    ideal = "the one outcome of a mirror circuit: bits, a file, or a folder of files (default: X_ideal_bitstring.json)"
+    add("circuit", metavar="CIRCUIT", help=f"{_CIRCUIT}; or {many}; or, with --amplitudes or --ideal, shots")
     add("samples", metavar="SAMPLES", nargs="?", default=None, help=f"{_SAMPLES}; or a folder of them")
     add("--amplitudes", metavar="FILE", help="use these amplitudes or probabilities, or a folder of them")
+    add("--ideal", metavar="BITS", help=ideal)
     _add_common(parser, "json")
     add("--report", metavar="FILE.html", help="write a self-contained page with the figures and the inputs' hashes")
     add("-o", "--output", metavar="FILE", help="write the table of circuits as CSV, or all tables as .json")
-    add("--error-model", metavar="RATES", help=f"predict the fidelity from rates: {rates}")
+    add(
+        "--error-model",
+        metavar="RATES",
+        help=f"predict the fidelity from a calibration in CSV or IBM's JSON; from {rates}",
+    )
     add("--unbiased", action=argparse.BooleanOptionalAction, help="compute all 2^n probabilities (default: if cheap)")
     _add_common(parser, f"bit-order {_JOB}")
-    group = parser.add_argument_group("many circuits", "--seconds is then for all of them, and --plan may be a folder")
+    _verify_many(
+        parser.add_argument_group("many circuits", "--seconds is then for all of them, and --plan may be a folder")
+    )
+
+# %% ../../nbs/appendix/cli/01_program.ipynb #6425520f
+def _verify_many(group: "argparse._ActionsContainer") -> None:
     _add_common(group, "match")
     add = group.add_argument
     add("--group-by", metavar="WHAT", help="name, folder or a manifest's column (default: its 'group', or name)")
     add("--groups", metavar="FILE", help="write the table of groups as CSV")
-    add("--store", metavar="DIR", help="keep results here for later runs (default: in the user's cache)")
+    add("--figure", metavar="FILE", help="save the figure of the cross-checks as .pdf, .svg or .png")
+    add("--along", choices=("qubits", "depth"), help="the axis of that figure (default: that of the fullest scan)")
+    add("--of", metavar="TITLE", help="the scan to draw, such as '56 qubits' or 'depth 12' (default: the fullest)")
+    add("--store", metavar="DIR", help="keep results and amplitudes here for later runs (default: in the user's cache)")
     add("--no-store", dest="store", action="store_false", help="neither keep nor reuse results")
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #5565a4a3

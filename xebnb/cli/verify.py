@@ -5,21 +5,19 @@
 # %% auto #0
 __all__ = ['show', 'run']
 
-# %% ../../nbs/appendix/cli/02_verify.ipynb #fbec609e
+# %% ../../nbs/appendix/cli/02_verify.ipynb #9aced1c0
 import json
 import os
 from collections.abc import Iterable
 from typing import Any
 
-from ..analysis.error_model import SYCAMORE, ErrorModel
+from ..analysis.error_model import SYCAMORE, ErrorModel, model_of
 from ..api.verification import verify
-from ..support.errors import InputError, naming
-from ..support.files import check_output, read_json
+from ..formats.outcomes import ideal_beside
+from ..support.errors import InputError
+from ..support.files import check_output
 
-# %% ../../nbs/appendix/cli/02_verify.ipynb #407090c1
-_FIELDS = "kind", "one_qubit", "two_qubit", "idle", "readout", "virtual_z"
-
-
+# %% ../../nbs/appendix/cli/02_verify.ipynb #3b74df67
 def _value(text: str) -> Any:
     try:
         return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
@@ -28,24 +26,21 @@ def _value(text: str) -> Any:
 
 
 def _error_model(rates: str) -> ErrorModel:
-    path = rates if os.path.exists(rates) or ("=" not in rates and rates.lower() != "sycamore") else None
-    if path is None and "=" not in rates:
+    if os.path.exists(rates) or ("=" not in rates and rates.lower() != "sycamore"):
+        return ErrorModel.from_file(rates)
+    if "=" not in rates:
         return SYCAMORE
     items = [[part.strip() for part in item.partition("=")] for item in rates.split(",")]
-    fields = read_json(path) if path is not None else {key.replace("-", "_"): _value(text) for key, _, text in items}
-    with naming(path):
-        if not isinstance(fields, dict) or not set(fields) <= set(_FIELDS) or (not path and len(fields) < len(items)):
-            raise InputError(f"an error model has only {', '.join(_FIELDS)}, each once")
-        if "kind" not in fields:
-            raise InputError("an error model must say whether its rates are of the kind pauli or infidelity")
-        if not isinstance(fields.get("virtual_z", True), bool):
-            raise InputError("virtual_z must be true or false")
-        return ErrorModel(**fields)
+    if len(fields := {key.replace("-", "_"): _value(text) for key, _, text in items}) < len(items):
+        raise InputError("an error model has each of its rates only once")
+    return model_of(fields)
 
-# %% ../../nbs/appendix/cli/02_verify.ipynb #c235d2e4
+# %% ../../nbs/appendix/cli/02_verify.ipynb #d705850d
 def _check_files(files: dict[str, str], inputs: Iterable[Any]) -> None:
     if len({os.path.realpath(path) for path in files.values()}) < len(files):
         raise InputError(f"{' and '.join(f'--{name}' for name in files)} need different files")
+    if not files.get("figure", ".pdf").lower().endswith((".pdf", ".svg", ".png")):
+        raise InputError("the name of a figure must end in .pdf, .svg or .png", files["figure"])
     paths = [each for each in inputs if isinstance(each, str | os.PathLike)]
     for path in files.values():
         check_output(path, *paths)
@@ -61,9 +56,9 @@ def show(result: Any, as_json: bool) -> None:
     """Print a result, as a table or as one JSON object."""
     print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result, flush=True)
 
-# %% ../../nbs/appendix/cli/02_verify.ipynb #5b252ce5
+# %% ../../nbs/appendix/cli/02_verify.ipynb #86818b39
 def _one(circuit: str | None, samples: str, files: dict[str, str], as_json: bool, **options: Any) -> None:
-    if misplaced := [name for name in ("match", "group_by", "store") if options.pop(name, False)]:
+    if misplaced := [name for name in ("match", "group_by", "store", "figure") if options.pop(name, name in files)]:
         raise InputError(f"--{misplaced[0].replace('_', '-')} is for a folder or a manifest of many circuits")
     if not files:
         return show(verify(circuit, samples, **options), as_json)
@@ -73,39 +68,62 @@ def _one(circuit: str | None, samples: str, files: dict[str, str], as_json: bool
     from xebnb.experiments.report import body_of_one, write_report
     from xebnb.experiments.rows import Opened, result_of, row_of
 
-    _check_files(files, [circuit, samples, options.get("amplitudes"), options.get("plan")])
+    amplitudes, ideal = options.get("amplitudes"), options.get("ideal")
+    ideal = ideal_beside(samples) if amplitudes is None and ideal is None else ideal
+    _check_files(files, [circuit, samples, amplitudes, ideal, options.get("plan")])
     file_name, model, seed = os.path.basename(circuit or samples), options.get("error_model"), options.get("seed", 0)
     name = parse_file_name(file_name).name or file_name
-    opened = Opened.of(Pair(name, circuit, samples, options.get("amplitudes")), error_model=model)
+    opened = Opened.of(Pair(name, circuit, samples, amplitudes, ideal=ideal), error_model=model)
     show(result := verify(opened.circuit, samples, **options), as_json)
     row = row_of(name, name, opened.facts, result_of(result, seed))
     _write_tables(files, Experiment([row], seed=seed, error_model=model))
     if "report" in files:
         write_report(files["report"], body_of_one(row, result), [row], seed, model)
 
-# %% ../../nbs/appendix/cli/02_verify.ipynb #d9b0b3e7
+# %% ../../nbs/appendix/cli/02_verify.ipynb #cf6b8786
 def _many(source: str, samples: str | None, files: dict[str, str], as_json: bool, **options: Any) -> int:
     from xebnb.experiments.batch import verify_all
     from xebnb.experiments.manifests import list_pairs
 
-    listing = list_pairs(source, samples, amplitudes=options.pop("amplitudes", None), match=options.pop("match", None))
-    paired = [each for pair in listing.pairs for each in (pair.circuit, pair.samples, pair.amplitudes)]
+    finding, scan = (
+        {key: options.pop(key, None) for key in keys} for keys in (("amplitudes", "ideal", "match"), ("along", "of"))
+    )
+    listing = list_pairs(source, samples, **finding)
+    paired = [each for pair in listing.pairs for each in (pair.circuit, pair.samples, pair.amplitudes, pair.ideal)]
     _check_files(files, [source, options.get("plan"), *paired, *(problem.path for problem in listing.problems)])
     show(experiment := verify_all(listing, **options), as_json)
     if experiment.circuits:
         _write_tables(files, experiment)
         if "report" in files:
-            experiment.report(files["report"])
+            experiment.report(files["report"], progress=options.get("progress"))
+        if "figure" in files:
+            experiment.plot_cross_checks(**scan, path=files["figure"])
     return 2 if experiment.problems else 0
+
+# %% ../../nbs/appendix/cli/02_verify.ipynb #7855e4ad
+def _is_many(source: str, samples: str | None, options: dict[str, Any]) -> bool:
+    if os.path.isdir(source) or os.path.isdir(samples or ""):
+        return True
+    if samples is not None or "amplitudes" in options:
+        return False
+    if "ideal" not in options and ideal_beside(source) is None:
+        return True
+    from xebnb.experiments.manifests import is_manifest
+
+    return is_manifest(source)
 
 
 def run(circuit: str, samples: str | None = None, as_json: bool = False, **options: Any) -> int:
     """Estimate the fidelity of measured shots, for one circuit or a whole experiment."""
-    files: dict[str, str] = {name: options.pop(name) for name in ("output", "groups", "report") if name in options}
+    files: dict[str, str] = {
+        name: options.pop(name) for name in ("output", "groups", "report", "figure") if name in options
+    }
+    if "figure" not in files and options.keys() & {"along", "of"}:
+        raise InputError("--along and --of choose what --figure FILE shows: give that too")
     if "error_model" in options:
         _check_files(files, [options["error_model"]])
         options["error_model"] = _error_model(options["error_model"])
-    if os.path.isdir(circuit) or os.path.isdir(samples or "") or (samples is None and "amplitudes" not in options):
+    if _is_many(circuit, samples, options):
         return _many(circuit, samples, files, as_json, **options)
     _one(None if samples is None else circuit, circuit if samples is None else samples, files, as_json, **options)
     return 0

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Price', 'price_listing']
 
-# %% ../../nbs/appendix/experiments/09_prices.ipynb #93578321
+# %% ../../nbs/appendix/experiments/09_prices.ipynb #e5b48530
 import time
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -17,7 +17,7 @@ from ..api.options import Options
 from ..api.planner import SearchOptions, priced_for, search_plan
 from ..api.settings import Settings
 from ..circuits.gates import Circuit
-from .batch import alone, announce
+from .batch import announce, each_alone
 from .groups import Row, split_by
 from .matching import Listing, Pair, family_of
 from .rows import Opened
@@ -27,7 +27,7 @@ from ..formats.circuit_sources import read_circuit
 from ..planning.plan import Plan
 from ..support.errors import InputError, check_number
 from ..support.files import FilePath, check_writable
-from ..support.progress import progress_bar, say
+from ..support.progress import say
 from ..support.units import format_bytes, format_seconds
 
 # %% ../../nbs/appendix/experiments/09_prices.ipynb #d168c7ba
@@ -58,7 +58,7 @@ class Price:
             table.append({"name": name} | counts | price)
         return as_text(table) + "".join(f"\nThe times are for {row['device']}." for row in self.circuits[:1])
 
-# %% ../../nbs/appendix/experiments/09_prices.ipynb #27b0fd8b
+# %% ../../nbs/appendix/experiments/09_prices.ipynb #8ec5c920
 _MINUTE = 60.0
 
 
@@ -91,7 +91,7 @@ def _make_folder(folder: FilePath) -> None:
         raise InputError(cause, folder) from None
     check_writable(Path(folder, "plan.json"))
 
-# %% ../../nbs/appendix/experiments/09_prices.ipynb #e7850556
+# %% ../../nbs/appendix/experiments/09_prices.ipynb #0de04d2f
 def price_listing(listing: Listing, k: int | None = None, output: FilePath | None = None, **options: Any) -> Price:
     """Price each pair for its shots, or for `k` random bitstrings. The plans are saved in the folder `output`."""
     check_number("the number of bitstrings", k or 0, 0, whole=True)
@@ -100,19 +100,22 @@ def price_listing(listing: Listing, k: int | None = None, output: FilePath | Non
     settings = searching.settings(**options, plan=next(iter(given), None))
     if output is not None:
         _make_folder(output)
-    announce(listing)
+    if mirrors := len(listing.pairs) - len(pairs := [pair for pair in listing.pairs if pair.ideal is None]):
+        listing.notes.append(f"circuits with an ideal outcome need no plan: {mirrors:,} here")
+    announce(listing.problems, listing.notes)
     price, sound, layouts, plans = Price(problems=listing.problems), list[Pair](), Counter[str](), PlanCache()
-    for pair in listing.pairs:
-        with alone(pair, listing):
-            if pair.circuit is None:
-                raise InputError("there is no circuit to plan for")
-            layouts[Opened.of(pair, bit_order).facts["layout"]] += 1
-            sound.append(pair)
+    with each_alone(listing, "Reading", settings.progress, len(pairs)) as alone:
+        for pair in pairs:
+            with alone(pair):
+                if pair.circuit is None:
+                    raise InputError("there is no circuit to plan for")
+                layouts[Opened.of(pair, bit_order).facts["layout"]] += 1
+                sound.append(pair)
 
     searches = _Searches(settings, searching, given, layouts)
-    with progress_bar("Pricing", settings.progress) as advance:
-        for done, pair in enumerate(sound, 1):
-            with alone(pair, listing):
+    with each_alone(listing, "Pricing", settings.progress, len(sound), at_once=True) as alone:
+        for pair in sound:
+            with alone(pair):
                 opened = Opened.of(pair, bit_order)
                 circuit, shots = read_circuit(opened.circuit), opened.shots() if k is None else None
                 keys = int(k or 0) if shots is None else keys_to_plan_for(shots)
@@ -123,5 +126,4 @@ def price_listing(listing: Listing, k: int | None = None, output: FilePath | Non
                 if shots is not None:
                     plan = priced_for(plan, network_for(plan, circuit, None, (), None).keys(shots), settings)
                 price.circuits.append(plan_figures(plan) | {"name": pair.name, "plan": name_of_plan(plan)})
-            advance(done / len(sound))
     return price

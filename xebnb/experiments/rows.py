@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BINS_PER_UNIT', 'Opened', 'result_of', 'row_of', 'problem_of']
 
-# %% ../../nbs/appendix/experiments/06_rows.ipynb #4146c366
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #3c978e18
 import os
 import re
 from dataclasses import dataclass, replace
@@ -13,40 +13,49 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..analysis.error_model import ErrorModel
+from ..analysis.error_model import ErrorModel, prediction_of
 from ..api.results import Verification
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from .groups import Row
-from .manifests import is_path
+from .manifests import called, is_bits, is_path
 from .matching import Design, Pair, design_of
 from .store import hash_of, hash_of_file, key_of, layout_of, plan_figures
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import read_samples
 from ..support.errors import InputError, check_choice
 
-# %% ../../nbs/appendix/experiments/06_rows.ipynb #4ecc8d52
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #becc0fab
 def _design(pair: Pair) -> Design:
-    files = [os.path.basename(each) for each in (pair.samples, pair.circuit) if is_path(each)]
-    named, columns = design_of("/".join([pair.name, *files])), pair.columns
+    named, columns = design_of(called(pair)), pair.columns
     if "depth" in columns and not re.fullmatch(r"[0-9]{1,9}(\.0*)?", columns["depth"]):
         raise InputError(f"the depth must be a whole number, not {columns['depth']!r}")
     depth = int(float(columns["depth"])) if "depth" in columns else named.depth
     return Design(columns.get("kind", named.kind), columns.get("pattern", named.pattern), depth)
 
 
+def _prediction(circuit: Circuit | None, error_model: ErrorModel | None) -> Row:
+    if error_model is None:
+        return {"predicted": None, "predicted_low": None, "predicted_high": None, "doubts": []}
+    if circuit is None:
+        raise InputError("an error model needs the circuit")
+    found = prediction_of(error_model, circuit)
+    return {
+        "predicted": found.fidelity,
+        "predicted_low": found.band[0],
+        "predicted_high": found.band[1],
+        "doubts": list(found.warnings),
+    }
+
+
 def _facts(pair: Pair, circuit: Circuit | None, error_model: ErrorModel | None) -> Row:
     design, layout = _design(pair), circuit and layout_of(circuit)
-    depth = design.depth
-    if layout and "depth" not in pair.columns and not layout.depth <= (depth or 0) <= 2 * layout.depth:
-        depth = layout.depth
-    if error_model and not circuit:
-        raise InputError("an error model needs the circuit")
+    depth = design.depth if layout is None or "depth" in pair.columns else layout.depth
     facts = {"kind": design.kind, "pattern": design.pattern, "depth": depth, "stated_depth": design.depth}
     gates = {"layout": layout and layout.digest, "circuit_hash": circuit and hash_of(circuit)}
-    return facts | gates | {"predicted": error_model.predict(circuit) if error_model and circuit else None}
+    return facts | gates | _prediction(circuit, error_model)
 
-# %% ../../nbs/appendix/experiments/06_rows.ipynb #ad0f9fdf
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #2b82ec63
 def _source(given: Any, read: Circuit | Samples | None) -> dict[str, str | None]:
     if is_path(given):
         return {"path": os.fspath(given), "sha256": hash_of_file(given)}
@@ -73,6 +82,8 @@ class Opened:
             pair = replace(pair, samples=(shots := read_samples(pair.samples, circuit=circuit, bit_order=order)))
         read = {"circuit": circuit, "samples": shots, "amplitudes": None}
         inputs = {role: _source(given, read[role]) for role in read if (given := getattr(pair, role)) is not None}
+        if not is_bits(pair.ideal):
+            inputs["ideal"] = _source(pair.ideal, None)
         facts = _facts(pair, circuit, error_model) | {"inputs": inputs, "columns": dict(pair.columns)}
         return cls(pair, circuit, bit_order if shots is None or shots.bit_order == bit_order else None, facts)
 
@@ -84,32 +95,40 @@ class Opened:
         return shots
 
     def key(self, **options: Any) -> str | None:
-        """What the result depends on, with these `options`; or `None` if an input cannot be hashed."""
+        """A hash of the inputs and these `options`; or `None` if an input cannot be hashed."""
         data = {role: source["sha256"] for role, source in self.facts["inputs"].items() if role != "circuit"}
         return key_of([self.facts["circuit_hash"], data, self.bit_order, options]) if all(data.values()) else None
 
-# %% ../../nbs/appendix/experiments/06_rows.ipynb #68646530
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #ec03fe6c
 BINS_PER_UNIT, _LAST_BIN = 256, 16 * 256
 
 
-def result_of(verification: Verification, seed: int) -> Row:
-    """What is kept of a verification whose search had this `seed`."""
+def _histogram(verification: Verification) -> list[list[int]]:
     bins = np.minimum(verification.x, _LAST_BIN / BINS_PER_UNIT) * BINS_PER_UNIT
     histogram = np.bincount(bins.astype(np.int64), verification.samples.counts).astype(np.int64)
     filled = np.flatnonzero(histogram)
+    return [filled.tolist(), histogram[filled].tolist()]
+
+
+def result_of(verification: Verification, seed: int) -> Row:
+    """What a row keeps of a verification whose search had this `seed`."""
     plan = verification.plan and plan_figures(verification.plan) | {"seed": int(seed)}
     if plan and verification.profile:
         stages = verification.profile.stages
         plan |= {"planning_seconds": stages["planning"], "seconds": sum(stages.values()) - stages["planning"]}
-    return verification.to_dict() | {"plan": plan, "histogram": [filled.tolist(), histogram[filled].tolist()]}
+    histogram = None if verification.estimator == "return_probability" else _histogram(verification)
+    return verification.to_dict() | {"plan": plan, "histogram": histogram}
 
-# %% ../../nbs/appendix/experiments/06_rows.ipynb #f6d805b5
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #d43cae3d
 def row_of(name: str, group: str, facts: Row, result: Row, *, reused: bool = False) -> Row:
     """The row of a circuit."""
     row: Row = {"name": name, "group": group} | result | facts | {"reused": reused}
-    if len(row["patches"]) > 1 and "kind" not in row["columns"]:
+    row["warnings"] = list(dict.fromkeys([*row["warnings"], *row.pop("doubts")]))
+    if row["estimator"] == "return_probability":
+        row["kind"] = row["kind"] if "kind" in row["columns"] or row["kind"] == "transport" else "mirror"
+    elif len(row["patches"]) > 1 and "kind" not in row["columns"]:
         row["kind"] = "patch"
-    if row["kind"] == "patch" and not row["patches"]:
+    elif row["kind"] == "patch" and not row["patches"]:
         cause = "its gates join all its qubits" if row["layout"] else "the fidelity of each patch needs the circuit"
         row["warnings"] = [*row["warnings"], f"This is called a patch circuit, but {cause}. It is scored as a whole."]
     return row

@@ -5,20 +5,21 @@
 # %% auto #0
 __all__ = ['parse_qasm']
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #372d4558
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #17c818c6
 import math
 import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from ...circuits.gates import Circuit
-from ...circuits.operations import check_depth, check_size
+from ...circuits.operations import Operation, check_depth, check_size
 from ...circuits.recorder import Recorder, check_width, locating, no_amplitude, recorded_circuit
 from .calls import KnownGates, Wires, broadcast, read_call, read_definition, read_loop, read_selection
 from .expressions import UNDO_INVERSION, Division, Number, Tokens, binary, formula, integer, value_of
+from .gates import Definition, library_gate
 from ...support.errors import InputError, naming
 from ...support.files import FilePath, read_text
 
@@ -112,20 +113,57 @@ def _alias(program: _Program) -> None:
     program.tokens.expect(";")
     program.declare(name, wires)
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #9249d943
-def _apply(program: _Program) -> None:
-    tokens, recorder = program.tokens, program.recorder
-    call = read_call(tokens, program.scope, program.gates)
-    operands = tokens.listed(lambda: _operand(program), ";")
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #1495d2bb
+_ANGLE = r"(?:- )?[0-9]+\.[0-9]*(?:e[-+]?[0-9]{1,2})?(?: \* pi)?"
+_QUBIT = r"\w+ \[ [0-9]{1,9} \]"
+_PLAIN = re.compile(rf"(\w+) (?:\( ({_ANGLE}(?: , {_ANGLE})*) \) )?({_QUBIT}(?: , {_QUBIT})*)")
+_Applied = tuple[str, Sequence[Operation], list[tuple[int, ...]]]  # a gate's name, what it does, and where
+
+
+@lru_cache(maxsize=256)
+def _plain_operations(definition: Definition, angles: str | None) -> Sequence[Operation] | None:
+    texts = angles.replace(" ", "").split(",") if angles else []
+    values = [float(text[:-3]) * math.pi if text[-1] == "i" else float(text) for text in texts]
+    return definition.expand(*values) if len(values) == definition.n_parameters and math.isfinite(sum(values)) else None
+
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #ed356aaa
+def _plain_call(program: _Program) -> _Applied | None:
+    tokens, qubits = program.tokens, []
+    words = tokens.items[tokens.at : tokens.at + 32]
+    if ";" not in words or "pi" in program.scope or words[0] in program.gates.defined:
+        return None
+    found = _PLAIN.fullmatch(" ".join(words[: (end := words.index(";"))]))
+    if not found or not (definition := library_gate(found[1], quantinuum=program.gates.quantinuum)):
+        return None
+    parts = found[3].split()
+    for at in range(0, len(parts), 5):
+        wires, index = program.scope.get(parts[at]), int(parts[at + 2])
+        if not isinstance(wires, Wires) or wires.single or not wires.quantum or index >= len(wires.numbers):
+            return None
+        qubits.append(wires.numbers[index])
+    if len(qubits) != definition.width or (operations := _plain_operations(definition, found[2])) is None:
+        return None
+    tokens.at += end + 1
+    program.spend(1)
+    return found[1], operations, [tuple(qubits)]
+
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #dc645797
+def _any_call(program: _Program) -> _Applied:
+    call = read_call(program.tokens, program.scope, program.gates)
+    operands = program.tokens.listed(lambda: _operand(program), ";")
     call.check_operands(len(operands))
     applications = broadcast(operands[: call.width])
     program.spend(call.definition.size * len(applications))
-    undoes = tokens.peek().startswith(UNDO_INVERSION) and call.name == "x"
-    operations = call.operations()
+    return call.name, call.operations(), applications
+
+
+def _apply(program: _Program) -> None:
+    name, operations, applications = _plain_call(program) or _any_call(program)
+    undoes = name == "x" and program.tokens.peek().startswith(UNDO_INVERSION)
     check_size(len(operations) * len(applications) * program.rounds)
     for qubits in applications:
-        if not (undoes and qubits[0] in recorder.bit_of):
-            recorder.apply(call.name, operations, qubits)
+        if not (undoes and qubits[0] in program.recorder.bit_of):
+            program.recorder.apply(name, operations, qubits)
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #0b66732e
 def _measure(program: _Program, bits: Wires | None = None) -> None:
