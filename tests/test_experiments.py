@@ -562,7 +562,7 @@ def test_the_tables_and_the_report_of_a_set_keep_text_as_text(capsys):
         assert not any(cell.startswith("=") for row in table for cell in (*row, *row.values()))
     page = Page("report.html")
     assert not page.tags & {"script", "onload"} and NASTY in page.text and "<script>.qsim: no such file" in page.text
-    assert len(page.figures()) == 4 and b"<!-- predicted -->" in page.figures()[1]
+    assert len(page.figures()) == 3 and b"<!-- model, full -->" in page.figures()[0]
     assert hashlib.sha256(Path("data/measurements_n8.txt").read_bytes()).hexdigest() in page.text
 
 

@@ -162,7 +162,7 @@ def _figure(paint: Callable[..., object], caption: str, size: tuple[float, float
 def _grid(figures: list[str]) -> str:
     return f'<div class="figures">{"".join(figures)}</div>\n' if figures else ""
 
-# %% ../../nbs/appendix/experiments/07_report.ipynb #1d5bd76f
+# %% ../../nbs/appendix/experiments/07_report.ipynb #bea40e0d
 _MOST_FIGURES = 200
 _CAPTIONS = {
     "qubits": "Fidelity against the number of qubits",
@@ -175,14 +175,14 @@ _CAPTIONS = {
 def _figures_of_set(groups: Sequence[Row], members: Members, progress: bool | None) -> Iterator[str]:
     known = {figure: subjects(groups, members, figure) for figure in FIGURES}
     known["instances"] = {name: rows for name, rows in known["instances"].items() if len(rows) > 1}
-    trends = [(each, title) for each in FIGURES[2:] for title in known[each]]
+    trends = [("depth", title) for title in known["depth"]]
     singles = [(each, group["name"]) for group in groups for each in FIGURES[:2] if group["name"] in known[each]]
     wanted: list[tuple[str, Callable[..., object], str]] = [
         ("Cross-checks", partial(plot_cross_checks, rows, along=axis), f"{_CAPTIONS[axis]}: {title}")
         for axis, title, rows in cross_checks(members)
         if len({(row["kind"], row[axis]) for row in rows}) > 1
     ]
-    for section, figures in (("Trends", trends), ("Each group", singles)):
+    for section, figures in (("Error per cycle", trends), ("Each group", singles)):
         wanted += [
             (section, partial(draw, each, known[each][title]), f"{_CAPTIONS[each]}: {title}") for each, title in figures
         ]

@@ -41,7 +41,7 @@ class Record:
 class DamageError(InputError):
     """A record is not as it was written."""
 
-# %% ../../nbs/appendix/runs/04_records.ipynb #a1aca7aa
+# %% ../../nbs/appendix/runs/04_records.ipynb #e0c3b7f6
 def opening(kind: str) -> bytes:
     """The bytes with which every record of this kind begins."""
     return f"xebnb {kind} ".encode()
@@ -55,7 +55,7 @@ def write_arrays(
     header = header | {"arrays": [[name, each.dtype.str, each.shape] for name, each in arrays.items()]}
     text, checksum = f"{version}\n{json.dumps(header)}\n", hashlib.sha256()
     pieces: list[Any] = [opening(kind), text.encode(), *(each.reshape(-1).view(np.uint8) for each in arrays.values())]
-    with write_atomically(path) as file:
+    with write_atomically(path, durable=bool(arrays)) as file:
         for piece in pieces:
             checksum.update(piece)
             file.write(piece)

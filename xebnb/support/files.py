@@ -246,13 +246,13 @@ def _open_stream(path: FilePath) -> BinaryIO:
     # Opening the name afresh would truncate a redirected file, and lose our place in it.
     return open(descriptor, "wb", closefd=False)
 
-# %% ../../nbs/appendix/support/03_files.ipynb #7255863d
+# %% ../../nbs/appendix/support/03_files.ipynb #28ddf6c5
 def _temporary_beside(target: str) -> str:
     return os.path.join(os.path.dirname(target), f".xebnb-{os.urandom(8).hex()}.tmp")
 
 
 @contextmanager
-def _replacing(target: str) -> Iterator[BinaryIO]:
+def _replacing(target: str, durable: bool) -> Iterator[BinaryIO]:
     temporary = _temporary_beside(target)
     try:
         with open(temporary, "xb") as file:
@@ -260,7 +260,8 @@ def _replacing(target: str) -> Iterator[BinaryIO]:
                 os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                os.fsync(file.fileno())
         os.replace(temporary, target)
     finally:
         with suppress(OSError):
@@ -286,7 +287,7 @@ def check_writable(path: FilePath) -> None:
     except OSError as error:
         raise InputError(f"cannot write: {error.strerror or error}", path) from None
 
-# %% ../../nbs/appendix/support/03_files.ipynb #4f6e6aea
+# %% ../../nbs/appendix/support/03_files.ipynb #98829828
 def check_output(output: FilePath, *inputs: FilePath | None) -> None:
     """Refuse, before any long work, an output that cannot be written or that is one of the inputs."""
     check_writable(output)
@@ -296,11 +297,14 @@ def check_output(output: FilePath, *inputs: FilePath | None) -> None:
 
 
 @contextmanager
-def write_atomically(path: FilePath) -> Iterator[BinaryIO]:
-    """A binary file that appears at `path` whole when the block ends, or not at all. Streams are written in place."""
+def write_atomically(path: FilePath, *, durable: bool = True) -> Iterator[BinaryIO]:
+    """A binary file that appears at `path` whole when the block ends, or not at all. Streams are written in place.
+
+    Unless it is `durable` the disk is not waited for, and a power cut may damage it.
+    """
     check_writable(path)
     try:
-        with _open_stream(path) if _is_stream(path) else _replacing(os.path.realpath(path)) as file:
+        with _open_stream(path) if _is_stream(path) else _replacing(os.path.realpath(path), durable) as file:
             yield file
     except BrokenPipeError:
         raise
