@@ -1366,6 +1366,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                 'xebnb/experiments/rows.py'),
                                         'xebnb.experiments.rows._source': ( 'appendix/experiments/rows.html#_source',
                                                                             'xebnb/experiments/rows.py'),
+                                        'xebnb.experiments.rows._without_collecting': ( 'appendix/experiments/rows.html#_without_collecting',
+                                                                                        'xebnb/experiments/rows.py'),
                                         'xebnb.experiments.rows.problem_of': ( 'appendix/experiments/rows.html#problem_of',
                                                                                'xebnb/experiments/rows.py'),
                                         'xebnb.experiments.rows.result_of': ( 'appendix/experiments/rows.html#result_of',

@@ -5,9 +5,12 @@
 # %% auto #0
 __all__ = ['BINS_PER_UNIT', 'Opened', 'result_of', 'row_of', 'problem_of']
 
-# %% ../../nbs/appendix/experiments/06_rows.ipynb #3c978e18
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #e61875f2
+import gc
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -55,7 +58,18 @@ def _facts(pair: Pair, circuit: Circuit | None, error_model: ErrorModel | None) 
     gates = {"layout": layout and layout.digest, "circuit_hash": circuit and hash_of(circuit)}
     return facts | gates | _prediction(circuit, error_model)
 
-# %% ../../nbs/appendix/experiments/06_rows.ipynb #2b82ec63
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #bed0f72a
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #d00e132b
 def _source(given: Any, read: Circuit | Samples | None) -> dict[str, str | None]:
     if is_path(given):
         return {"path": os.fspath(given), "sha256": hash_of_file(given)}
@@ -72,6 +86,7 @@ class Opened:
     facts: Row
 
     @classmethod
+    @_without_collecting()
     def of(cls, pair: Pair, bit_order: str | None = None, error_model: ErrorModel | None = None) -> Self:
         """Read what is quick to read. Shots that are an object become `Samples`."""
         if (bit_order := pair.columns.get("bit_order", "").lower() or bit_order) is not None:
