@@ -388,6 +388,14 @@ def test_the_figure_joins_the_kinds_of_one_scan(capsys):
         result.plot_cross_checks(of="18 qubits")
 
 
+def test_circuits_that_show_no_fidelity_still_get_their_report():
+    flat = [xebnb.read_circuit(f"OPENQASM 2.0; qreg q[{n}]; h q; cz q[0], q[1];") for n in (2, 3)]
+    result = xebnb.verify_all([(each, xebnb.Samples.random(each.n_qubits, 50)) for each in flat])
+    result.report("report.html")
+    assert [(row["estimator"], row["fidelity"]) for row in result.table("groups")] == [("none", None)] * 2
+    assert "undefined" in Page("report.html").text
+
+
 def test_a_calibration_file_is_an_error_model(capsys):
     google("a", chip())
     write(

@@ -192,7 +192,7 @@ def series(known: Sequence[Row], along: str) -> Figures:
     runs = [run for run in _runs(known, along) if len(run) > 1]
     return _titled([(", ".join(filter(None, [_common(run, along), run[0]["kind"]])), run) for run in runs], along)
 
-# %% ../../nbs/appendix/experiments/04_groups.ipynb #a511683e
+# %% ../../nbs/appendix/experiments/04_groups.ipynb #f22767a9
 def _fit(run: Sequence[Row], leader: Sequence[Row], along: str) -> tuple[bool, bool, float] | None:
     """How well a run goes with the first run of a scan, or `None` if it does not."""
     same = {each[_OTHER[along]] for each in run} == {each[_OTHER[along]] for each in leader}
@@ -201,11 +201,8 @@ def _fit(run: Sequence[Row], leader: Sequence[Row], along: str) -> tuple[bool, b
         return None
     if not same and not (along == "qubits" and run[0]["kind"] == "mirror" and shared):
         return None
-    return (
-        same,
-        len(run) > 1 < len(leader),
-        SequenceMatcher(None, *(_masked(each[0], along) for each in (run, leader))).ratio(),
-    )
+    likeness = SequenceMatcher(None, _masked(run[0], along), _masked(leader[0], along)).ratio()
+    return same, len(run) > 1 < len(leader), likeness
 
 # %% ../../nbs/appendix/experiments/04_groups.ipynb #64d99937
 def scans(known: Sequence[Row], along: str) -> Figures:

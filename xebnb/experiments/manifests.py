@@ -123,7 +123,7 @@ def _columns(cells: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, 
         elif title and value is not None:
             yield prefix + column_name(title), str(value)
 
-# %% ../../nbs/appendix/experiments/02_manifests.ipynb #8cc3d762
+# %% ../../nbs/appendix/experiments/02_manifests.ipynb #1b6a3b5e
 def _pair(row: Any, number: int, needed: Sequence[str], manifest: FilePath | None) -> Pair:
     if isinstance(row, InputError):
         raise row
@@ -142,6 +142,8 @@ def _pair(row: Any, number: int, needed: Sequence[str], manifest: FilePath | Non
         inputs = {role: _beside(manifest, entry, role) for role, entry in inputs.items()}
     if "ideal" not in inputs and is_path(inputs.get("samples")):
         inputs["ideal"] = ideal_beside(inputs["samples"])
+    elif inputs.get("ideal") is False:
+        del inputs["ideal"]
     return Pair(name, columns=dict(_columns(cells)), **inputs)
 
 # %% ../../nbs/appendix/experiments/02_manifests.ipynb #71733234

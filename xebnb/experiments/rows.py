@@ -28,7 +28,7 @@ from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import read_samples
 from ..support.errors import InputError, check_choice
 
-# %% ../../nbs/appendix/experiments/06_rows.ipynb #becc0fab
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #6907a16e
 def _design(pair: Pair) -> Design:
     named, columns = design_of(called(pair)), pair.columns
     if "depth" in columns and not re.fullmatch(r"[0-9]{1,9}(\.0*)?", columns["depth"]):
@@ -52,7 +52,7 @@ def _prediction(circuit: Circuit | None, error_model: ErrorModel | None) -> Row:
 
 
 def _facts(pair: Pair, circuit: Circuit | None, error_model: ErrorModel | None) -> Row:
-    design, layout = _design(pair), circuit and layout_of(circuit)
+    design, layout = _design(pair), None if circuit is None else layout_of(circuit)
     depth = design.depth if layout is None or "depth" in pair.columns else layout.depth
     facts = {"kind": design.kind, "pattern": design.pattern, "depth": depth, "stated_depth": design.depth}
     gates = {"layout": layout and layout.digest, "circuit_hash": circuit and hash_of(circuit)}

@@ -55,7 +55,7 @@ def as_html(table: Table) -> str:
     body = "".join(line("td", (row[column] for column in columns)) for row in table)
     return f"<table><thead>{line('th', columns)}</thead><tbody>\n{body}</tbody></table>"
 
-# %% ../../nbs/appendix/experiments/05_tables.ipynb #76cb1fbd
+# %% ../../nbs/appendix/experiments/05_tables.ipynb #430b6899
 def _estimate(figures: Mapping[str, Any] | None) -> str:
     value, stderr = (math.nan if (each := (figures or {}).get(key)) is None else each for key in ("value", "stderr"))
     return "" if math.isnan(value) else str(Estimate(value, stderr, math.nan))
@@ -72,7 +72,7 @@ def _predicted(row: Mapping[str, Any]) -> str:
     low, high = row["predicted_low"], row["predicted_high"]
     if row["predicted"] is None:
         return ""
-    return f"{row['predicted']:.3g}" + f" ({low:.3g} to {high:.3g})" * (low < high)
+    return f"{row['predicted']:.3g}" + (f" ({low:.3g} to {high:.3g})" if low < high else "")
 
 
 def summary(rows: Sequence[Mapping[str, Any]], title: str) -> Table:
