@@ -71,6 +71,7 @@ website:
           - 5_xeb/05_pooling.ipynb
           - 5_xeb/06_patches.ipynb
           - 5_xeb/07_error_model.ipynb
+          - 5_xeb/08_cross_checks.ipynb
       - section: "6. The interface"
         contents:
           - 6_interface/01_options.ipynb
@@ -85,7 +86,7 @@ website:
           - guides/03_long_runs.ipynb
           - guides/04_gpu.ipynb
           - guides/05_sampling.ipynb
-          - guides/06_contributing.ipynb
+          - guides/07_contributing.ipynb
       - section: "Reference"
         contents:
           - reference/circuit_formats.ipynb
@@ -155,6 +156,12 @@ website:
               - appendix/cuda/08_timing.ipynb
               - appendix/cuda/09_device.ipynb
               - appendix/cuda/10_backend.ipynb
+          - section: "Design"
+            contents:
+              - appendix/design/01_graphs.ipynb
+              - appendix/design/02_cuts.ipynb
+              - appendix/design/03_versions.ipynb
+              - appendix/design/04_prices.ipynb
           - section: "Engine"
             contents:
               - appendix/engine/01_settings.ipynb
@@ -183,6 +190,8 @@ website:
               - appendix/formats/03_inputs.ipynb
               - appendix/formats/04_amplitudes.ipynb
               - appendix/formats/05_outcomes.ipynb
+              - appendix/formats/06_synthesis.ipynb
+              - appendix/formats/07_writing.ipynb
               - section: "Cirq"
                 contents:
                   - appendix/formats/cirq/01_gates.ipynb
