@@ -90,7 +90,7 @@ def family_of(name: str) -> str:
         return name
     return f"{name.removesuffix(last)}{last[: free[-1].start()]}*{last[free[-1].end() :]}"
 
-# %% ../../nbs/appendix/experiments/01_matching.ipynb #fb3567f5
+# %% ../../nbs/appendix/experiments/01_matching.ipynb #162457b5
 @dataclass(frozen=True)
 class Design:
     """What is known of a circuit without reading it. An empty text means that nothing is."""
@@ -106,7 +106,7 @@ _ELIDED = _token(r"e(\d{1,9})")
 _KINDS = {
     "patch": r"patch(?:ed|es)?\d*",
     "mirror": r"MB|mirror(?:ed|s)?\d*",
-    "transport": "1QRB",
+    "transport": "1QRB|^transport$",
     "elided": r"elided?\d*|elision",
     "full": "full",
 }
