@@ -569,6 +569,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                 'xebnb/circuits/gates.py'),
                                       'xebnb.circuits.gates._fsim': ('appendix/circuits/gates.html#_fsim', 'xebnb/circuits/gates.py'),
                                       'xebnb.circuits.gates._root': ('appendix/circuits/gates.html#_root', 'xebnb/circuits/gates.py'),
+                                      'xebnb.circuits.gates._rxy': ('appendix/circuits/gates.html#_rxy', 'xebnb/circuits/gates.py'),
                                       'xebnb.circuits.gates.gate': ('appendix/circuits/gates.html#gate', 'xebnb/circuits/gates.py'),
                                       'xebnb.circuits.gates.named_matrix': ( 'appendix/circuits/gates.html#named_matrix',
                                                                              'xebnb/circuits/gates.py'),

@@ -69,9 +69,10 @@ class Gate:
         angles = f"({', '.join(f'{angle:.4g}' for angle in self.parameters)})" if self.parameters else ""
         return f"<Gate {self.name}{angles} on {', '.join(map(str, self.qubits))}>"
 
-# %% ../../nbs/appendix/circuits/01_gates.ipynb #0608bc1f
+# %% ../../nbs/appendix/circuits/01_gates.ipynb #93e1656c
 Matrix: TypeAlias = NDArray[np.complex128]
 _X, _Y, _Z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_ENTRIES = list(zip(*(each.ravel().tolist() for each in (np.eye(2), _X, _Y)), strict=True))
 
 
 def rotation(axis: ArrayLike, phi: float) -> Matrix:
@@ -84,11 +85,18 @@ def _root(axis: ArrayLike) -> ArrayLike:
     return np.asarray((1 + 1j) / 2 * (np.eye(2) - 1j * np.asarray(axis)))
 
 
+def _rxy(theta: float, phi: float) -> ArrayLike:
+    """The `rotation` about cos θ X + sin θ Y, entry by entry, since trapped ions draw new angles for every gate."""
+    x, y, stay, turn = complex(math.cos(theta)), complex(math.sin(theta)), math.cos(phi / 2), 1j * math.sin(phi / 2)
+    a, b, c, d = [complex(stay * one) - turn * (x * of_x + y * of_y) for one, of_x, of_y in _ENTRIES]
+    return np.array([[a, b], [c, d]])
+
+
 def _fsim(theta: float, phi: float) -> ArrayLike:
     stay, hop = math.cos(theta), -1j * math.sin(theta)
     return np.array([[1, 0, 0, 0], [0, stay, hop, 0], [0, hop, stay, 0], [0, 0, 0, np.exp(-1j * phi)]])
 
-# %% ../../nbs/appendix/circuits/01_gates.ipynb #86165239
+# %% ../../nbs/appendix/circuits/01_gates.ipynb #6fb9b6a9
 _NAMED: dict[str, tuple[int, int, Callable[..., ArrayLike]]] = {
     "id1": (1, 0, lambda: np.eye(2)),
     "x": (1, 0, lambda: _X),
@@ -103,7 +111,7 @@ _NAMED: dict[str, tuple[int, int, Callable[..., ArrayLike]]] = {
     "rx": (1, 1, lambda phi: rotation(_X, phi)),
     "ry": (1, 1, lambda phi: rotation(_Y, phi)),
     "rz": (1, 1, lambda phi: rotation(_Z, phi)),
-    "rxy": (1, 2, lambda theta, phi: rotation(math.cos(theta) * _X + math.sin(theta) * _Y, phi)),
+    "rxy": (1, 2, _rxy),
     "id2": (2, 0, lambda: np.eye(4)),
     "cz": (2, 0, lambda: np.diag([1, 1, 1, -1])),
     "cnot": (2, 0, lambda: np.eye(4)[[0, 1, 3, 2]]),

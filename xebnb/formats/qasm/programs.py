@@ -361,14 +361,14 @@ _VERSION_3: dict[str, Callable[[_Program], None]] = _VERSION_2 | {
 _CONDITIONS = ("if", "else", "while", "switch", "break", "continue")
 _NOT_READ = ("def", "extern", "return", "end", "cal", "defcal", "defcalgrammar", "array", "complex", "bool")
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #70243650
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #c1a67721
 def _statement(program: _Program) -> None:
     tokens = program.tokens
     tokens.statement, token = tokens.at, tokens.peek()
     if not program.included:
         program.recorder.place = tokens.at
     word, is_3 = "" if token in program.gates.defined else token.lower(), tokens.version == 3
-    if token.startswith("//") or re.match(r"#?pragma\b", token):
+    if token.startswith(("//", "#pragma", "pragma")) and re.match(r"//|#?pragma\b", token):
         if found := re.match(r"#?pragma\s+braket\s+(noise|unitary)", tokens.take()):
             raise no_amplitude(found[0], "noise") if found[1] == "noise" else InputError(f"{found[0]!r} is not read")
     elif word == "if" or (is_3 and word in _CONDITIONS):
