@@ -86,6 +86,7 @@ website:
           - guides/03_long_runs.ipynb
           - guides/04_gpu.ipynb
           - guides/05_sampling.ipynb
+          - guides/06_cross_checks.ipynb
           - guides/07_contributing.ipynb
       - section: "Reference"
         contents:

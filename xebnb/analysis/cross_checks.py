@@ -106,8 +106,8 @@ def _draw_model(ax: "Axes", kinds: dict[str, Series], step: float) -> dict[str, 
             handles[f"model, {kind}"] = (band, *ax.plot(places, middle, color="0.15", lw=0.8, zorder=1))
     return handles | ({"model, the others": ax.plot([], [], ":", color="0.3", lw=0.8)[0]} if len(curves) > 1 else {})
 
-# %% ../../nbs/appendix/analysis/30_cross_checks.ipynb #a85fd7c7
-_COLUMN_INCHES, _FORMATS = (3.375, 2.6), ("pdf", "svg", "png")
+# %% ../../nbs/appendix/analysis/30_cross_checks.ipynb #b9afc847
+_COLUMN_INCHES, _FORMATS = (3.375, 2.8), ("pdf", "svg", "png")
 
 
 def _dress(ax: "Axes", along: str, handles: dict[str, Any]) -> None:
@@ -119,7 +119,8 @@ def _dress(ax: "Axes", along: str, handles: dict[str, Any]) -> None:
         ax.yaxis.set_minor_formatter(lambda y, _: f"{y:g}" if high < 3 * low or f"{y:e}"[0] in "2346" else "")
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.tick_params(which="both", direction="in", top=True, right=True, labelsize=7)
-    ax.legend(handles.values(), handles.keys(), frameon=False, fontsize=7, handlelength=1.6, labelspacing=0.3)
+    above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3, "borderaxespad": 0}
+    ax.legend(handles.values(), handles.keys(), frameon=False, fontsize=7, handlelength=1.6, columnspacing=1, **above)
 
 
 def _save(ax: "Axes", path: FilePath, extension: str) -> None:
@@ -129,7 +130,7 @@ def _save(ax: "Axes", path: FilePath, extension: str) -> None:
     with rc_context({"pdf.fonttype": 42}), write_atomically(path) as file:
         figure.figure.savefig(file, format=extension, dpi=600)
 
-# %% ../../nbs/appendix/analysis/30_cross_checks.ipynb #3a7c1546
+# %% ../../nbs/appendix/analysis/30_cross_checks.ipynb #c3618850
 def plot_cross_checks(
     results: Iterable[Any] | Mapping[str, Iterable[Any]],
     *,
@@ -152,7 +153,7 @@ def plot_cross_checks(
     places = sorted({place for series in kinds.values() for place in series})
     step, ax = float(min(np.diff(places), default=4)), axes_or_new(ax, _COLUMN_INCHES)
     ax.set_yscale("log")
-    shifts = (np.arange(len(kinds)) - (len(kinds) - 1) / 2) * min(step / 8, max(np.ptp(places), step) / 80)
+    shifts = (np.arange(len(kinds)) - (len(kinds) - 1) / 2) * min(step / 8, max(np.ptp(places), step) / 100)
     points = [_draw_points(ax, *each, shift) for each, shift in zip(kinds.items(), shifts, strict=True)]
     _dress(ax, along, {each.get_label(): each for each in points} | _draw_model(ax, kinds, step))
     if path is not None:
