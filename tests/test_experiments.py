@@ -346,6 +346,20 @@ def test_many_missing_files_give_one_message_and_are_all_listed(capsys):
         assert err.count("\n") == 1 and "450" in err
 
 
+def test_a_large_set_is_the_same_from_several_processes():
+    for r in range(66):
+        mirror(f"N8_d6_r{r}_MB", r % 20)
+    ions("N8_d6_r1_XEB", 1)
+    write("results/N8_d6_r7_MB_counts.json", "{")
+    program = "import os, xebnb.cli; os.register_at_fork(before=lambda: os.write(2, b'fork ')); xebnb.cli.main()"
+    arguments = "verify circuits results --amplitudes amplitudes --no-store --json --threads"
+    one, two = (
+        subprocess.run([sys.executable, "-c", program, *arguments.split(), n], capture_output=True) for n in "12"
+    )
+    assert one.stdout == two.stdout and len(json.loads(two.stdout)["circuits"]) == 66 and b"r7_MB" in one.stderr
+    assert two.stderr == b"fork fork " * (sys.platform == "linux") + one.stderr
+
+
 def test_a_warning_of_many_circuits_is_said_once():
     pairs = [{"name": f"m{m}_s{s}", "circuit": chip(depth=m, seed=s)} for m in (12, 16) for s in range(3)]
     result = xebnb.verify_all([each | {"samples": ["00000000"] * 40} for each in pairs], store=False)

@@ -5,15 +5,18 @@
 # %% auto #0
 __all__ = ['VERSION', 'Experiment', 'announce', 'each_alone', 'verify_all']
 
-# %% ../../nbs/appendix/experiments/08_batch.ipynb #9f279423
+# %% ../../nbs/appendix/experiments/08_batch.ipynb #f40c509b
 import html
 import itertools
 import json
 import os
+import signal
+import sys
 import textwrap
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -22,6 +25,7 @@ from numpy.typing import NDArray
 
 from ..analysis.cross_checks import plot_cross_checks
 from ..analysis.error_model import ErrorModel
+from ..analysis.patches import components
 from ..analysis.records import rescored
 from ..api.background import background, check_possible
 from ..api.fitting import keys_to_plan_for
@@ -32,7 +36,7 @@ from ..api.verification import verify
 from ..circuits.samples import Samples
 from . import tables
 from .groups import Row, group_row, grouped, labeller
-from .manifests import list_pairs
+from .manifests import is_bits, is_path, list_pairs
 from .matching import Listing, Pair, some_of
 from .report import body_of_set, chosen_scan, draw, subjects, write_report
 from .rows import Opened, problem_of, result_of, row_of
@@ -266,32 +270,76 @@ class _Verifier:
         entries.keep_background(*result.background.saved())
         return record, False
 
-# %% ../../nbs/appendix/experiments/08_batch.ipynb #db3dc830
+# %% ../../nbs/appendix/experiments/08_batch.ipynb #0f1c5d7c
+_LEAST_FOR_WORKERS, _MOST_WORKERS = 64, 8
+_work: list[Callable[[int], Row | None]] = []  # of this process, if it is a worker
+
+
+def _start_worker(work: Callable[[int], Row | None]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _work.append(work)
+
+
+def _answer(place: int) -> Row | None:
+    with suppress(InputError, MemoryError):  # the caller meets it again, and reports it
+        return _work[0](place)
+    return None
+
+
+@contextmanager
+def _from_workers(work: Callable[[int], Row | None], count: int, workers: int) -> Iterator[Iterator[Row | None]]:
+    """What `work` gives for each of `count` places in turn, or `None` where it is left to the caller."""
+    import multiprocessing
+
+    pool = None
+    if workers > 1 and sys.platform == "linux" and threading.active_count() == 1:
+        with suppress(OSError, ImportError, AssertionError):  # the machine or our parent may allow no more processes
+            pool = multiprocessing.get_context("fork").Pool(min(workers, _MOST_WORKERS), _start_worker, [work])
+    with pool or nullcontext():
+        yield pool.imap(_answer, range(count), chunksize=4) if pool else itertools.repeat(None)
+
+# %% ../../nbs/appendix/experiments/08_batch.ipynb #634dac90
+def _is_light(pair: Pair) -> bool:
+    files = pair.circuit, pair.samples, pair.amplitudes, None if is_bits(pair.ideal) else pair.ideal
+    given = pair.amplitudes is not None or pair.ideal is not None
+    return given and all(each is None or (is_path(each) and os.path.isfile(each)) for each in files)
+
+
+def _in_one_piece(opened: Opened) -> bool:
+    return opened.circuit is None or opened.pair.ideal is not None or len(components(opened.circuit)) == 1
+
+# %% ../../nbs/appendix/experiments/08_batch.ipynb #481f250a
 def _rows(listing: Listing, by: str | None, store: Store, reading: Any, unbiased: Any, **options: Any) -> list[Row]:
     label, plans = labeller(listing.pairs, by), PlanCache(given_plans(options.pop("plan", None)))
     settings = Settings.of(**options, plan=next(iter(plans.given), None))
     verifier = _Verifier(store, plans, settings, options | {"precision": settings.precision, "unbiased": unbiased})
-    rows, waiting, layouts = dict[int, Row](), dict[int, tuple[Pair, str]](), Counter[str]()
+    pairs, rows, waiting = listing.pairs, dict[int, Row | None](), dict[int, tuple[Pair, str]]()
+    light = [not unbiased and _is_light(pair) for pair in pairs]
     announce(listing.problems, listing.notes)
 
-    def finish(place: int, opened: Opened, share: float | None) -> bool:
-        if found := verifier.result(opened, share):
-            rows[place] = row_of(opened.pair.name, label(opened.pair), opened.facts, found[0], reused=found[1])
-        return bool(found)
+    def row(opened: Opened, share: float | None = None) -> Row | None:
+        found = verifier.result(opened, share)
+        return found and row_of(opened.pair.name, label(opened.pair), opened.facts, found[0], reused=found[1])
 
-    with each_alone(listing, "Reading", settings.progress, len(listing.pairs)) as alone:
-        for place, pair in enumerate(listing.pairs):
+    def light_row(place: int) -> Row | None:
+        return row(opened) if light[place] and _in_one_piece(opened := Opened.of(pairs[place], *reading)) else None
+
+    workers = _from_workers(light_row, len(pairs), settings.threads if sum(light) >= _LEAST_FOR_WORKERS else 1)
+    with workers as answers, each_alone(listing, "Reading", settings.progress, len(pairs)) as alone:
+        for place, pair in enumerate(pairs):
             with alone(pair):
-                opened = Opened.of(pair, *reading)
-                if not finish(place, opened, None if opened.key() else 1 / len(listing.pairs)):
-                    waiting[place] = opened.pair, opened.facts["layout"]
-    layouts.update(layout for _, layout in waiting.values())
+                if (answer := next(answers)) is None:
+                    opened = Opened.of(pair, *reading)
+                    if (answer := row(opened, None if opened.key() else 1 / len(pairs))) is None:
+                        waiting[place] = opened.pair, opened.facts["layout"]
+                rows[place] = answer
+    layouts = Counter(layout for _, layout in waiting.values())
     with each_alone(listing, f"Verifying {len(waiting):,}", settings.progress, len(waiting), at_once=True) as alone:
         for place, (pair, layout) in waiting.items():
             with alone(pair):
-                finish(place, Opened.of(pair, *reading), layouts[layout] / len(waiting))
+                rows[place] = row(Opened.of(pair, *reading), layouts[layout] / len(waiting))
     listing.problems.sort(key=lambda problem: problem.cause == "no such file")
-    return [rows[place] for place in sorted(rows)]
+    return [each for each in rows.values() if each]
 
 # %% ../../nbs/appendix/experiments/08_batch.ipynb #de64ba90
 def _check(listing: Listing, bit_order: object, error_model: object, unbiased: object, checkpoint: Any) -> None:
