@@ -227,6 +227,7 @@ website:
               - appendix/networks/04_splitting.ipynb
               - appendix/networks/05_uncut.ipynb
               - appendix/networks/06_reduced.ipynb
+              - appendix/networks/07_blocks.ipynb
           - section: "Runs"
             contents:
               - appendix/runs/01_backends.ipynb

@@ -22,7 +22,7 @@ from ..support.files import FilePath, write_atomically
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/appendix/analysis/30_cross_checks.ipynb #fda7ac7d
+# %% ../../nbs/appendix/analysis/30_cross_checks.ipynb #4c7bbf8f
 _STYLES = {"full": ("o", "#D55E00"), "elided": ("x", "#009E73"), "patch": ("s", "#0072B2"), "mirror": ("^", "#CC79A7")}
 
 
@@ -35,7 +35,7 @@ def _kind_of(record: ResultDict) -> str:
 
 
 def _by_kind(results: Iterable[Any] | Mapping[str, Iterable[Any]]) -> dict[str, list[ResultDict]]:
-    kinds = defaultdict(list)
+    kinds = defaultdict[str, list[ResultDict]](list)
     if isinstance(results, Mapping) and results:
         kinds.update({kind: records_of(each) for kind, each in results.items()})
     else:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['networks_of', 'diagrams_of', 'check_fit', 'network_for', 'keys_to_plan_for', 'read_initial_state']
 
-# %% ../../nbs/appendix/engine/03_fitting.ipynb #25be80c5
+# %% ../../nbs/appendix/engine/03_fitting.ipynb #bef21512
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
@@ -17,6 +17,7 @@ from ..circuits.samples import Samples
 from ..contraction.words import distinct, drop_repeats
 from ..formats.inputs import SamplesLike, shots_from
 from ..networks.batches import open_network
+from ..networks.blocks import STATE_QUBITS
 from ..networks.diagram import Diagram
 from ..networks.fusion import Fusion, circuit_network, network_builder
 from ..networks.gates import CircuitNetwork
@@ -24,9 +25,22 @@ from ..planning.plan import Plan
 from ..support.errors import InputError
 from ..support.files import FilePath
 
-# %% ../../nbs/appendix/engine/03_fitting.ipynb #6a605478
+# %% ../../nbs/appendix/engine/03_fitting.ipynb #a2dd8f2a
+_LONG_GATES, _LONG_GATES_OF_A_STATE = 1000, 500  # on several qubits
+_WIDE_QUBITS = 22
+
+
+def _fusions_if_long(circuit: Circuit) -> list[Fusion]:
+    entanglers = sum(len(each.qubits) > 1 for each in circuit.gates)
+    if entanglers <= (_LONG_GATES_OF_A_STATE if circuit.n_qubits <= STATE_QUBITS else _LONG_GATES):
+        return []
+    return ["blocks"] if circuit.n_qubits <= _WIDE_QUBITS else ["reduced", "blocks"]
+
+# %% ../../nbs/appendix/engine/03_fitting.ipynb #816cb563
 def networks_of(circuit: Circuit, open_qubits: tuple[int, ...] = ()) -> dict[str | None, CircuitNetwork]:
     """The different networks of a circuit that are worth planning, by their fusion."""
+    if long := _fusions_if_long(circuit):
+        return {name: open_network(circuit_network(circuit, fusion=name), open_qubits) for name in long}
     build = network_builder(circuit)
     shares_bits = sum(map(len, build("reduced").bits)) > circuit.n_qubits
     special: list[Fusion] = ["reduced", "uncut", "split"] if shares_bits else ["reduced", "split"]

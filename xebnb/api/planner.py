@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['Variants', 'predict', 'plan_of_job', 'priced_for', 'SearchOptions', 'Planner', 'plan_with_gain', 'search_plan']
 
-# %% ../../nbs/appendix/engine/02_planner.ipynb #671689ba
+# %% ../../nbs/appendix/engine/02_planner.ipynb #ad012df1
 import bisect
 import math
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
@@ -26,6 +27,7 @@ from ..planning.devices import GPUS
 from ..planning.plan import Plan
 from ..planning.population import Population
 from ..planning.search import Effort, Search
+from ..planning.starts import best_sweep
 from ..planning.state import Candidate, Problem
 from ..schedule.arena import Schedule
 from ..schedule.jobs import Job, arena_budget, schedules
@@ -123,8 +125,10 @@ class SearchOptions:
         budget = settings.plan.memory_bytes if settings.plan else budget
         return settings if settings.memory_given else replace(settings, memory_bytes=budget)
 
-# %% ../../nbs/appendix/engine/02_planner.ipynb #c556aa92
+# %% ../../nbs/appendix/engine/02_planner.ipynb #c39bfb6e
 _HISTORY_POINTS = 400
+_HARVEST_SECONDS = 2e-3  # for each tensor
+_LONG_TENSORS = 500
 Variants = Mapping[str | None, Diagram]  # diagrams of the same network, each under the name of its fusion
 
 
@@ -133,11 +137,17 @@ def _planning_seconds(job_seconds: float, spread: float | None) -> float:
     return min(at_stake * job_seconds, 0.8 * math.sqrt(job_seconds), 15 * math.pow(job_seconds, 1 / 6), 300.0)
 
 
-def _effort(settings: Settings, steps: int | None) -> Effort:
+def _effort(settings: Settings, steps: int | None, began: float, tensors: int, known: Plan | None) -> Effort:
+    """For a planner that `began` then, has to emulate so many `tensors`, and may have a plan already."""
     rate, given = settings.profile.rate(settings.element_bytes) * settings.backend.traits.threads, settings.seconds
-    return Effort(
-        steps=steps, seconds=lambda work, spread: _planning_seconds(work / rate, spread) if given is None else given
-    )
+    if given is None:
+        most = known.predicted_seconds if known else math.inf
+        return Effort(steps=steps, seconds=lambda work, spread: _planning_seconds(min(work / rate, most), spread))
+    if tensors <= _LONG_TENSORS:
+        return Effort(seconds=lambda work, spread: given)
+    ends = began + given - _HARVEST_SECONDS * (tensors - _LONG_TENSORS)
+    left = ends - time.perf_counter()
+    return Effort(seconds=lambda work, spread: left, deadline=ends + 0.2 * given - 0.5)
 
 
 def _thinned(history: list[tuple[int, float]]) -> tuple[tuple[float, float], ...]:
@@ -201,22 +211,29 @@ class _Judge:
             self._fractions[name] = self.consider(replace(plan, fusion=self.fusions[variant]), problem.ranges)
         return self._fractions[name]
 
-# %% ../../nbs/appendix/engine/02_planner.ipynb #9da0d37c
+# %% ../../nbs/appendix/engine/02_planner.ipynb #8120d0af
 _TIGHTENINGS = 12
 _LEAST_BYTES_PER_TENSOR = 256
 
 
 def _tighten(judge: _Judge, objective: Objective, variant: int, candidate: Candidate) -> None:
     problem, limit, fitted = judge.problems[variant], math.inf, len(judge.fitting)
+    hurried = not fitted and len(problem.diagram.inputs) > _LONG_TENSORS
     for attempt in range(_TIGHTENINGS):
         fraction = judge(variant, candidate)
         if len(judge.fitting) > fitted or (fitted and (fraction <= 1 or attempt > 1)):
             return
-        limit = min(limit, candidate.memory / max(fraction, 1)) * 0.9 ** (attempt + 1)
+        limit = min(limit, candidate.memory / max(fraction, 1)) * (0.4 if hurried else 0.9) ** (attempt + 1)
         if attempt:
             candidate = replace(candidate, keep_limit=min(candidate.keep_limit, limit / 4 ** (attempt + 1)))
         tighter = replace(objective, budget_elements=limit, beta=8)
-        candidate = anneal(problem, tighter, candidate, Cooling(sweeps=300, temperature=0.05), attempt)
+        candidate = anneal(
+            problem,
+            tighter,
+            candidate,
+            Cooling(sweeps=20 if hurried else 300, temperature=0.05, solve=not hurried),
+            attempt,
+        )
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #00c2b9e8
 def _harvest(judge: _Judge, population: Population, most: int) -> None:
@@ -273,7 +290,36 @@ def _offer_starts(judge: _Judge, population: Population, diagrams: list[Diagram]
         if candidate.tree.path:
             population.correct(population.offer(variant, candidate), fraction)
 
-# %% ../../nbs/appendix/engine/02_planner.ipynb #f6e50296
+# %% ../../nbs/appendix/engine/02_planner.ipynb #2e1ac0cf
+_MOST_ANNEALED_BITS = 2**26
+_TENSORS_PER_SECOND = 250
+
+
+def _can_anneal(diagram: Diagram) -> bool:
+    return 1 < len(diagram.inputs) <= _MOST_ANNEALED_BITS / max(len(diagram.sizes), 1)
+
+
+def _worth_annealing(variants: Variants, settings: Settings) -> Variants:
+    most = math.inf if settings.seconds is None else 2 * _LONG_TENSORS + _TENSORS_PER_SECOND * settings.seconds
+    needed = min(variants.values(), key=lambda each: len(each.inputs)), settings.plan and settings.plan.diagram
+    fit = [each for each in variants.values() if len(each.inputs) <= most and _can_anneal(each)]
+    return {fusion: each for fusion, each in variants.items() if each in fit or each in needed}
+
+
+def _offer_sweep(judge: _Judge, population: Population, variants: Variants) -> None:
+    sweeps = {fusion: best_sweep(each, judge.k) for fusion, each in variants.items() if len(each.inputs) > 1}
+    room = math.log2(judge.budget_bytes / judge.settings.element_bytes / 2)
+    if fitting := [fusion for fusion, sweep in sweeps.items() if sweep.log_size <= room]:
+        fusion = min(fitting, key=lambda each: 2 ** sweeps[each].log_cost + 1e7 * len(sweeps[each].order))
+        diagram, tree = variants[fusion], sweeps[fusion].tree
+        if fusion in judge.fusions and _can_anneal(diagram):
+            fraction = judge(variant := judge.fusions.index(fusion), Candidate(tree))
+            population.correct(population.offer(variant, Candidate(tree)), fraction)
+        else:
+            plan = Plan(diagram=diagram, tree=tree, k=1, fusion=fusion, memory_bytes=1)
+            judge.consider(plan, judge.problems[0].ranges)
+
+# %% ../../nbs/appendix/engine/02_planner.ipynb #d836fa73
 def _model_for_one_of(k: int, settings: Settings) -> CostModel:
     """The charges for one key, with its share of those that `k` keys pay together."""
     model, share = settings.profile.cost_model(settings.element_bytes), 1 / max(k, 1)
@@ -288,7 +334,8 @@ class Planner:
     ) -> None:
         if (earlier := settings.plan) and earlier.diagram not in variants.values():
             variants = {**variants, earlier.fusion or "full": earlier.diagram}
-        self._settings, self._steps, self._gain = settings, searching.steps, gain
+        self._settings, self._steps, self._gain, self._began = settings, searching.steps, gain, time.perf_counter()
+        every, variants = variants, variants if searching.start is not None else _worth_annealing(variants, settings)
         self._tensors = min(len(diagram.inputs) for diagram in variants.values())
         _check_budget(settings.memory_bytes, self._tensors)
         self._judge = _Judge(variants, k, settings, searching.cost_model)
@@ -296,25 +343,33 @@ class Planner:
         population = _population(self._judge, searching, settings.seed)
         self._single = _population(self._single_judge, searching, settings.seed + 1)
         self.search, self._most_cost = Search(population, self._single if k > 1 else None, gain=gain), math.inf
+        self._deadline = math.inf
         _offer_starts(self._judge, population, list(variants.values()), searching.start)
-        if self._tensors == 1 and gain:
-            _offer_starts(self._single_judge, self._single, list(variants.values()), None)
+        if max(len(diagram.inputs) for diagram in every.values()) > 2 * _LONG_TENSORS or "blocks" in every:
+            _offer_sweep(self._judge, population, every)
 
     def _harvest(self) -> None:
         _harvest(self._judge, self.search.population, 1 + min(len(self.search.history) // 24, 2))
-        _harvest(self._single_judge, self._single, 1)
+        if time.perf_counter() < self._deadline:
+            _harvest(self._single_judge, self._single, 1)
         if alone := self._single_judge.best():
             self._most_cost = _one_at_a_time(self._judge, alone)
 
     def run(self) -> Plan:
         """Search, and return the best plan."""
         settings, search = self._settings, self.search
-        if self._tensors > 1:
+        diagrams = [problem.diagram for problem in self._judge.problems]
+        effort = _effort(
+            settings, self._steps, self._began, max(len(each.inputs) for each in diagrams), self._judge.best()
+        )
+        annealed, self._deadline = all(map(_can_anneal, diagrams)), effort.deadline
+        if annealed and (time.perf_counter() < effort.deadline or not self._judge.fitting):
             with progress_bar("Planning", settings.progress) as advance:
-                search.run(_effort(settings, self._steps), settings.threads, advance, self._harvest)
+                search.run(effort, settings.threads, advance, self._harvest)
         if not (plan := self._judge.best(self._most_cost if self._gain else math.inf) or self._judge.best()):
             budget = format_bytes(settings.memory_bytes)
-            raise InputError(f"a memory budget of {budget} is too small for any plan that the search could find")
+            tried = "the search could find" if annealed else f"is tried for a diagram of {self._tensors:,} tensors"
+            raise InputError(f"a memory budget of {budget} is too small for any plan that {tried}")
         alone = plan if plan.k == 1 else self._single_judge.best()
         plan = replace(plan, single_cost=alone.cost if alone and self._gain else None)
         source = self._single if alone and plan.k > 1 and plan.tree is alone.tree else search.population

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fusion', 'network_builder', 'circuit_network']
 
-# %% ../../nbs/1_diagrams/05_fusion.ipynb #00514d5c
+# %% ../../nbs/1_diagrams/05_fusion.ipynb #39027e14
 from collections import deque
 from collections.abc import Callable
 from functools import cache
@@ -14,6 +14,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from ..circuits.gates import Circuit, Gate
+from .blocks import block_tensors
 from xebnb.networks.gates import (
     CircuitNetwork,
     Fused,
@@ -97,13 +98,13 @@ def _absorb(originals: list[Wired], n_qubits: int, *, max_outputs: int) -> list[
             waiting += sorted({i for leg in tensors[host].legs for i in ends.get(leg, ())})
     return list(tensors.values())
 
-# %% ../../nbs/1_diagrams/05_fusion.ipynb #72fd648e
-Fusion = Literal["none", "gates", "full", "split", "uncut", "reduced"]
+# %% ../../nbs/1_diagrams/05_fusion.ipynb #5f5fe83d
+Fusion = Literal["none", "gates", "full", "split", "uncut", "reduced", "blocks"]
 _MAX_OUTPUTS = 4
 
 
 def network_builder(circuit: Circuit) -> Callable[[Fusion], CircuitNetwork]:
-    """`circuit_network` as a function of any fusion but "none". It does no work twice."""
+    """`circuit_network` as a function of any fusion but "none" and "blocks". It does no work twice."""
     n, fused = circuit.n_qubits, _fuse(circuit)
     wired = wire_up([(each.qubits, each.array) for each in fused], n)
     absorbed = cache(lambda: _absorb(wired, n, max_outputs=0))
@@ -122,12 +123,15 @@ def network_builder(circuit: Circuit) -> Callable[[Fusion], CircuitNetwork]:
 
     return build
 
-# %% ../../nbs/1_diagrams/05_fusion.ipynb #0173b0d0
+# %% ../../nbs/1_diagrams/05_fusion.ipynb #17d98c29
 def circuit_network(circuit: Circuit, *, fusion: Fusion = "full") -> CircuitNetwork:
     """The closed network of ⟨s|circuit|0…0⟩ for any bitstring s.
 
-    With "gates" and "full" the diagram depends only on where the entangling gates are. With the later ones it also
-    depends on their matrices, and with "uncut" and "reduced" on whether a whole layer of one-qubit gates is diagonal.
+    With "gates" and "full" the diagram depends only on where the entangling gates are. With "split", "uncut" and
+    "reduced" it also depends on their matrices, and with the last two on whether a one-qubit layer is diagonal.
     """
     check_choice("fusion", fusion, get_args(Fusion))
+    if fusion == "blocks":
+        n = circuit.n_qubits
+        return network_of(_absorb(wire_up(block_tensors(circuit), n), n, max_outputs=0), n)
     return gate_network(circuit) if fusion == "none" else network_builder(circuit)(fusion)

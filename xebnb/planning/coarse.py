@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['coarse_start']
 
-# %% ../../nbs/appendix/search/09_coarse.ipynb #f53a25e6
+# %% ../../nbs/appendix/search/09_coarse.ipynb #d4a94685
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ import numpy as np
 
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
-from .annealing import Cooling, anneal
+from .annealing import Cooling, Stop, anneal
 from .cost import Objective
 from .starts import Starts, TreeBuilder
 from .state import Candidate, Problem
@@ -60,21 +60,23 @@ def _renumbered(tree: Tree, leaves: Iterable[int], inner: list[int]) -> tuple[li
     number = {node: i for i, node in enumerate(chain(leaves, inner))}
     return [(number[a], number[b]) for a, b in map(tree.children, inner)], number
 
-# %% ../../nbs/appendix/search/09_coarse.ipynb #75dfa6c9
-def _anneal_above(starts: Starts, objective: Objective, start: Candidate, most: float, seed: int) -> Candidate:
+# %% ../../nbs/appendix/search/09_coarse.ipynb #9f178322
+def _anneal_above(
+    starts: Starts, objective: Objective, start: Candidate, most: float, seed: int, stop: Stop
+) -> Candidate:
     """A short run that moves the subtrees of at most `most` tensors only as wholes."""
     tree, (members, inside, above) = start.tree, _cut(start.tree, most)
     coarse, legs = _diagram_of(starts.diagram, list(members.values()))
     sliced = tuple(legs.index(leg) for leg in start.sliced if leg in legs)
     top = replace(start, tree=Tree(tuple(_renumbered(tree, members, above)[0])), sliced=sliced)
-    top = anneal(Problem(coarse, starts.k), objective, top, Cooling(sweeps=400, solve=False), seed)
+    top = anneal(Problem(coarse, starts.k), objective, top, Cooling(sweeps=400, solve=False), seed, stop)
     path, number = _renumbered(tree, range(tree.leaves), inside)
     nodes = [*map(number.__getitem__, members), *range(len(number), tree.root + 1)]
     path += [(nodes[a], nodes[b]) for a, b in top.tree.path]
     return Candidate(Tree(tuple(path)), tuple(legs[leg] for leg in top.sliced), start.keep_limit)
 
-# %% ../../nbs/appendix/search/09_coarse.ipynb #0c13da64
-def coarse_start(starts: Starts, objective: Objective, keep_limit: float, seed: int) -> Candidate:
+# %% ../../nbs/appendix/search/09_coarse.ipynb #3272fb8e
+def coarse_start(starts: Starts, objective: Objective, keep_limit: float, seed: int, stop: Stop = None) -> Candidate:
     """A start for the diagram of `starts`, which has at least four tensors."""
     rng, builder, tensors = np.random.default_rng(seed), starts.builder(), len(starts.diagram.inputs)
     members = _clusters(builder, max(round(min(tensors / 2, 250) / 5 ** rng.random() ** 2), 2), rng)
@@ -84,9 +86,9 @@ def coarse_start(starts: Starts, objective: Objective, keep_limit: float, seed: 
         Candidate(Starts(coarse, starts.k).tree("greedy", rng)),
         Cooling(sweeps=600, temperature=3, solve=False),
     )
-    for left, right in anneal(Problem(coarse, starts.k), roomy, start, hot, seed).tree.path:
+    for left, right in anneal(Problem(coarse, starts.k), roomy, start, hot, seed, stop).tree.path:
         nodes.append(builder.join(nodes[left], nodes[right]))
     found, most = Candidate(Tree(tuple(builder.path)), keep_limit=keep_limit), tensors / len(members)
-    while most >= 2.2:
-        found, most = _anneal_above(starts, roomy, found, most, seed), most / 2
+    while most >= 2.2 and (stop is None or not stop[0]):
+        found, most = _anneal_above(starts, roomy, found, most, seed, stop), most / 2
     return found

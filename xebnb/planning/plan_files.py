@@ -84,7 +84,7 @@ def check_plan(
     if key_ranges > max(k, 1) or k >= 2**63:
         raise InputError(f"{k} keys cannot be contracted in {key_ranges} ranges")
 
-# %% ../../nbs/appendix/search/13_plan_files.ipynb #42a26c66
+# %% ../../nbs/appendix/search/13_plan_files.ipynb #28fac97f
 _Test = Callable[[Any], bool]
 
 
@@ -104,7 +104,7 @@ def _label(value: Any) -> bool:
     return type(value) in (str, int)
 
 
-_FUSIONS = ("none", "gates", "full", "split", "uncut", "reduced")
+_FUSIONS = ("none", "gates", "full", "split", "uncut", "reduced", "blocks")
 _KEYS: dict[str, tuple[_Test, str]] = {
     "inputs": (_list_of(_list_of(_label)), "a list of lists of legs"),
     "output": (_list_of(_label), "a list of legs"),

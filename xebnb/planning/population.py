@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Lineage', 'SearchRun', 'Population']
 
-# %% ../../nbs/appendix/search/10_population.ipynb #09ad42c8
+# %% ../../nbs/appendix/search/10_population.ipynb #bdd83eeb
 import bisect
 import math
 from collections import defaultdict
@@ -13,16 +13,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..networks.tree import Tree
-from .annealing import Cooling, anneal
+from .annealing import Cooling, Stop, anneal
 from .coarse import coarse_start
 from .cost import Objective
 from .starts import Starts
 from .state import Candidate, Problem
 
-# %% ../../nbs/appendix/search/10_population.ipynb #ef88685d
+# %% ../../nbs/appendix/search/10_population.ipynb #bdb54fda
 @dataclass(eq=False)
 class Lineage:
     """The best candidate from one start, on one variant of the job."""
@@ -47,14 +46,14 @@ class SearchRun:
 
     lineage: Lineage
     objective: Objective
-    start: Callable[[], Candidate]
+    start: Callable[[Stop], Candidate]
     cooling: Cooling
     seed: int
     steps: int
     rung: int | None  # that it takes the lineage to
 
-    def __call__(self, stop: NDArray[np.bool_] | None = None) -> Candidate:
-        return anneal(self.lineage.problem, self.objective, self.start(), self.cooling, self.seed, stop)
+    def __call__(self, stop: Stop = None) -> Candidate:
+        return anneal(self.lineage.problem, self.objective, self.start(stop), self.cooling, self.seed, stop)
 
 # %% ../../nbs/appendix/search/10_population.ipynb #bbb39e8d
 _PROMOTED = 0.4
@@ -73,7 +72,7 @@ class _Ladder:
         places = int(_PROMOTED * len(scores))
         return places > 0 and lineage.best.score <= scores[places - 1]
 
-# %% ../../nbs/appendix/search/10_population.ipynb #137ea7c2
+# %% ../../nbs/appendix/search/10_population.ipynb #d37619fb
 _KINDS = {"greedy": 0.06, "as given": 0.01, "coarse": 0.58, "lengthwise": 0.1, "crosswise": 0.06}
 _KINDS |= {"partition": 0.06, "sweep": 0.08, "swept parts": 0.05}
 _LEAST_FOR_COARSE = 40  # tensors
@@ -91,7 +90,7 @@ class _Breeder:
         return min(lineage.objective.budget_elements, 1e30) / self.between(3, 100)
 
     def _run(
-        self, lineage: Lineage, start: Callable[[], Candidate], sweeps: int, release: int, rung: int | None
+        self, lineage: Lineage, start: Callable[[Stop], Candidate], sweeps: int, release: int, rung: int | None
     ) -> SearchRun:
         heat, soft = 0 if self._climb else self.between(0.25, 1.1), self.between(0.3, 1.5)
         cooling = Cooling(sweeps=sweeps, temperature=heat, release=release, soft_beta=soft, solve=sweeps > 1500)
@@ -104,16 +103,16 @@ class _Breeder:
         limit, seed, tensors = self._keep_limit(lineage), int(self._rng.integers(2**63)), len(starts.diagram.inputs)
         if kind == "coarse" and tensors >= _LEAST_FOR_COARSE and not self._climb:
             objective = lineage.objective
-            run = self._run(lineage, lambda: coarse_start(starts, objective, limit, seed), sweeps, 0, 0)
+            run = self._run(lineage, lambda stop: coarse_start(starts, objective, limit, seed, stop), sweeps, 0, 0)
             return replace(run, steps=run.steps + _COARSE_SWEEPS * tensors)
         start = Candidate(starts.tree("greedy" if kind == "coarse" else kind, self._rng), keep_limit=limit)
-        return self._run(lineage, lambda: start, sweeps, 0, 0)
+        return self._run(lineage, lambda _: start, sweeps, 0, 0)
 
     def reheat(self, lineage: Lineage, start: Candidate, sweeps: float, rung: int | None) -> SearchRun:
         if self._rng.random() < 0.3:
             start = replace(start, keep_limit=self._keep_limit(lineage))
         release = int(self._rng.integers(len(start.sliced) + 1) * self._rng.random() ** 0.5)
-        return self._run(lineage, lambda: start, int(sweeps), release, rung)
+        return self._run(lineage, lambda _: start, int(sweeps), release, rung)
 
 # %% ../../nbs/appendix/search/10_population.ipynb #f0b274b3
 _LEADERS_SHARE = 0.4

@@ -5,27 +5,30 @@
 # %% auto #0
 __all__ = ['Effort', 'Search']
 
-# %% ../../nbs/appendix/search/11_search.ipynb #c9990081
+# %% ../../nbs/appendix/search/11_search.ipynb #cdf84f18
 import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .population import Population, SearchRun
 from .state import Candidate
 
-# %% ../../nbs/appendix/search/11_search.ipynb #3da773ba
+# %% ../../nbs/appendix/search/11_search.ipynb #e4fbc5f2
 @dataclass(frozen=True, kw_only=True)
 class Effort:
-    """When to stop: after about `steps` tried rotations, or else `seconds(work, spread)` of the best so far."""
+    """When to stop: after about `steps` tried rotations, or else `seconds(work, spread)` of the best so far.
+
+    At the `deadline`, a time of `time.perf_counter`, it stops in the middle of a round, as soon as it has a tree.
+    """
 
     steps: int | None = None
     seconds: Callable[[float, float | None], float] = lambda work, spread: 1.0
+    deadline: float = math.inf
 
     def progress(self, steps: float, seconds: float, population: Population) -> float:
         """The fraction of the effort that these steps, or these seconds, are."""
@@ -34,7 +37,7 @@ class Effort:
         score = population.lineages[0].best.score if population.lineages else math.inf
         return seconds / max(self.seconds(2 ** min(score, 1000), population.spread), 1e-9)
 
-# %% ../../nbs/appendix/search/11_search.ipynb #ef9896ca
+# %% ../../nbs/appendix/search/11_search.ipynb #f5fa9f41
 _FIRST_ROUND = 24_000  # sweeps
 _ROUND_GROWTH = 0.15
 _TRIVIAL_BITS = 23  # log2 of a cost that a few runs are enough for
@@ -48,6 +51,7 @@ class Search:
         self.population, self._single, self._gain = population, single, gain
         self.history: list[tuple[int, float]] = []  # for each run: the rotations tried so far, and its objective
         self.interrupted, self._steps, self._taken = False, 0, 0
+        self._deadline, self._stop = math.inf, np.zeros(1, np.bool_)
         self._first_round = _FIRST_ROUND * len(population.problems[0].diagram.inputs)
         self._running: deque[tuple[Population, SearchRun, Future[Candidate]]] = deque()
 
@@ -61,41 +65,42 @@ class Search:
         share = 0.5 if leader.problem.ranges > main.problems[0].ranges else share
         return single if single.steps < share * (main.steps + single.steps + 1) else None
 
-    def _start(self, pool: ThreadPoolExecutor, stop: NDArray[np.bool_], population: Population) -> None:
+    def _start(self, pool: ThreadPoolExecutor, population: Population) -> None:
         run = population.choose(self.population.leaders[:3] + (self._single.leaders[:3] if self._single else []))
-        self._running.append((population, run, pool.submit(run, stop)))
+        self._running.append((population, run, pool.submit(run, self._stop)))
 
     def _take(self) -> None:
         population, run, future = self._running.popleft()
+        if self.population.lineages and self._deadline < math.inf:
+            wait([future], min(self._deadline - time.perf_counter(), 1e6))
+            self._stop[0] = time.perf_counter() >= self._deadline
         population.take(run, result := future.result())
         self._steps, self._taken = self._steps + run.steps, self._taken + 1
         if population is self.population:
             self.history.append((self._steps, result.score))
 
-    def _wind_up(self, pool: ThreadPoolExecutor, stop: NDArray[np.bool_], by_clock: bool) -> None:
+    def _wind_up(self, pool: ThreadPoolExecutor, by_clock: bool) -> None:
         """End a first round early, with at least one tree."""
         while by_clock and self._taken and self._running and self._running[-1][2].cancel():
             self._running.pop()
         if not (self._running or self.population.lineages):
-            self._start(pool, stop, self.population)
+            self._start(pool, self.population)
         while self._running:
             self._take()
 
-    def _trust_gain(self, pool: ThreadPoolExecutor, stop: NDArray[np.bool_]) -> None:
+    def _trust_gain(self, pool: ThreadPoolExecutor) -> None:
         """Give one key enough runs to measure a gain against, and more if its network is not trivial."""
-        while self._gain and (single := self._single):
+        while self._gain and (single := self._single) and time.perf_counter() < self._deadline:
             hard = not single.lineages or single.lineages[0].best.score > _TRIVIAL_BITS
             wanted = max(self._first_round / 8, hard * min(0.75 * self._first_round, _MOST_FOR_GAIN))
             if single.steps < wanted and len(self._running) < 3:
-                self._start(pool, stop, single)
+                self._start(pool, single)
             elif self._running:
                 self._take()
             else:
                 return
 
-    def _loop(
-        self, pool: ThreadPoolExecutor, stop: NDArray[np.bool_], effort: Effort, threads: int
-    ) -> Iterator[tuple[float, bool]]:
+    def _loop(self, pool: ThreadPoolExecutor, effort: Effort, threads: int) -> Iterator[tuple[float, bool]]:
         """The progress after each run, and whether it ends a round that is not the last."""
         began, end, by_clock = time.perf_counter(), float(self._first_round), effort.steps is None
 
@@ -105,18 +110,20 @@ class Search:
         while end > self._first_round or progress(self._steps + sum(run.steps for _, run, _ in self._running)) < 1:
             at_once = min(2 + self._taken // 2, 5 + self._taken // 24, 32)
             if len(self._running) < max(at_once, by_clock * (threads + threads // 2 * (self._taken > 16))):
-                self._start(pool, stop, self._behind() or self.population)
+                self._start(pool, self._behind() or self.population)
                 continue
             self._take()
+            if self._stop[0]:
+                return
             if ended := self._steps >= end:
                 if end == self._first_round:
-                    self._trust_gain(pool, stop)
+                    self._trust_gain(pool)
                 end = self._steps + max(0.7 * self._first_round, _ROUND_GROWTH * self._steps)
                 if progress(self._steps) * (1 + end / self._steps) / 2 >= 1:
                     return
             yield progress(self._steps), ended
-        self._wind_up(pool, stop, by_clock)
-        self._trust_gain(pool, stop)
+        self._wind_up(pool, by_clock)
+        self._trust_gain(pool)
 
     def run(
         self,
@@ -126,9 +133,9 @@ class Search:
         harvest: Callable[[], None] = lambda: None,
     ) -> Population:
         """Search until the effort is spent or Ctrl-C is pressed. `report` is told the progress."""
-        stop, pool = np.zeros(1, np.bool_), ThreadPoolExecutor(threads)
+        self._deadline, pool = effort.deadline, ThreadPoolExecutor(threads)
         try:
-            for progress, ended in self._loop(pool, stop, effort, threads):
+            for progress, ended in self._loop(pool, effort, threads):
                 report(min(progress, 1))
                 if ended:
                     harvest()
@@ -137,7 +144,7 @@ class Search:
                 raise
             self.interrupted = True
         finally:
-            stop[0] = True  # the runs end within a sweep
+            self._stop[0] = True  # the runs end within a sweep
             pool.shutdown(cancel_futures=True)
         harvest()
         return self.population

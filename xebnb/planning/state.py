@@ -6,9 +6,10 @@
 __all__ = ['LOG_SCALE', 'State', 'Candidate', 'describe', 'step_work', 'step_cache', 'log_size_of', 'add_up', 'measure',
            'hand_down', 'memory_of', 'penalty_of', 'score_of', 'Problem']
 
-# %% ../../nbs/appendix/search/03_state.ipynb #fd717f80
+# %% ../../nbs/appendix/search/03_state.ipynb #e274d646
 import math
 from dataclasses import asdict, dataclass, fields
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -220,7 +221,7 @@ def score_of(scalars: Any) -> float:
     """The objective f."""
     return penalty_of(scalars, scalars.cached, scalars.power) + log2(max(scalars.work, 1.0))
 
-# %% ../../nbs/appendix/search/03_state.ipynb #87c9014e
+# %% ../../nbs/appendix/search/03_state.ipynb #5a99757c
 class Problem:
     """A diagram with `k` keys in each of some `ranges`, which are contracted one after another."""
 
@@ -234,10 +235,13 @@ class Problem:
             weights += [round(math.log2(size) / LOG_SCALE)] * -(-len(alike) // 64)
         self._leg_at = {position: leg for leg, position in self.position.items()}
         self.weights = np.array(weights + [0] * (-len(weights) % WORDS_AT_ONCE) or [0] * WORDS_AT_ONCE, np.int64)
-        self._masks = [sum(1 << self.position[leg] for leg in legs if leg in self.position) for legs in diagram.inputs]
         self._open = sum(1 << self.position[leg] for leg in diagram.output if leg in self.position)
         steps = range((k.bit_length() + 12) * _ROW_STEPS)
         self.row_table = np.array([expected_rows(2 ** (step / _ROW_STEPS), max(k, 1)) for step in steps])
+
+    @cached_property
+    def _masks(self) -> list[int]:
+        return [sum(1 << self.position[leg] for leg in legs if leg in self.position) for legs in self.diagram.inputs]
 
     def _legs(self, tree: Tree) -> NDArray[np.int64]:
         """Each node's legs: those that occur both under it and outside it."""

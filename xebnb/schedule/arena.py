@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LINE_BYTES', 'Walk', 'Buffer', 'Arena', 'Schedule']
 
-# %% ../../nbs/appendix/schedule/03_arena.ipynb #8c090906
+# %% ../../nbs/appendix/schedule/03_arena.ipynb #b78c131d
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
+from ..planning.arithmetic import compiled
 from .chains import Chain, make_chains
 from .stacks import Stack, Traits, make_stacks
 
@@ -94,27 +95,34 @@ def _lifetimes(walks: list[Walk], blocks: dict[Stack, int], capacity: dict[Stack
         now = end + 1
     return lives
 
-# %% ../../nbs/appendix/schedule/03_arena.ipynb #8bd0e854
+# %% ../../nbs/appendix/schedule/03_arena.ipynb #e2389a53
 _Numbers = NDArray[np.float64]  # not integers, which an absurd plan could overflow
+_Places = NDArray[np.int64]
 
 
-def _first_fit(sizes: _Numbers, births: _Numbers, deaths: _Numbers) -> _Numbers:
-    offsets = np.full(len(sizes), -1.0)
-    for i in np.argsort(-sizes, kind="stable"):
-        others = np.flatnonzero((offsets >= 0) & (births <= deaths[i]) & (deaths >= births[i]))
-        others = others[offsets[others].argsort()]
-        floors = np.maximum.accumulate(np.concatenate(([0], offsets[others] + sizes[others])))
-        offsets[i] = floors[np.argmax(np.concatenate((offsets[others], [np.inf])) - floors >= sizes[i])]
-    return offsets
+@compiled
+def _first_fit(sizes: _Numbers, lives: _Places, order: _Places, offsets: _Numbers) -> None:
+    """Place the buffers in `order`, which ends up sorted from the lowest to the highest."""
+    for count in range(len(order)):
+        i, place = order[count], count
+        for lower in range(count):
+            other = order[lower]
+            if offsets[other] >= offsets[i] + sizes[i]:
+                break
+            if lives[other, 0] <= lives[i, 1] and lives[other, 1] >= lives[i, 0]:
+                offsets[i] = max(offsets[i], offsets[other] + sizes[other])
+        while place and offsets[order[place - 1]] > offsets[i]:
+            order[place], place = order[place - 1], place - 1
+        order[place] = i
 
 
-def _settle(sizes: Sequence[int], lives: Sequence[tuple[int, int]], order: Sequence[int]) -> list[int]:
-    offsets, skyline = [0] * len(sizes), [0] * (max(death for _, death in lives) + 1)
+@compiled
+def _settle(sizes: _Numbers, lives: _Places, order: _Places, offsets: _Numbers, skyline: _Numbers) -> None:
     for i in order:
-        birth, death = lives[i]
-        offsets[i] = max(skyline[birth : death + 1])
-        skyline[birth : death + 1] = [offsets[i] + sizes[i]] * (death + 1 - birth)
-    return offsets
+        for time in range(lives[i, 0], lives[i, 1] + 1):
+            offsets[i] = max(offsets[i], skyline[time])
+        for time in range(lives[i, 0], lives[i, 1] + 1):
+            skyline[time] = offsets[i] + sizes[i]
 
 # %% ../../nbs/appendix/schedule/03_arena.ipynb #416daa7f
 LINE_BYTES = 64
@@ -155,7 +163,7 @@ class Arena:
     scratch: int  # two areas for each thread, for the rows inside a chain
     peak_bytes: int
 
-# %% ../../nbs/appendix/schedule/03_arena.ipynb #d3690288
+# %% ../../nbs/appendix/schedule/03_arena.ipynb #ff982f13
 class Schedule:
     """How a backend with these `traits` runs a sliced tree for up to `k` keys, with blocks of up to `spare_bytes`."""
 
@@ -189,7 +197,8 @@ class Schedule:
         most = {stack.node: stack.rows for stack in self.stacks}
         self.most_rows = [most[node] for node in range(len(most))]
         sizes = np.array([self._buffer(stack, self.most_rows).end for stack in self.lives], np.float64)
-        self._bottom_up = _first_fit(sizes, *np.array(list(self.lives.values()), np.float64).T).argsort().tolist()
+        self._lives, self._bottom_up = np.array(list(self.lives.values())), np.argsort(-sizes, kind="stable")
+        _first_fit(sizes, self._lives, self._bottom_up, np.zeros(len(sizes)))
 
     def _scratch_of(self, chain: Chain) -> int:
         if self.traits.tiler:
@@ -206,8 +215,9 @@ class Schedule:
     def emulate(self, rows: Sequence[int] | None = None) -> Arena:
         """Lay out the arena for these numbers of rows; by default for the most that k keys can give."""
         rows = self.most_rows if rows is None else rows
-        sizes = [self._buffer(stack, rows).end for stack in self.lives]
-        offsets = _settle(sizes, list(self.lives.values()), self._bottom_up)
+        sizes = np.array([self._buffer(stack, rows).end for stack in self.lives], np.float64)
+        _settle(sizes, self._lives, self._bottom_up, settled := np.zeros(len(sizes)), np.zeros(self._lives.max() + 1))
+        offsets = map(int, settled.tolist())
         buffers = {stack: self._buffer(stack, rows, offset) for stack, offset in zip(self.lives, offsets, strict=True)}
         end, tables = max(buffer.end for buffer in buffers.values()), {}
         for stack in self.stacks:
