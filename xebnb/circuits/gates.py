@@ -160,7 +160,7 @@ def _check_shot(n_qubits: int, registers: tuple[tuple[str, int], ...], unused_bi
     if registers and (total := sum(size for _, size in registers)) != width:
         raise InputError(f"the registers have {total} bits in all, but a shot has {width}")
 
-# %% ../../nbs/appendix/circuits/01_gates.ipynb #b4567d7b
+# %% ../../nbs/appendix/circuits/01_gates.ipynb #d6b0f1f6
 @dataclass(frozen=True, repr=False)
 class Circuit:
     """Gates applied in order to `n_qubits` qubits, which start in 0 and are all measured at the end."""
@@ -170,6 +170,8 @@ class Circuit:
     labels: tuple[str, ...] = field(default=(), compare=False)  # what the source calls each qubit, if not its number
     registers: tuple[tuple[str, int], ...] = field(default=(), compare=False)  # the named parts of a shot, with widths
     unused_bits: tuple[int, ...] = ()  # the places in a shot that no measurement writes
+    keys: tuple[tuple[str, str], ...] = field(default=(), compare=False)  # Cirq's key for each register that it renamed
+    out_of_order: bool = field(default=False, compare=False)  # whether Cirq lists its measurements unlike its qubits
 
     def __post_init__(self) -> None:
         if not isinstance(self.n_qubits, int | np.integer) or self.n_qubits < 1:

@@ -6,7 +6,7 @@
 __all__ = ['Qubit', 'Measurement', 'Applied', 'Subcircuit', 'apply', 'flatten', 'controlled_operation', 'raised', 'constructor',
            'method', 'call', 'located', 'cirq_circuit']
 
-# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #a75af341
+# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #c98bc936
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,7 +18,7 @@ import numpy as np
 
 from ...circuits.gates import Circuit
 from ...circuits.operations import check_size
-from ...circuits.recorder import Recorder, check_width, no_amplitude, recorded_circuit
+from ...circuits.recorder import Recorder, as_of_cirq, check_width, no_amplitude, recorded_circuit
 from xebnb.formats.cirq.gates import (
     GATE_CLASSES,
     NAMED_GATES,
@@ -303,7 +303,7 @@ def _listed(operations: list[Applied], order: Any) -> list[Qubit]:
         raise InputError("the measurements and QUBIT_ORDER list the qubits in different orders: keep that of the shots")
     return listed
 
-# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #556b1fcc
+# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #b3a10be2
 def _record_measurement(gate: Measurement, qubits: list[int], recorder: Recorder) -> None:
     if len(gate.inverted) > len(qubits):
         raise InputError(f"the invert_mask of {gate.key!r} is longer than its list of qubits")
@@ -330,4 +330,4 @@ def cirq_circuit(operations: list[Applied], recorder: Recorder, order: Any = ...
         else:
             keys.add(each.gate.key)
             _record_measurement(each.gate, qubits, recorder)
-    return recorded_circuit(recorder)
+    return as_of_cirq(recorded_circuit(recorder), recorder)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['parse_qasm']
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #17c818c6
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #f1f20009
 import math
 import os
 import re
@@ -16,7 +16,7 @@ from typing import Any
 
 from ...circuits.gates import Circuit
 from ...circuits.operations import Operation, check_depth, check_size
-from ...circuits.recorder import Recorder, check_width, locating, no_amplitude, recorded_circuit
+from ...circuits.recorder import Recorder, as_of_cirq, check_width, locating, no_amplitude, recorded_circuit
 from .calls import KnownGates, Wires, broadcast, read_call, read_definition, read_loop, read_selection
 from .expressions import UNDO_INVERSION, Division, Number, Tokens, binary, formula, integer, value_of
 from .gates import Definition, library_gate
@@ -385,7 +385,18 @@ def _statement(program: _Program) -> None:
     else:
         _apply(program)
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #e7d3a58e
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #95e52bfa
+_KEY_COMMENT = re.compile(r"(?m)^[ \t]*+(?:creg|bit\[\d+\]) +(m\d+)(?:\[\d+\])?;[ \t]*// Measurement: (.*)")
+
+
+def _with_cirq_keys(circuit: Circuit, recorder: Recorder, text: str) -> Circuit:
+    comments = dict(_KEY_COMMENT.findall(text)) if "// Measurement: " in text else {}
+    if not comments and "// Generated from Cirq" not in text:
+        return circuit
+    keys = [(name, comments.get(name, name.removeprefix("m_"))) for name, _ in circuit.registers]
+    return as_of_cirq(circuit, recorder, keys)
+
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #ffa7d51e
 def parse_qasm(text: str, path: FilePath | None = None) -> Circuit:
     """The circuit of a program in OpenQASM 2 or 3. `path` is the file that the text came from."""
     tokens = Tokens(text)
@@ -396,4 +407,4 @@ def parse_qasm(text: str, path: FilePath | None = None) -> Circuit:
     except InputError as error:
         raise InputError(error.cause, path, tokens.line(tokens.statement)) from None
     with locating(program.recorder, path, tokens.line):
-        return recorded_circuit(program.recorder)
+        return _with_cirq_keys(recorded_circuit(program.recorder), program.recorder, text)
