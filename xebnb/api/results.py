@@ -158,7 +158,7 @@ def _plot_wrong_bits(samples: Samples, ideal: Samples, ax: "Axes | None") -> "Ax
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     return ax
 
-# %% ../../nbs/appendix/engine/06_results.ipynb #dd1ad070
+# %% ../../nbs/appendix/engine/06_results.ipynb #22076fc7
 class Verification:
     """The fidelity of some shots. Each estimate has a `value`, a `stderr` and an `interval()`.
 
@@ -195,7 +195,7 @@ class Verification:
         self.ideal = outcome.strings()[0][:: 1 if self.bit_order == "big" else -1] if outcome else None
         self.returns = round(self.fidelity.value * self.shots) if outcome else None
         self._shown = max(self.patches, key=lambda patch: len(patch.qubits), default=whole)
-        self.warnings = (*(text for text, warns in remarks if warns), *known.warnings)
+        self.warnings = (*samples.warnings, *(text for text, warns in remarks if warns), *known.warnings)
         self.notes = tuple(text for text, warns in remarks if not warns)
 
     def to_dict(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['verify']
 
-# %% ../../nbs/6_interface/04_verification.ipynb #a4272c50
+# %% ../../nbs/6_interface/04_verification.ipynb #cf3ffd3a
 import os
 from dataclasses import replace
 from typing import Any, Unpack
@@ -19,10 +19,10 @@ from .options import Options
 from .results import Background, Verification, about_circuit, given_outcome, given_values
 from .settings import Settings
 from ..formats.circuit_sources import read_circuit
-from ..formats.inputs import CircuitLike, SamplesLike, read_samples
+from ..formats.inputs import CircuitLike, SamplesLike, checked_samples
 from ..support.errors import InputError
 
-# %% ../../nbs/6_interface/04_verification.ipynb #d5b36333
+# %% ../../nbs/6_interface/04_verification.ipynb #4bee7d19
 def verify(
     circuit: CircuitLike = None,
     samples: SamplesLike = None,
@@ -47,7 +47,7 @@ def verify(
     if samples is None:
         raise InputError("there are no shots to verify: call verify(circuit, samples) or verify(samples=samples)")
     settings, circuit = Settings.of(**options), None if circuit is None else read_circuit(circuit)
-    shots = read_samples(samples, circuit=circuit, bit_order=bit_order)
+    shots = checked_samples(samples, circuit=circuit, bit_order=bit_order)
     if not shots.shots:
         raise InputError("there are no shots to verify", samples if isinstance(samples, str | os.PathLike) else None)
     shots, outcome = given_outcome(circuit, shots, ideal, samples, amplitudes)

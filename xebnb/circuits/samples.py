@@ -75,7 +75,7 @@ def _bits_of_strings(given: Iterable[str]) -> NDArray[np.uint8]:
         raise InputError(f"bitstring {row}, {str(strings[row])!r}, has characters other than 0 and 1")
     return bits
 
-# %% ../../nbs/appendix/circuits/02_samples.ipynb #3a53a1d4
+# %% ../../nbs/appendix/circuits/02_samples.ipynb #ebff5fd9
 @dataclass(frozen=True, eq=False, repr=False)
 class Samples:
     """Bitstrings in their given order, packed as by `pack_bits`, with how often each row was measured."""
@@ -87,6 +87,8 @@ class Samples:
     bit_order: str = "big"  # in which the source wrote them; `words` are always in the order of the qubits
     registers: tuple[tuple[str, int], ...] = ()  # the named parts of a shot, if no circuit has yet put them in order
     open_ended: bool = False  # whether the shots were numbers, which may have more leading zeros than `n_qubits` allows
+    groups: tuple[int, ...] = ()  # the widths of a shot's parts, if they came in a row and no circuit has checked them
+    warnings: tuple[str, ...] = ()  # the reasons to doubt which bit is which
 
     def __post_init__(self) -> None:
         check_choice("bit_order", self.bit_order, ("big", "little"))

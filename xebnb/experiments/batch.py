@@ -179,7 +179,7 @@ def each_alone(
     finally:
         announce(unsaid)
 
-# %% ../../nbs/appendix/experiments/08_batch.ipynb #6f460964
+# %% ../../nbs/appendix/experiments/08_batch.ipynb #f7eab340
 class _Entries:
     """What the store has of one pair."""
 
@@ -213,6 +213,8 @@ class _Entries:
 
     def old_record(self) -> Row | None:
         """A result from version 1 of the store, with its headline derived anew."""
+        if (circuit := self._opened.circuit) and (len(circuit.registers) > 1 or circuit.out_of_order):
+            return None  # It does not say which bit was taken for which.
         for unbiased in dict.fromkeys([self._unbiased, True, None, False]):
             record = self._store.get_version_1(self.old_key(unbiased) or "")
             if record and (not self._unbiased or record["unbiased_linear"]):
@@ -350,7 +352,7 @@ def _check(listing: Listing, bit_order: object, error_model: object, unbiased: o
     if (error_model or unbiased) and all(pair.circuit is None for pair in listing.pairs):
         raise InputError("an error model and the unbiased estimator need the circuits: give their folder first")
 
-# %% ../../nbs/appendix/experiments/08_batch.ipynb #889ea902
+# %% ../../nbs/appendix/experiments/08_batch.ipynb #d5819a7a
 def verify_all(
     source: Any,
     samples: Any = None,
@@ -368,7 +370,8 @@ def verify_all(
     """The fidelity of every circuit of an experiment, and of each group of them.
 
     `source` is a folder whose files are matched by name; a folder of circuits, with a parallel one of `samples`; a
-    manifest in CSV or JSON; or a list of pairs (circuit, samples), or of dictionaries like a manifest's rows. With a
+    manifest in CSV or JSON; or a list of pairs (circuit, samples), or of dictionaries like a manifest's rows. A list
+    of circuits takes as `samples` a list of as many, or the result of the job that ran them, live or in a file. With a
     folder of `amplitudes` nothing is contracted, and `source` may hold the shots alone. The glob `match` selects names.
 
     A mirror circuit is scored by its return probability, with no contraction, if its outcome is known: from an

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['column_name', 'kind_of_input', 'is_path', 'is_bits', 'called', 'list_pairs', 'is_manifest']
 
-# %% ../../nbs/appendix/experiments/02_manifests.ipynb #70c9176a
+# %% ../../nbs/appendix/experiments/02_manifests.ipynb #ed1186e5
 import csv
 import os
 import re
@@ -28,6 +28,7 @@ from xebnb.experiments.matching import (
     some_of,
     takes_outcome,
 )
+from ..formats.inputs import each_result
 from ..formats.outcomes import ideal_beside
 from ..support.errors import InputError
 from ..support.files import FilePath, parse_json, read_text
@@ -153,7 +154,7 @@ def _shortened(pairs: list[Pair]) -> list[Pair]:
     shared = "".join(f"{folders[0]}/" for folders in same)
     return [replace(pair, name=pair.name.removeprefix(shared)) for pair in pairs]
 
-# %% ../../nbs/appendix/experiments/02_manifests.ipynb #af255ffd
+# %% ../../nbs/appendix/experiments/02_manifests.ipynb #63f7cfac
 def _listed(rows: Iterable[_Row], needed: Sequence[str], globs: Sequence[str], manifest: FilePath | None) -> Listing:
     listing, taken, names = Listing(), set[str](), set[str]()
     for number, (line, row) in enumerate(rows, 1):
@@ -164,7 +165,8 @@ def _listed(rows: Iterable[_Row], needed: Sequence[str], globs: Sequence[str], m
                 continue
             if is_path(pair.samples):
                 if (real := os.path.realpath(pair.samples)) in taken:
-                    raise InputError(f"the shots {pair.samples} are listed twice, and count only the first time")
+                    hint = ": if they are several results, list FILE#0, FILE#1 and so on" * real.endswith(".json")
+                    raise InputError(f"the shots {pair.samples} are listed twice, and count only the first time{hint}")
                 taken.add(real)
             listing.pairs.append(replace(pair, name=f"{pair.name} ({number})") if pair.name in names else pair)
             names.add(pair.name)
@@ -173,7 +175,7 @@ def _listed(rows: Iterable[_Row], needed: Sequence[str], globs: Sequence[str], m
             listing.problems.append(InputError(cause, manifest, line))
     return replace(listing, pairs=_shortened(listing.pairs))
 
-# %% ../../nbs/appendix/experiments/02_manifests.ipynb #4308c870
+# %% ../../nbs/appendix/experiments/02_manifests.ipynb #50d3cc5c
 def _folders(source: FilePath, samples: Any, amplitudes: Any, ideal: Any, needed: Sequence[str]) -> dict[str, FilePath]:
     folders = {"circuit": source, "samples": source if samples is None else samples}
     if amplitudes is not None:
@@ -181,6 +183,7 @@ def _folders(source: FilePath, samples: Any, amplitudes: Any, ideal: Any, needed
     for role, folder in folders.items():
         if not is_path(folder) or not os.path.isdir(folder):
             cause = f"{os.fspath(source)} is a folder, so the {role} must be a folder too"
+            cause += ". For one file of several results, list FILE#0, FILE#1, … in a manifest" * (role == "samples")
             raise InputError(cause, folder if is_path(folder) else None)
     if ideal is not False:
         folders["ideal"] = ideal or folders["samples"]
@@ -195,6 +198,9 @@ def _rows(source: Any, samples: Any) -> Iterable[_Row]:
             raise InputError("expected a folder of circuits, to go with a folder of shots", source)
         text = read_text(source)
         return (_json_rows if text.lstrip().startswith(("[", "{")) else _csv_rows)(text, source)
+    is_one_job = isinstance(samples, str | Mapping) or not isinstance(samples, Iterable | None)
+    if is_one_job and not (is_path(samples) and os.path.isdir(samples)):
+        samples = each_result(samples)
     given = [source] if samples is None else [source, samples]
     if not all(isinstance(each, Iterable) and not isinstance(each, str | Mapping) for each in given):
         raise InputError("expected a folder, a manifest, or a list of pairs of a circuit and its shots")

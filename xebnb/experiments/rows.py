@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BINS_PER_UNIT', 'Opened', 'result_of', 'row_of', 'problem_of']
 
-# %% ../../nbs/appendix/experiments/06_rows.ipynb #e61875f2
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #8db4417d
 import gc
 import os
 import re
@@ -25,7 +25,7 @@ from .manifests import called, is_bits, is_path
 from .matching import Design, Pair, design_of
 from .store import hash_of, hash_of_file, key_of, layout_of, plan_figures
 from ..formats.circuit_sources import read_circuit
-from ..formats.inputs import read_samples
+from ..formats.inputs import checked_samples, file_and_place
 from ..support.errors import InputError, check_choice
 
 # %% ../../nbs/appendix/experiments/06_rows.ipynb #6907a16e
@@ -69,10 +69,15 @@ def _without_collecting() -> Iterator[None]:
         if was_enabled:
             gc.enable()
 
-# %% ../../nbs/appendix/experiments/06_rows.ipynb #d00e132b
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #947851df
 def _source(given: Any, read: Circuit | Samples | None) -> dict[str, str | None]:
     if is_path(given):
-        return {"path": os.fspath(given), "sha256": hash_of_file(given)}
+        file, place = file_and_place(given)
+        digest = hash_of_file(file)
+        return {
+            "path": os.fspath(given),
+            "sha256": digest if digest is None or place is None else key_of([digest, place]),
+        }
     return {"path": None, "sha256": None if read is None else hash_of(read)}
 
 
@@ -94,7 +99,7 @@ class Opened:
         circuit, shots = None if pair.circuit is None else read_circuit(pair.circuit), None
         if pair.samples is not None and not is_path(pair.samples):
             order = None if isinstance(pair.samples, Samples) else bit_order
-            pair = replace(pair, samples=(shots := read_samples(pair.samples, circuit=circuit, bit_order=order)))
+            pair = replace(pair, samples=(shots := checked_samples(pair.samples, circuit=circuit, bit_order=order)))
         read = {"circuit": circuit, "samples": shots, "amplitudes": None}
         inputs = {role: _source(given, read[role]) for role in read if (given := getattr(pair, role)) is not None}
         if not is_bits(pair.ideal):
@@ -104,7 +109,7 @@ class Opened:
 
     def shots(self) -> Samples:
         """The shots, checked against the circuit."""
-        shots = read_samples(self.pair.samples, circuit=self.circuit, bit_order=self.bit_order)
+        shots = checked_samples(self.pair.samples, circuit=self.circuit, bit_order=self.bit_order)
         if not shots.shots:
             raise InputError("there are no shots to verify", self.facts["inputs"]["samples"]["path"])
         return shots

@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = ['MAX_BITS', 'Parts', 'Expected', 'check_shot_width', 'role_of', 'match_registers', 'numbered']
 
-# %% ../../../nbs/appendix/formats/shots/01_expected.ipynb #bcf9acce
+# %% ../../../nbs/appendix/formats/shots/01_expected.ipynb #a08589b3
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from itertools import count
+from typing import Self
 
+from ...circuits.gates import Circuit
 from ...support.errors import InputError, check_choice
 
-# %% ../../../nbs/appendix/formats/shots/01_expected.ipynb #70ca0cc8
+# %% ../../../nbs/appendix/formats/shots/01_expected.ipynb #84a319ec
 MAX_BITS = 100_000
 
 
@@ -26,10 +27,21 @@ class Expected:
     registers: tuple[tuple[str, int], ...] = ()
     unused_bits: tuple[int, ...] = ()
     owner: str = "the circuit has {} qubits"
+    keys: tuple[tuple[str, str], ...] = ()
+    labels: tuple[str, ...] = ()
+    out_of_order: bool = False
 
     def __post_init__(self) -> None:
         if self.bit_order is not None:
             check_choice("bit_order", self.bit_order, ("big", "little"))
+
+    @classmethod
+    def of(cls, circuit: Circuit, bit_order: str | None = None) -> Self:
+        """All that a circuit says about its shots."""
+        names = {
+            name: getattr(circuit, name) for name in ("registers", "unused_bits", "keys", "labels", "out_of_order")
+        }
+        return cls(circuit.n_qubits + len(circuit.unused_bits), bit_order, **names)
 
     @property
     def wanted(self) -> str:
@@ -71,23 +83,27 @@ def role_of(name: str) -> str | None:
     plain = re.sub(r"[\W_]", "", re.sub(r"(?<=\w\w)\s*[\[(]\D*[\])]$", "", name[:80])).lower()
     return next((role for role, pattern in _NAMES.items() if re.fullmatch(pattern, plain)), None)
 
-# %% ../../../nbs/appendix/formats/shots/01_expected.ipynb #f5d4cf0d
+# %% ../../../nbs/appendix/formats/shots/01_expected.ipynb #d877fa07
 Parts = list[tuple[str | None, int]]
 
 
-def _aliases(names: Collection[str]) -> dict[str, str]:
+def _aliases(names: Collection[str], keys: Collection[tuple[str, str]]) -> dict[str, str]:
     """Each name, by what a circuit file may call it."""
-    known, odd = {name.lower(): name for name in names}, count()
+    known, odd = {name.lower(): name for name in names}, []
     for name in names:
         plain = re.sub(r"\W", "_", name, flags=re.ASCII)
-        cirq = f"m_{name}" if plain == name else f"m{next(odd)}"
-        known |= dict.fromkeys((plain, f"_{plain}", f"reg_{plain}", cirq), name)
-    return known | {name: name for name in names}
+        known |= dict.fromkeys((plain, f"_{plain}", f"reg_{plain}", f"m_{plain}"), name)
+        odd += [name] * (plain != name)
+    known |= {"m0": odd[0]} if len(odd) == 1 and not keys else {}
+    in_comment = {name.replace("\n", " ").strip(): name for name in names}
+    by_key = {register: in_comment[key.strip()] for register, key in keys if key.strip() in in_comment}
+    exact = {name: name for name in names}
+    return known | (exact | by_key if len(by_key) == len(keys) else by_key | exact)
 
 
 def match_registers(names: Collection[str], expected: Expected) -> Parts | None:
     """The names that make up a shot, in order and with widths, or None if some are missing. No name means zeros."""
-    known, unused, parts, place = _aliases(names), set(expected.unused_bits), Parts(), 0
+    known, unused, parts, place = _aliases(names, expected.keys), set(expected.unused_bits), Parts(), 0
     own = {known.get(register) for register, _ in expected.registers}
     for register, width in expected.registers:
         renamed = known.get(re.sub(r"_[0-9]+$", "", register))

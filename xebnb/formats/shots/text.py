@@ -31,13 +31,13 @@ def _amplitudes(real: NDArray[np.float64], imag: NDArray[np.float64]) -> NDArray
     amplitudes.imag = imag
     return amplitudes
 
-# %% ../../../nbs/appendix/formats/shots/08_text.ipynb #b137ce9c
+# %% ../../../nbs/appendix/formats/shots/08_text.ipynb #220cf0e0
 def read_table(path: FilePath, expected: Expected, *, shots: bool = True) -> tuple[Samples, NDArray[np.float64] | None]:
     """The rows of a text file, and their probabilities if it has any. It holds `shots`, or else computed values."""
     table = open_table(path, expected.n_bits)
     with naming(path, table.first_line):
         form = table_format(table.header, table.lines, expected, shots=shots)
-        bit_order, places = table_order(form, expected)
+        bit_order, places, evidence = table_order(form, expected)
     words, stored = bytearray(), defaultdict[str, bytearray](bytearray)
     for written, numbers in text_columns(table, form, path):
         bits = (written if isinstance(places, slice) else np.pad(written, ((0, 0), (0, 1))))[:, places]
@@ -53,7 +53,8 @@ def read_table(path: FilePath, expected: Expected, *, shots: bool = True) -> tup
             columns["amplitude"] = _amplitudes(columns["real"], columns["imag"])
         if shots and set(columns) == {"probability"}:
             raise InputError("the file has probabilities but no counts, so the number of shots is unknown")
-        return Samples(bits.shape[1], packed, counts, columns.get("amplitude"), bit_order), columns.get("probability")
+        samples = Samples(bits.shape[1], packed, counts, columns.get("amplitude"), bit_order, **evidence)
+        return samples, columns.get("probability")
 
 # %% ../../../nbs/appendix/formats/shots/08_text.ipynb #e18878eb
 _CHUNK_CHARACTERS = 1 << 20
