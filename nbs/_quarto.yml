@@ -125,6 +125,7 @@ website:
               - appendix/circuits/05_operations.ipynb
               - appendix/circuits/06_recorder.ipynb
               - appendix/circuits/07_example.ipynb
+              - appendix/circuits/08_unmeasured.ipynb
           - section: "Command line"
             contents:
               - appendix/cli/01_program.ipynb
@@ -173,6 +174,7 @@ website:
               - appendix/engine/06_results.ipynb
               - appendix/engine/07_subscripts.ipynb
               - appendix/engine/08_background.ipynb
+              - appendix/engine/09_final_state.ipynb
           - section: "Experiments"
             contents:
               - appendix/experiments/01_matching.ipynb
@@ -206,6 +208,10 @@ website:
                   - appendix/formats/qasm/02_expressions.ipynb
                   - appendix/formats/qasm/03_calls.ipynb
                   - appendix/formats/qasm/04_programs.ipynb
+                  - appendix/formats/qasm/05_dialects.ipynb
+              - section: "pytket"
+                contents:
+                  - appendix/formats/pytket/01_circuits.ipynb
               - section: "qsim"
                 contents:
                   - appendix/formats/qsim/01_qsim.ipynb

@@ -35,16 +35,17 @@ def kind_of(text: str) -> str:
     """What remarks that differ only in their numbers or their patch have in common: their first clause."""
     return re.split(r"[:(,]|\.(?!\d)", re.sub(r"\d(?:[\d,.]*\d)?", "#", re.sub(r"^Patch \d+: ", "", text)))[0].strip()
 
-# %% ../../nbs/appendix/analysis/02_diagnosis.ipynb #644134dc
+# %% ../../nbs/appendix/analysis/02_diagnosis.ipynb #7e70cd80
 def _shallowness(patch: Patch) -> Iterator[Remark]:
     ratio, qubits = patch.collision or patch.moments.expected_collision or 2.0, len(patch.qubits)
-    score = f"of {ratio - 1:.3g}, not 1" if patch.collision else "well above 1, to judge by the layout"
+    fault, guess = ("too shallow", "well above") if ratio > 2 else ("too even in its outcomes", "well below")
+    score = f"of {ratio - 1:.3g}, not 1" if patch.collision else f"{guess} 1, to judge by the layout"
     cause = f"a perfect device would score a linear XEB {score}."
     cure = f"The fidelity is the {TITLES[patch.estimator]} estimate, for which an error must randomise the whole shot."
     if patch.estimator == "none":
         yield Remark("All bitstrings are equally likely, or these shots tell no more: they cannot show a fidelity.")
     elif abs(ratio - 2) > 0.1 and not patch.moments.deep(qubits):
-        yield Remark(f"The circuit is too shallow for the Porter–Thomas law: {cause} {cure}")
+        yield Remark(f"The circuit is {fault} for the Porter–Thomas law: {cause} {cure}")
     elif patch.estimator == "linear" and patch.collision and abs(ratio - 2) > 0.05:
         yield Remark(f"The circuit follows the Porter–Thomas law only roughly: {cause}", warns=False)
     elif patch.estimator == "max_likelihood" and patch.moments.deep(qubits) and qubits >= LEAST_QUBITS:

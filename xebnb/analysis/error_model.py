@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SYCAMORE', 'depth_of', 'Prediction', 'prediction_of', 'ErrorModel', 'model_of']
 
-# %% ../../nbs/5_xeb/07_error_model.ipynb #3abf89b0
+# %% ../../nbs/5_xeb/07_error_model.ipynb #ca669e8b
 import math
 import os
 import warnings
@@ -18,6 +18,7 @@ from .estimators import Estimate
 from .layers import earliest_layers, layers_of
 from .rates import KINDS, Occasion, Rates, Term, check_rates, doubts, gate_name, summary, terms_of
 from ..circuits.gates import Circuit
+from ..circuits.unmeasured import all_measured
 from ..support.errors import InputError, naming
 from ..support.files import FilePath
 
@@ -26,7 +27,7 @@ def depth_of(circuit: Circuit) -> int:
     """The number of layers of gates on several qubits. Those in a row on a pair count once, twice if they cancel."""
     return len(layers_of(circuit))
 
-# %% ../../nbs/5_xeb/07_error_model.ipynb #30c95aa6
+# %% ../../nbs/5_xeb/07_error_model.ipynb #b36c6fbf
 def _occasions(circuit: Circuit, virtual_z: bool) -> Counter[Occasion]:
     """How often a run is exposed to each error."""
     occasions, pairs = Counter[Occasion](), [each.qubits for each in circuit.gates if len(each.qubits) == 2]
@@ -36,8 +37,9 @@ def _occasions(circuit: Circuit, virtual_z: bool) -> Counter[Occasion]:
         virtual = virtual_z and len(each.qubits) == 1 and abs(each.matrix.item(1)) < 1e-12
         occasions[Occasion(KINDS[len(each.qubits) - 1], each.qubits, gate_name(each.name), virtual)] += 1
     layers, busy = max(earliest_layers(pairs), default=0), Counter(qubit for pair in pairs for qubit in pair)
-    for qubit in range(circuit.n_qubits):
-        for kind, times in (("idle", layers - busy[qubit]), ("memory", layers), ("readout", 1)):
+    for qubit in range(circuit.width):
+        readouts = int(qubit < circuit.n_qubits)
+        for kind, times in (("idle", layers - busy[qubit]), ("memory", layers), ("readout", readouts)):
             occasions[Occasion(kind, (qubit,))] = times
     return +occasions
 
@@ -72,11 +74,11 @@ class Prediction:
         ratio = math.exp(min(math.hypot(*self.shifts.values()), 700))
         return self.fidelity / ratio, min(self.fidelity * ratio, 1.0)
 
-# %% ../../nbs/5_xeb/07_error_model.ipynb #1de48397
+# %% ../../nbs/5_xeb/07_error_model.ipynb #7672fb97
 def prediction_of(model: "ErrorModel", circuit: Circuit, *, without: str = "") -> Prediction:
     """All that a model says of a circuit, perhaps `without` one kind of error."""
     occasions = {each: times for each, times in _occasions(circuit, model.virtual_z).items() if each.kind != without}
-    terms = terms_of(model, circuit, occasions)
+    terms = terms_of(model, circuit := all_measured(circuit), occasions)
     factors, shifts = dict.fromkeys(KINDS, 1.0), defaultdict[object, float](float)
     for term in terms:
         factors[term.occasion.kind] *= (survival := _survival(model.kind, term)) ** term.times

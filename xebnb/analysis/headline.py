@@ -20,7 +20,7 @@ from .checks import for_json, normal_reach
 from .estimators import FLAT, Bounds, Estimate, collision_ratio, max_likelihood
 from .intervals import Rows, binned, score_interval
 
-# %% ../../nbs/appendix/analysis/05_headline.ipynb #a9bcb4f1
+# %% ../../nbs/appendix/analysis/05_headline.ipynb #12cc2bd4
 @dataclass(frozen=True)
 class Moments:
     """What is known of a circuit's distribution of x = 2^n p."""
@@ -49,7 +49,7 @@ class Moments:
     def deep(self, qubits: int) -> bool:
         """Whether the circuit follows the Porter–Thomas law, for all that is known of it."""
         if self.collision is None:
-            return (self.expected_collision or 2) <= 2.25
+            return 1.75 <= (self.expected_collision or 2) <= 2.25
         return abs(self.collision - 2) <= max(0.05, 8 * 2 ** (-qubits / 2))
 
     def variance(self) -> tuple[float, float] | None:

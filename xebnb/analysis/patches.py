@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ESTIMATORS', 'components', 'circuit_on', 'samples_on', 'Patch', 'product']
 
-# %% ../../nbs/5_xeb/06_patches.ipynb #204c5893
+# %% ../../nbs/5_xeb/06_patches.ipynb #668a9f8b
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -22,11 +22,12 @@ from .estimators import Estimate
 from .headline import Moments, headline, likeliest, summary
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, pack_bits
+from ..circuits.unmeasured import all_measured
 
-# %% ../../nbs/5_xeb/06_patches.ipynb #22294569
+# %% ../../nbs/5_xeb/06_patches.ipynb #3b0feef7
 def components(circuit: Circuit) -> list[tuple[int, ...]]:
-    """The sets of qubits that gates connect, in the order of their lowest qubits."""
-    group_of = [[qubit] for qubit in range(circuit.n_qubits)]
+    """The sets of measured qubits that gates connect, in the order of their lowest qubits."""
+    group_of = [[qubit] for qubit in range(circuit.width)]
     for each in circuit.gates:
         for qubit in each.qubits[1:]:
             small, large = sorted((group_of[each.qubits[0]], group_of[qubit]), key=len)
@@ -34,14 +35,18 @@ def components(circuit: Circuit) -> list[tuple[int, ...]]:
                 large += small
                 for member in small:
                     group_of[member] = large
-    return sorted(tuple(sorted(group)) for qubit, group in enumerate(group_of) if group[0] == qubit)
+    groups = (sorted(group) for qubit, group in enumerate(group_of) if group[0] == qubit)
+    return sorted(filter(None, (tuple(each for each in group if each < circuit.n_qubits) for group in groups)))
 
-# %% ../../nbs/5_xeb/06_patches.ipynb #4092ec69
+# %% ../../nbs/5_xeb/06_patches.ipynb #7756545c
 def circuit_on(circuit: Circuit, qubits: Sequence[int]) -> Circuit:
     """The gates of one component, with its `qubits` renumbered from 0."""
-    place = {qubit: index for index, qubit in enumerate(qubits)}
+    groups = components(all_measured(circuit)) if circuit.unmeasured else []
+    linked = [each for group in groups if qubits[0] in group for each in group if each >= circuit.n_qubits]
+    place = {qubit: index for index, qubit in enumerate([*qubits, *linked])}
     own = (each for each in circuit.gates if each.qubits[0] in place)
-    return Circuit(len(qubits), tuple(replace(each, qubits=tuple(map(place.__getitem__, each.qubits))) for each in own))
+    gates = tuple(replace(each, qubits=tuple(map(place.__getitem__, each.qubits))) for each in own)
+    return Circuit(len(qubits), gates, unmeasured=tuple(circuit.unmeasured[each - circuit.n_qubits] for each in linked))
 
 
 def samples_on(samples: Samples, qubits: Sequence[int]) -> Samples:

@@ -50,13 +50,15 @@ def _move(
     supports[b] = (on_b & ~on_a & (spreads | ~hops)) | (on_a & ~on_b & hops) | (both & (draws < 1 - shrink))
     return np.asarray((supports[a] & supports[b]).any(axis=0))
 
-# %% ../../nbs/appendix/analysis/04_scrambling.ipynb #9996df81
+# %% ../../nbs/appendix/analysis/04_scrambling.ipynb #dfec0039
 _WALKERS = 2048
 NEGLIGIBLE = 0.01
 
 
 def expected_collision(circuit: Circuit) -> float | None:
     """Roughly 2^n Σp² for this circuit with random one-qubit gates, or `None` if it has a gate on three qubits."""
+    if circuit.unmeasured:  # each p is a sum of so many that follow the Porter–Thomas law, at best
+        return 1 + 0.5 ** len(circuit.unmeasured)
     if any(len(each.qubits) > 2 for each in circuit.gates):
         return None
     n, rng, layers = circuit.n_qubits, np.random.default_rng(0), layers_of(circuit)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plan']
 
-# %% ../../nbs/6_interface/02_plans.ipynb #b70b1c3a
+# %% ../../nbs/6_interface/02_plans.ipynb #4f5b14a9
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from .fitting import check_fit, diagrams_of, keys_to_plan_for, network_for, networks_of, read_initial_state
-from .open_qubits import open_qubits_for
+from .open_qubits import open_qubits_for, to_contract
 from .options import Options
 from .planner import SearchOptions, plan_with_gain, priced_for
 from .settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
+from ..circuits.unmeasured import all_measured, resized, summed_qubits
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike, SamplesLike, read_samples
 from ..networks.batches import cleared, with_inputs
@@ -27,18 +28,19 @@ from ..planning.plan import Plan
 from ..support.errors import InputError, checked_count
 from ..support.files import FilePath
 
-# %% ../../nbs/6_interface/02_plans.ipynb #69302653
+# %% ../../nbs/6_interface/02_plans.ipynb #32387447
 def _plan_circuit(
     circuit: Circuit, keys: Samples | int, qubits: tuple[int, ...], settings: Settings, searching: SearchOptions
 ) -> Plan:
-    networks = networks_of(circuit, qubits)
+    qubits, circuit = qubits + summed_qubits(circuit), all_measured(circuit)
+    keys, networks = keys if isinstance(keys, int) else resized(keys, circuit.n_qubits), networks_of(circuit, qubits)
     if earlier := settings.plan:
         networks[earlier.fusion or "full"] = network_for(earlier, circuit, settings.plan_path, qubits, None)
     k = keys if isinstance(keys, int) else keys_to_plan_for(cleared(keys, qubits))
     best = replace(plan_with_gain(diagrams_of(networks), k, settings, searching), open_qubits=qubits)
     return best if isinstance(keys, int) else priced_for(best, networks[best.fusion].keys(keys), settings)
 
-# %% ../../nbs/6_interface/02_plans.ipynb #1ddfd254
+# %% ../../nbs/6_interface/02_plans.ipynb #04b049ea
 def plan(
     circuit: CircuitLike | Diagram,
     samples: SamplesLike | int,
@@ -84,7 +86,7 @@ def plan(
         if settings.plan:
             check_fit(settings.plan, circuit, "network", settings.plan_path)
         return plan_with_gain({None: circuit}, k, settings, searching)
-    circuit = read_circuit(circuit)
+    circuit = to_contract(read_circuit(circuit), initial_state)
     keys = read_samples(samples, circuit=circuit, bit_order=bit_order) if k is None else k
     qubits = open_qubits_for(circuit, keys if isinstance(keys, int) else len(keys), settings, open_qubits, open_count)
     if initial_state is not None:

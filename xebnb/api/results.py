@@ -37,7 +37,7 @@ from ..support.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/appendix/engine/06_results.ipynb #375eb1ca
+# %% ../../nbs/appendix/engine/06_results.ipynb #5f8cdfcc
 @dataclass(frozen=True, kw_only=True)
 class Background:
     """What is known of an experiment beyond the amplitudes of its shots."""
@@ -49,7 +49,7 @@ class Background:
     depth: int | None = None
     predicted: float | None = None  # by an error model
     band: tuple[float, float] | None = None  # of that prediction
-    warnings: tuple[str, ...] = ()  # about it
+    warnings: tuple[str, ...] = ()  # about it, and about the circuit
 
     def saved(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         """All but the prediction: facts that are ready for JSON, and arrays."""
@@ -73,13 +73,14 @@ class Background:
             moments=Moments.from_dict(facts), backwards=backwards, patches=patches, ideal=ideal, depth=facts["depth"]
         )
 
-# %% ../../nbs/appendix/engine/06_results.ipynb #5c4745db
+# %% ../../nbs/appendix/engine/06_results.ipynb #e0165d2a
 def about_circuit(circuit: Circuit | None, error_model: ErrorModel | None) -> dict[str, Any]:
     """The fields of a `Background` that the gates alone give."""
-    known: dict[str, Any] = {"depth": depth_of(circuit)} if circuit else {}
+    known: dict[str, Any] = {"depth": depth_of(circuit), "warnings": circuit.doubts} if circuit else {}
     if circuit and error_model:
         prediction = prediction_of(error_model, circuit)
-        known |= {"predicted": prediction.fidelity, "band": prediction.band, "warnings": prediction.warnings}
+        known |= {"predicted": prediction.fidelity, "band": prediction.band}
+        known["warnings"] += prediction.warnings
     return known
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['verify']
 
-# %% ../../nbs/6_interface/04_verification.ipynb #a4272c50
+# %% ../../nbs/6_interface/04_verification.ipynb #ed42bbb4
 import os
 from dataclasses import replace
 from typing import Any, Unpack
@@ -13,16 +13,17 @@ from typing import Any, Unpack
 from ..analysis.diagnosis import is_outcome
 from ..analysis.error_model import ErrorModel
 from .amplitudes import circuit_task
-from .background import background, check_possible
+from .background import background, check_possible, summed
 from .engine import Timings, run_task
 from .options import Options
 from .results import Background, Verification, about_circuit, given_outcome, given_values
 from .settings import Settings
+from ..circuits.unmeasured import without_spares
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike, SamplesLike, read_samples
 from ..support.errors import InputError
 
-# %% ../../nbs/6_interface/04_verification.ipynb #d5b36333
+# %% ../../nbs/6_interface/04_verification.ipynb #dc2d8d56
 def verify(
     circuit: CircuitLike = None,
     samples: SamplesLike = None,
@@ -51,13 +52,14 @@ def verify(
     if not shots.shots:
         raise InputError("there are no shots to verify", samples if isinstance(samples, str | os.PathLike) else None)
     shots, outcome = given_outcome(circuit, shots, ideal, samples, amplitudes)
+    whole, circuit = circuit, circuit if outcome or circuit is None else without_spares(circuit)
     check_possible(circuit, error_model, None if outcome else unbiased, settings)
-    about = about_circuit(circuit, error_model)
+    about = about_circuit(whole, error_model)
     if outcome:
         return Verification(shots, 1.0 * is_outcome(shots, outcome), background=Background(ideal=outcome, **about))
     (shots, values), plan, timings = given_values(circuit, shots, amplitudes, bit_order), None, None
     if values is None:
         run = run_task(circuit_task(circuit, shots, settings), settings)
-        values, plan, timings = run.values, run.plan, Timings(run)
+        values, plan, timings = summed(circuit, run.values), run.plan, Timings(run)
     known = background(circuit, shots, values, settings, unbiased, given=plan is None)
     return Verification(shots, values, plan, timings, replace(known, **about))

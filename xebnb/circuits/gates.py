@@ -160,27 +160,35 @@ def _check_shot(n_qubits: int, registers: tuple[tuple[str, int], ...], unused_bi
     if registers and (total := sum(size for _, size in registers)) != width:
         raise InputError(f"the registers have {total} bits in all, but a shot has {width}")
 
-# %% ../../nbs/appendix/circuits/01_gates.ipynb #b4567d7b
+# %% ../../nbs/appendix/circuits/01_gates.ipynb #a85b979c
 @dataclass(frozen=True, repr=False)
 class Circuit:
-    """Gates applied in order to `n_qubits` qubits, which start in 0 and are all measured at the end."""
+    """Gates applied in order to `n_qubits` qubits, which start in 0 and are measured at the end.
+
+    Gates may also act on the `unmeasured` qubits, which are numbered from `n_qubits` on and are no part of a shot.
+    """
 
     n_qubits: int
     gates: tuple[Gate, ...]
     labels: tuple[str, ...] = field(default=(), compare=False)  # what the source calls each qubit, if not its number
     registers: tuple[tuple[str, int], ...] = field(default=(), compare=False)  # the named parts of a shot, with widths
     unused_bits: tuple[int, ...] = ()  # the places in a shot that no measurement writes
+    unmeasured: tuple[str, ...] = field(default=(), kw_only=True)  # what the source calls each of them
+    doubts: tuple[str, ...] = field(default=(), compare=False, kw_only=True)  # about what the source means
 
     def __post_init__(self) -> None:
         if not isinstance(self.n_qubits, int | np.integer) or self.n_qubits < 1:
             raise InputError(f"a circuit needs a whole number of qubits, at least 1, not {self.n_qubits!r}")
         object.__setattr__(self, "n_qubits", int(self.n_qubits))
         object.__setattr__(self, "gates", tuple(self.gates))
+        if not isinstance(self.unmeasured, tuple | list) or not all(isinstance(each, str) for each in self.unmeasured):
+            raise InputError("unmeasured must be a list with a label for each qubit that is not measured")
+        object.__setattr__(self, "unmeasured", tuple(self.unmeasured))
+        last = self.width - 1
         for each in self.gates:
             if not isinstance(each, Gate):
                 raise InputError(f"a circuit is made of Gate objects, not {type(each).__name__}")
-            if max(each.qubits) >= self.n_qubits:
-                last = self.n_qubits - 1
+            if max(each.qubits) > last:
                 raise InputError(f"qubit {max(each.qubits)} of gate {each.name!r} is out of range 0 to {last}")
         try:
             object.__setattr__(self, "labels", tuple(self.labels))
@@ -192,6 +200,12 @@ class Circuit:
             raise InputError(f"labels must be one string for each of the {self.n_qubits} qubits, or none")
         _check_shot(self.n_qubits, self.registers, self.unused_bits)
 
+    @property
+    def width(self) -> int:
+        """The number of qubits, measured or not."""
+        return self.n_qubits + len(self.unmeasured)
+
     def __repr__(self) -> str:
+        qubits = f"{self.n_qubits} qubits" + f" and {len(self.unmeasured)} unmeasured" * bool(self.unmeasured)
         entangling = sum(len(each.qubits) > 1 for each in self.gates)
-        return f"<Circuit: {self.n_qubits} qubits, {len(self.gates):,} gates, {entangling:,} on several qubits>"
+        return f"<Circuit: {qubits}, {len(self.gates):,} gates, {entangling:,} on several qubits>"

@@ -16,9 +16,9 @@ from .operations import Operation, check_size, without_controls
 from ..support.errors import InputError
 from ..support.files import FilePath
 
-# %% ../../nbs/appendix/circuits/06_recorder.ipynb #fa6bae21
+# %% ../../nbs/appendix/circuits/06_recorder.ipynb #2a21f146
 _REASONS = {
-    "reset": "is a reset, which has no amplitude (one at the very start can be removed: qubits start in 0)",
+    "reset": "is a reset of a qubit that gates have acted on or that is measured, which has no amplitude",
     "condition": "is a classical condition, so the circuit is not one unitary and its shots have no amplitude",
     "noise": "is noise, which has no amplitude: give the ideal circuit",
     "parameter": "is an unbound parameter: give it the value that the experiment used",
@@ -39,7 +39,7 @@ def check_width(count: int, what: str = "qubits") -> None:
     if count > MAX_QUBITS:
         raise InputError(f"{count:,} {what} are more than the limit of {MAX_QUBITS:,}")
 
-# %% ../../nbs/appendix/circuits/06_recorder.ipynb #109cd685
+# %% ../../nbs/appendix/circuits/06_recorder.ipynb #15d9adbc
 class Recorder:
     """Takes a program's declarations, gates and measurements in order, and checks them as they come."""
 
@@ -48,9 +48,11 @@ class Recorder:
         self.labels: list[str] = []
         self.registers: list[tuple[str | None, int]] = []
         self.n_bits, self.phase, self._entries = 0, 1 + 0j, 0
-        self.operations: list[tuple[Operation, int | None]] = []
+        self.operations: list[Operation] = []
         self.bit_of: dict[int, int] = {}
         self.qubit_of: dict[int, int] = {}
+        self.touched: set[int] = set()
+        self.unstored: dict[int, None] = {}  # the qubits that are measured into no bit, in order
 
     def add_qubits(self, count: int, label: Callable[[int], str] = str) -> range:
         """New qubits, of which the source calls the j-th `label(j)`."""
@@ -76,20 +78,29 @@ class Recorder:
 
     def _keep(self, name: str, each: Operation) -> None:
         for qubit in each.targets:
-            if qubit in self.bit_of:
+            if qubit in self.bit_of or qubit in self.unstored:
                 cause = f"gate {name!r} acts on qubit {self.labels[qubit]}, which is already measured"
                 raise InputError(f"{cause}: shots have amplitudes only if each qubit is measured last")
         self._entries += each.matrix.size
         if self._entries > _MAX_ENTRIES:
             raise InputError(f"the gates' matrices take more than {_MAX_ENTRIES >> 16} MiB, which is the limit")
         if each.targets:
-            self.operations.append((each, self.place))
+            self.operations.append(each)
+            self.touched.update(each.targets)
             check_size(len(self.operations))
         else:
             self.phase *= each.matrix.item()
 
-    def measure(self, qubit: int, bit: int) -> None:
-        """Measure a qubit into a place of the shot."""
+    def reset(self, name: str, qubit: int) -> None:
+        """Reset a qubit, which does nothing before its first gate, and is refused after that."""
+        if qubit in self.touched or qubit in self.bit_of:
+            raise no_amplitude(name, "reset")
+
+    def measure(self, qubit: int, bit: int | None) -> None:
+        """Measure a qubit into a place of the shot, or into none."""
+        if bit is None:
+            self.unstored[qubit] = None
+            return
         if qubit in self.bit_of:
             raise InputError(f"qubit {self.labels[qubit]} is measured twice: keep the measurement that the shots hold")
         if bit in self.qubit_of:
@@ -97,21 +108,20 @@ class Recorder:
             raise InputError(f"qubits {first} and {second} are measured into the same bit, which loses the first")
         self.bit_of[qubit], self.qubit_of[bit] = bit, qubit
 
-# %% ../../nbs/appendix/circuits/06_recorder.ipynb #0edf578b
-def _kept(recorder: Recorder, position: dict[int, int]) -> list[Operation]:
-    if len(position) == len(recorder.labels):
-        return [each for each, _ in recorder.operations]
-    kept = []
-    for each, place in recorder.operations:
-        inside = [qubit in position for qubit in each.targets]
-        if all(inside):
-            kept.append(each)
-        elif any(inside):
-            recorder.place = place
-            lost, measured = (recorder.labels[each.targets[inside.index(flag)]] for flag in (False, True))
-            cause = f"qubit {lost} is never measured, but gate {each.name!r} links it to the measured qubit {measured}"
-            raise InputError(f"{cause}, so a shot has no single amplitude")
-    return kept
+# %% ../../nbs/appendix/circuits/06_recorder.ipynb #23f46627
+def _linked(recorder: Recorder, measured: Sequence[int]) -> list[int]:
+    """The other qubits that gates link to the `measured` ones."""
+    if not recorder.touched.difference(measured):
+        return []
+    partners: dict[int, set[int]] = {}
+    for targets in {each.targets for each in recorder.operations}:
+        for qubit in targets:
+            partners.setdefault(qubit, set()).update(targets)
+    reached, seen = list(measured), set(measured)
+    for qubit in reached:
+        reached += (found := partners.get(qubit, set()) - seen)
+        seen |= found
+    return sorted(reached[len(measured) :])
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #bfc2ae3a
 def _gates(operations: list[Operation], position: dict[int, int]) -> Iterator[Gate]:
@@ -121,15 +131,16 @@ def _gates(operations: list[Operation], position: dict[int, int]) -> Iterator[Ga
             found = made[key] = Gate(name, tuple([position[q] for q in targets]), matrix, parameters)
         yield found
 
-# %% ../../nbs/appendix/circuits/06_recorder.ipynb #9bcb91b1
+# %% ../../nbs/appendix/circuits/06_recorder.ipynb #888e5927
 def recorded_circuit(recorder: Recorder) -> Circuit:
     """The circuit whose qubit j is the j-th bit that the program measures into."""
     recorder.place, measured = None, recorder.qubit_of
-    order = [measured[bit] for bit in sorted(measured)] or range(len(recorder.labels))
+    order = [measured[bit] for bit in sorted(measured)] or list(recorder.unstored) or range(len(recorder.labels))
     if not order:
         raise InputError("the circuit has no qubits")
-    position = {qubit: j for j, qubit in enumerate(order)}
-    kept = _kept(recorder, position)
+    linked = _linked(recorder, order)
+    position = {qubit: j for j, qubit in enumerate([*order, *linked])}
+    kept = [each for each in recorder.operations if each.targets[0] in position]
     if recorder.phase != 1:
         first = kept[0] if kept else Operation("id1", np.eye(2, dtype=np.complex128), (order[0],))
         kept[:1] = [first._replace(matrix=recorder.phase * first.matrix)]
@@ -141,6 +152,7 @@ def recorded_circuit(recorder: Recorder) -> Circuit:
         labels=() if all(label == str(j) for j, label in enumerate(labels)) else labels,
         registers=named if measured and len(named) == len(recorder.registers) else (),
         unused_bits=tuple(bit for bit in range(recorder.n_bits) if bit not in measured) if measured else (),
+        unmeasured=tuple(recorder.labels[qubit] for qubit in linked),
     )
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #4e9426a7

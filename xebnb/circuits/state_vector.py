@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['state_vector', 'spared_bits', 'noisy_samples']
 
-# %% ../../nbs/appendix/circuits/04_state_vector.ipynb #39ad6e15
+# %% ../../nbs/appendix/circuits/04_state_vector.ipynb #4217466e
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from .gates import Circuit, Gate
 from .samples import Samples, pack_bits
+from .unmeasured import all_measured, one_state, resized, without_spares
 from ..support.errors import InputError
 
 # %% ../../nbs/appendix/circuits/04_state_vector.ipynb #bcc4ebb5
@@ -38,12 +39,15 @@ def _merged_gates(circuit: Circuit) -> Iterator[Gate]:
             yield Gate("merged", each.qubits, matrix)
     yield from (Gate("merged", (qubit,), matrix) for qubit, matrix in waiting.items())
 
-# %% ../../nbs/appendix/circuits/04_state_vector.ipynb #1e9ef607
+# %% ../../nbs/appendix/circuits/04_state_vector.ipynb #d1d1fd02
 _MAX_QUBITS = 26
 
 
 def state_vector(circuit: Circuit) -> NDArray[np.complex128]:
     """All 2^n amplitudes in double precision. That of the bitstring `s`, qubit 0 leftmost, is at `int(s, 2)`."""
+    if (circuit := without_spares(circuit)).unmeasured:
+        batches = state_vector(all_measured(circuit)).reshape(2**circuit.n_qubits, -1)
+        return batches @ one_state(batches.T @ batches.conj(), circuit).conj()
     if circuit.n_qubits > _MAX_QUBITS:
         raise InputError(f"a state vector of {circuit.n_qubits} qubits is too large: the limit is {_MAX_QUBITS} qubits")
     state = np.zeros((2,) * circuit.n_qubits, dtype=np.complex128)
@@ -84,7 +88,7 @@ def spared_bits(circuit: Circuit, shots: int, fidelity: float, rng: np.random.Ge
     masks[perfect] = whole
     return masks
 
-# %% ../../nbs/appendix/circuits/04_state_vector.ipynb #ee03e233
+# %% ../../nbs/appendix/circuits/04_state_vector.ipynb #aff6d05b
 def noisy_samples(circuit: Circuit, shots: int, *, fidelity: float, seed: int = 0) -> Samples:
     """Independent shots, each from the circuit's distribution with probability `fidelity` and otherwise uniform.
 
@@ -94,6 +98,8 @@ def noisy_samples(circuit: Circuit, shots: int, *, fidelity: float, seed: int = 
         raise InputError(f"the fidelity must be between 0 and 1, not {fidelity}")
     if shots < 0:
         raise InputError(f"the number of shots must not be negative, not {shots}")
+    if (circuit := without_spares(circuit)).unmeasured:
+        return resized(noisy_samples(all_measured(circuit), shots, fidelity=fidelity, seed=seed), circuit.n_qubits)
     ideal, rng, n = np.abs(state_vector(circuit)) ** 2, np.random.default_rng(seed), circuit.n_qubits
     by_patch = len(_patches(circuit)) > 1
     chances = ideal if by_patch else fidelity * ideal + (1 - fidelity) / len(ideal)

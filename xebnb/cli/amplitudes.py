@@ -29,7 +29,7 @@ def _write(words: NDArray[np.uint64], values: NDArray[np.complex128], notes: dic
     lines = all_members(shots, tuple(notes.get("open_qubits", ())))
     write_amplitudes(lines, values.ravel(), output, bit_order=notes["bit_order"])
 
-# %% ../../nbs/appendix/cli/03_amplitudes.ipynb #e259891f
+# %% ../../nbs/appendix/cli/03_amplitudes.ipynb #4936f259
 def run(circuit: str, samples: str, output: str, part: str | None = None, **options: Any) -> None:
     """Write what `amplitudes` returns, or the share `part` = "I/N" of it."""
     check_output(output, circuit, samples, options.get("plan"), options.get("initial_state"))
@@ -38,13 +38,13 @@ def run(circuit: str, samples: str, output: str, part: str | None = None, **opti
     if share and settings.plan is None:
         advice = "make it with 'xebnb plan -o FILE'"
         raise InputError(f"--part needs --plan, so that all parts follow the same one: {advice}")
-    task, shots, qubits = amplitude_task(circuit, samples, settings, *reading)
+    task, shots, qubits, finish = amplitude_task(circuit, samples, settings, *reading)
     done = run_task(task, settings, share)
     notes: dict[str, Any] = {"qubits": shots.n_qubits, "bit_order": shots.bit_order, "open_qubits": qubits}
     if share:
-        write_share(done.job, Identity.of(done.job, done.network), share, done.values, output, **notes)
+        write_share(done.job, Identity.of(done.job, done.network), share, finish(done.values), output, **notes)
     else:
-        _write(shots.words, done.values, notes, output)
+        _write(shots.words, finish(done.values), notes, output)
 
 # %% ../../nbs/appendix/cli/03_amplitudes.ipynb #2124003e
 def merge(shares: list[str], output: str) -> None:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Cut', 'balanced_cut', 'patch_of_qubits']
 
-# %% ../../nbs/appendix/design/02_cuts.ipynb #d7646b79
+# %% ../../nbs/appendix/design/02_cuts.ipynb #55e165b9
 import itertools
 import reprlib
 from collections import Counter
@@ -17,6 +17,7 @@ import numpy as np
 
 from ..analysis.layers import layers_of
 from ..circuits.gates import Circuit
+from ..circuits.unmeasured import all_measured
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
 from ..support.errors import InputError, check_number
@@ -98,13 +99,14 @@ def _side(graph: _Graph, size: float, connected: bool = True) -> set[int]:
     (missed, _), side = min(cuts, key=lambda each: each[0])
     return side if missed <= size / 4 or not connected else _side(graph, size, False)
 
-# %% ../../nbs/appendix/design/02_cuts.ipynb #81857ae2
+# %% ../../nbs/appendix/design/02_cuts.ipynb #68bcb738
 def balanced_cut(circuit: CircuitLike, patches: int = 2) -> tuple[tuple[int, ...], ...]:
     """The qubits of each of so many `patches`: equal in size and connected as far as can be, with few gates across.
 
-    Qubits are numbered by their places in a shot. The cut depends only on where the two-qubit gates are.
+    Qubits are numbered by their places in a shot, and unmeasured ones come after those.
+    The cut depends only on where the two-qubit gates are.
     """
-    circuit = read_circuit(circuit)
+    circuit = all_measured(read_circuit(circuit))
     check_number("patches", patches, 2, whole=True)
     rest, sides = set(graph := _graph(circuit)), []
     for left in range(patches, 1, -1):
@@ -117,7 +119,7 @@ def balanced_cut(circuit: CircuitLike, patches: int = 2) -> tuple[tuple[int, ...
         min(sides, key=len).add(qubit)
     return tuple(sorted(tuple(sorted(side)) for side in sides))
 
-# %% ../../nbs/appendix/design/02_cuts.ipynb #f10d3e8c
+# %% ../../nbs/appendix/design/02_cuts.ipynb #35b882b9
 Cut: TypeAlias = Iterable[int | str] | Iterable[Iterable[int | str]]
 
 
@@ -131,18 +133,30 @@ def _place(qubit: Any, circuit: Circuit) -> int:
     raise InputError(f"the cut names {reprlib.repr(qubit)}, but {known}")
 
 
+def _share_out(patch_of: list[int], circuit: Circuit) -> None:
+    """Put each unmeasured qubit with the neighbour that it has the most gates with."""
+    left = set(range(circuit.n_qubits, circuit.width))
+    graph = _graph(circuit) if left else {}
+    while links := [(n, a, b) for a in left for b, n in graph.get(a, {}).items() if b not in left]:
+        _, qubit, neighbour = max(links)
+        patch_of[qubit] = patch_of[neighbour]
+        left.remove(qubit)
+
+
 def patch_of_qubits(circuit: Circuit, cut: Cut | None) -> list[int]:
     """The number of each qubit's patch."""
     if isinstance(cut, str) or not isinstance(cut, Iterable | None):
         raise InputError(f"a cut is a list of the qubits on one side, or a list of such lists, not {cut!r}")
     items: list[Any] = list(balanced_cut(circuit) if cut is None else cut)
     nested = all(isinstance(item, Iterable) and not isinstance(item, str) for item in items)
-    patch_of = [0] * circuit.n_qubits
+    patch_of, whole = [0] * circuit.width, all_measured(circuit)
     for number, side in enumerate(items if nested else [items], 1):
         for qubit in side:
-            if patch_of[place := _place(qubit, circuit)]:
+            if patch_of[place := _place(qubit, whole)]:
                 raise InputError(f"the cut names qubit {qubit!r} twice")
             patch_of[place] = number
+    if not any(patch_of[circuit.n_qubits :]):
+        _share_out(patch_of, circuit)
     if len(set(patch_of)) < 2:
         raise InputError("the cut leaves all qubits on one side")
     return patch_of

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DepthPrices', 'price_by_depth']
 
-# %% ../../nbs/appendix/design/04_prices.ipynb #c6c64e7a
+# %% ../../nbs/appendix/design/04_prices.ipynb #d88bd801
 import html
 import itertools
 from collections.abc import Iterable
@@ -17,6 +17,7 @@ from ..api.fitting import diagrams_of, networks_of
 from ..api.planner import SearchOptions, search_plan
 from ..api.settings import Settings
 from ..circuits.gates import Circuit
+from ..circuits.unmeasured import all_measured, summed_qubits, without_spares
 from .versions import shortened
 from ..experiments.tables import as_html, as_text
 from ..formats.circuit_sources import read_circuit
@@ -122,7 +123,7 @@ class DepthPrices:
     def _repr_html_(self) -> str:
         return f"{as_html(_table(self.rows))}<p>{html.escape(_verdict(self))}</p>"
 
-# %% ../../nbs/appendix/design/04_prices.ipynb #a5e6c90d
+# %% ../../nbs/appendix/design/04_prices.ipynb #e6fac7f3
 _MOST_ROWS = 20
 _HOPELESS = 1e4  # times the hours allowed
 
@@ -135,10 +136,11 @@ class _Pricer:
 
     def search(self, depth: int, seconds: float) -> float:
         """Price a depth, and return its predicted seconds."""
-        plans, variants = self.prices.plans, diagrams_of(networks_of(shortened(self._circuit, depth)))
+        plans, summed = self.prices.plans, summed_qubits(circuit := without_spares(shortened(self._circuit, depth)))
+        variants = diagrams_of(networks_of(all_measured(circuit), summed))
         settings = replace(self._settings, plan=plans.get(depth), seconds=seconds, seed=next(self._seeds))
         self.prices.searched[depth] = self.prices.searched.get(depth, 0) + seconds
-        plans[depth] = search_plan(variants, self._k, settings, self._searching)
+        plans[depth] = replace(search_plan(variants, self._k, settings, self._searching), open_qubits=summed)
         return plans[depth].predicted_seconds
 
     def frontier(self, every_depth: bool) -> int | None:

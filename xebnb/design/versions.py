@@ -28,7 +28,7 @@ from ..formats.writing import qasm_matrix
 from ..support.errors import InputError, check_number
 from ..support.progress import say
 
-# %% ../../nbs/appendix/design/03_versions.ipynb #f23f633c
+# %% ../../nbs/appendix/design/03_versions.ipynb #82c33f82
 def _with_gates(circuit: Circuit, gates: Iterable[Gate]) -> dict[str, Any]:
     return {each.name: getattr(circuit, each.name) for each in fields(Circuit)} | {"gates": tuple(gates)}
 
@@ -39,7 +39,7 @@ def _without(circuit: Circuit, dropped: set[int]) -> Circuit:
 
 def _wires(circuit: Circuit) -> list[list[int]]:
     """The indices of the gates on each qubit."""
-    wires: list[list[int]] = [[] for _ in range(circuit.n_qubits)]
+    wires: list[list[int]] = [[] for _ in range(circuit.width)]
     for j, each in enumerate(circuit.gates):
         for qubit in each.qubits:
             wires[qubit].append(j)
@@ -94,7 +94,7 @@ def elided(circuit: CircuitLike, cut: Cut | None = None, *, keep: int | None = N
     check_number("keep", keep := (len(layers) + 1) // 2 if keep is None else keep, 0, len(layers), whole=True)
     return _cut_in(circuit, layers[: len(layers) - keep], patch_of_qubits(circuit, cut))
 
-# %% ../../nbs/appendix/design/03_versions.ipynb #baa78476
+# %% ../../nbs/appendix/design/03_versions.ipynb #9dea8aec
 def _kept_of(waiting: list[Gate], share: float) -> int:
     """How many of the one-qubit gates in a row make up this share."""
     pulses = [j for j, each in enumerate(waiting) if abs(each.matrix[0, 1]) > 1e-12]
@@ -105,7 +105,7 @@ def shortened(circuit: CircuitLike, depth: int) -> Circuit:
     """The first `depth` layers of two-qubit gates, with the one-qubit gates before, between and just after them."""
     layers = _layers(circuit := read_circuit(circuit))
     check_number("depth", depth, 0, len(layers), whole=True)
-    last, following = [(0, -1)] * circuit.n_qubits, [(len(layers) + 1, len(circuit.gates))] * circuit.n_qubits
+    last, following = [(0, -1)] * circuit.width, [(len(layers) + 1, len(circuit.gates))] * circuit.width
     for number, layer in enumerate(layers, 1):
         for qubit, indices in ((each, meeting.gates) for meeting in layer for each in meeting.qubits):
             if number <= depth:

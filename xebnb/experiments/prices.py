@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Price', 'price_listing']
 
-# %% ../../nbs/appendix/experiments/09_prices.ipynb #e5b48530
+# %% ../../nbs/appendix/experiments/09_prices.ipynb #1bd801c3
 import time
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -17,6 +17,7 @@ from ..api.options import Options
 from ..api.planner import SearchOptions, priced_for, search_plan
 from ..api.settings import Settings
 from ..circuits.gates import Circuit
+from ..circuits.unmeasured import all_measured, resized, summed_qubits, without_spares
 from .batch import announce, each_alone
 from .groups import Row, split_by
 from .matching import Listing, Pair, family_of
@@ -58,7 +59,7 @@ class Price:
             table.append({"name": name} | counts | price)
         return as_text(table) + "".join(f"\nThe times are for {row['device']}." for row in self.circuits[:1])
 
-# %% ../../nbs/appendix/experiments/09_prices.ipynb #8ec5c920
+# %% ../../nbs/appendix/experiments/09_prices.ipynb #71ca12a4
 _MINUTE = 60.0
 
 
@@ -78,7 +79,8 @@ class _Searches:
     def run(self, circuit: Circuit, k: int) -> Plan:
         began, seconds = time.perf_counter(), self._seconds(layout_of(circuit).digest)
         settings = replace(self._settings, plan=self._given.find(circuit, k), seconds=seconds)
-        plan = search_plan(diagrams_of(networks_of(circuit)), k, settings, self._searching)
+        variants = diagrams_of(networks_of(all_measured(own := without_spares(circuit)), summed := summed_qubits(own)))
+        plan = replace(search_plan(variants, k, settings, self._searching), open_qubits=summed)
         self._left, self._spent = self._left - 1, self._spent + time.perf_counter() - began
         return plan
 
@@ -91,7 +93,7 @@ def _make_folder(folder: FilePath) -> None:
         raise InputError(cause, folder) from None
     check_writable(Path(folder, "plan.json"))
 
-# %% ../../nbs/appendix/experiments/09_prices.ipynb #0de04d2f
+# %% ../../nbs/appendix/experiments/09_prices.ipynb #ab5cd95c
 def price_listing(listing: Listing, k: int | None = None, output: FilePath | None = None, **options: Any) -> Price:
     """Price each pair for its shots, or for `k` random bitstrings. The plans are saved in the folder `output`."""
     check_number("the number of bitstrings", k or 0, 0, whole=True)
@@ -124,6 +126,9 @@ def price_listing(listing: Listing, k: int | None = None, output: FilePath | Non
                     if output is not None:
                         plan.save(Path(output, f"plan-{layout_of(circuit).digest}-k{keys}.json"))
                 if shots is not None:
-                    plan = priced_for(plan, network_for(plan, circuit, None, (), None).keys(shots), settings)
+                    built = network_for(
+                        plan, whole := all_measured(without_spares(circuit)), None, plan.open_qubits, None
+                    )
+                    plan = priced_for(plan, built.keys(resized(shots, whole.n_qubits)), settings)
                 price.circuits.append(plan_figures(plan) | {"name": pair.name, "plan": name_of_plan(plan)})
     return price

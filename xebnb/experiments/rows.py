@@ -28,7 +28,7 @@ from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import read_samples
 from ..support.errors import InputError, check_choice
 
-# %% ../../nbs/appendix/experiments/06_rows.ipynb #6907a16e
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #5d87ff60
 def _design(pair: Pair) -> Design:
     named, columns = design_of(called(pair)), pair.columns
     if "depth" in columns and not re.fullmatch(r"[0-9]{1,9}(\.0*)?", columns["depth"]):
@@ -56,7 +56,8 @@ def _facts(pair: Pair, circuit: Circuit | None, error_model: ErrorModel | None) 
     depth = design.depth if layout is None or "depth" in pair.columns else layout.depth
     facts = {"kind": design.kind, "pattern": design.pattern, "depth": depth, "stated_depth": design.depth}
     gates = {"layout": layout and layout.digest, "circuit_hash": circuit and hash_of(circuit)}
-    return facts | gates | _prediction(circuit, error_model)
+    predicted = _prediction(circuit, error_model)
+    return facts | gates | predicted | {"doubts": [*(circuit.doubts if circuit else ()), *predicted["doubts"]]}
 
 # %% ../../nbs/appendix/experiments/06_rows.ipynb #bed0f72a
 @contextmanager

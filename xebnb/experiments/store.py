@@ -6,7 +6,7 @@
 __all__ = ['VERSION', 'Layout', 'layout_of', 'given_plans', 'PlanCache', 'name_of_plan', 'plan_figures', 'hash_of_file',
            'hash_of', 'key_of', 'Store']
 
-# %% ../../nbs/appendix/experiments/03_store.ipynb #79062aa9
+# %% ../../nbs/appendix/experiments/03_store.ipynb #bcb5fede
 import hashlib
 import json
 import os
@@ -23,6 +23,8 @@ from numpy.typing import NDArray
 from ..analysis.layers import layers_of
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
+from ..circuits.unmeasured import all_measured, summed_qubits, without_spares
+from ..networks.batches import open_network
 from ..networks.diagram import Diagram
 from ..networks.fusion import circuit_network
 from ..planning.plan import Plan
@@ -56,7 +58,7 @@ def given_plans(source: Plan | FilePath | None) -> list[Plan]:
         raise InputError("this folder has no plans, which are called plan-….json", source)
     return [Plan.load(path) for path in paths]
 
-# %% ../../nbs/appendix/experiments/03_store.ipynb #3000a272
+# %% ../../nbs/appendix/experiments/03_store.ipynb #b0c8d622
 _MOST_K_RATIO = 4
 
 
@@ -76,7 +78,8 @@ class PlanCache:
 
         @cache
         def diagram(fusion: Any) -> Diagram:
-            return circuit_network(circuit, fusion=fusion or "full").network.diagram
+            closed = circuit_network(all_measured(contracted := without_spares(circuit)), fusion=fusion or "full")
+            return open_network(closed, summed_qubits(contracted)).network.diagram
 
         def ratio(plan: Plan) -> float:
             return max(plan.k, k, 1) / max(min(plan.k, k), 1)

@@ -5,19 +5,47 @@
 # %% auto #0
 __all__ = ['read_circuit']
 
-# %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #e0734687
+# %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #54fed69c
 import os
 import re
 import reprlib
+import sys
 from typing import Any
 
 from ..circuits.gates import Circuit
 from ..support.errors import InputError
-from ..support.files import FilePath, read_text
+from ..support.files import FilePath, Peeked, read_text
+from ..support.progress import say
 
-# %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #9523bfa3
+# %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #d38a0841
+_QPY = """the circuit is in Qiskit's QPY format, which is never opened because loading it can run code. \
+If you trust the file, load it yourself and pass the circuit:
+    from qiskit import qpy
+    circuit = qpy.load(open({!r}, "rb"))[0]"""
+_EXPORT = "is not read: export the circuit as OpenQASM"
+_NOT_READ = {
+    r'(?s)[{\[].*"__type__"\s*:\s*"QuantumCircuit"': (
+        "the JSON holds a circuit in Qiskit's QPY format, which is never opened because loading it can run code. If "
+        "you trust the file, load it with json.load(file, cls=qiskit_ibm_runtime.RuntimeDecoder) and pass the circuit"
+    ),
+    r'(?s)\{.*"braketSchemaHeader"': f"Amazon Braket's JSON {_EXPORT}",
+    r'(?s)\{.*"qobj_id".*"instructions"': f"Qiskit's Qobj {_EXPORT}",
+    r'(?s)\{.*"circuit"\s*:\s*\[\s*\{[^{}]*"gate"\s*:\s*"': f"IonQ's JSON {_EXPORT}",
+    r"(?m)(.*\n)*?(DECLARE \w+ BIT|DEFGATE |MEASURE \d+ \w+\[)": f"Quil {_EXPORT}",
+    r"(?m)(.*\n)*?(TICK$|QUBIT_COORDS\(|DETECTOR\b)": f"Stim's format {_EXPORT}",
+}
+
+
+def _refuse_known(start: str, path: FilePath | None) -> None:
+    for pattern, cause in _NOT_READ.items():
+        if re.match(pattern, start):
+            raise InputError(cause, path)
+
+# %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #f7f99e11
 _COMMENTS = re.compile(r"(?:\s+|#.*|//.*|/\*(?s:.*?)\*/)*+")
-_QASM_START = re.compile(r"(?i)(openqasm|include|qreg|creg|qubit|bit|gate|opaque|const|input)\b(?!\s*[=,.])")
+_QASM_START = re.compile(
+    r"(?i)(openqasm|include|qreg|creg|qubit|bit|gate|opaque|const|input|defcal|defcalgrammar)\b(?!\s*[=,.])"
+)
 
 
 def _start(text: str) -> int:
@@ -27,7 +55,12 @@ def _start(text: str) -> int:
 def _parsed(text: str, path: FilePath | None) -> Circuit:
     first = text[(start := _start(text)) : start + 80]
     is_qasm = _QASM_START.match(first)
-    if first.startswith(("{", "[")):
+    is_json = first.startswith(("{", "["))
+    if not is_qasm and not first[:1].isdecimal() and "cirq" not in text:
+        _refuse_known(text[start : start + 4096], path)
+    if is_json and '"commands"' in text and '"cirq_type"' not in text:
+        from xebnb.formats.pytket import parse_pytket_json as parse
+    elif is_json:
         from xebnb.formats.cirq.documents import parse_cirq_json as parse
     elif not first or first[0].isdecimal():
         from xebnb.formats.qsim import parse_qsim as parse
@@ -38,7 +71,10 @@ def _parsed(text: str, path: FilePath | None) -> Circuit:
     elif is_qasm or re.search(r"(?m)^[ \t]*(OPENQASM|qreg)\b|^[ \t]*qubit\[| \$0\b", text):
         from xebnb.formats.qasm.programs import parse_qasm as parse
     else:
-        formats, found = "qsim's format, OpenQASM, a Cirq script or Cirq's JSON", reprlib.repr(first.partition("\n")[0])
+        formats, found = (
+            "qsim's format, OpenQASM, a Cirq script or the JSON of Cirq or pytket",
+            reprlib.repr(first.partition("\n")[0]),
+        )
         raise InputError(f"expected a circuit in {formats}, but found {found}", path, text.count("\n", 0, start) + 1)
     return parse(text, path)
 
@@ -48,29 +84,50 @@ def _is_text(source: str) -> bool:
     program = (";" in first and _QASM_START.match(first)) or first.startswith(('{"', "cirq.Circuit("))
     return bool("\n" in source.strip() or program) and not os.path.exists(source)
 
-# %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #5f890f57
+# %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #3503ad1d
 _MAX_CHARACTERS = 1 << 27
 
 
+def _from_text(source: FilePath) -> Circuit:
+    if isinstance(source, str) and _is_text(source):
+        if len(source) > _MAX_CHARACTERS:
+            raise InputError(f"the circuit is longer than the limit of {_MAX_CHARACTERS:,} characters")
+        path, text = None, re.sub(r"\r\n?", "\n", source.lstrip("\ufeff")).replace("\xa0", " ")
+    elif (file := Peeked(source)).start.startswith(b"QISKIT"):
+        raise InputError(_QPY.format(os.fspath(source)), source)
+    else:
+        path, text = source, read_text(file, _MAX_CHARACTERS)
+    circuit = _parsed(text, path)
+    for doubt in circuit.doubts:
+        say(f"{os.fspath(path)}: {doubt}" if path else doubt)
+    return circuit
+
+
+def _from_object(source: Any) -> Circuit:
+    pytket = sys.modules.get("pytket")
+    if (pytket and isinstance(source, pytket.Circuit)) or (isinstance(source, dict) and "commands" in source):
+        from xebnb.formats.pytket import pytket_circuit
+
+        return pytket_circuit(source)
+    from xebnb.formats.cirq.objects import live_circuit
+
+    if (circuit := live_circuit(source)) is None:
+        wanted = "a Circuit, the path or text of a circuit file, or a circuit of Cirq, Qiskit or pytket"
+        hint = ": give one of its circuits" * (isinstance(source, list | tuple) and any(map(_is_circuit, source[:1])))
+        raise InputError(f"expected {wanted}, not {type(source).__name__}{hint}")
+    return circuit
+
+
+def _is_circuit(item: Any) -> bool:
+    return type(item).__name__.endswith("Circuit")
+
+# %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #630fe0e6
 def read_circuit(source: Any) -> Circuit:
-    """A circuit from a file or a text in qsim's format, OpenQASM 2 or 3, a Cirq script or Cirq's JSON, or from a
-    `cirq.Circuit` or a `qiskit.QuantumCircuit`. Files are recognised by their content, and are never executed.
+    """A circuit from a file or a text in qsim's format, OpenQASM 2 or 3, a Cirq script or the JSON of Cirq or pytket,
+    or from a circuit of Cirq, Qiskit or pytket. Files are recognised by their content, and are never executed.
 
     Qubit j of the result is bit j of a shot, as the source's measurements say. A `Circuit` is returned as it is.
     """
     if isinstance(source, Circuit):
         return source
-    if not isinstance(source, str | os.PathLike):
-        from xebnb.formats.cirq.objects import live_circuit
-
-        if (circuit := live_circuit(source)) is None:
-            wanted = "a Circuit, the path or text of a circuit file, or a circuit of Cirq or Qiskit"
-            raise InputError(f"expected {wanted}, not {type(source).__name__}")
-        return circuit
-    if isinstance(source, str) and _is_text(source):
-        path, text = None, re.sub(r"\r\n?", "\n", source.lstrip("\ufeff")).replace("\xa0", " ")
-    else:
-        path, text = source, read_text(source)
-    if len(text) > _MAX_CHARACTERS:
-        raise InputError(f"the circuit is longer than the limit of {_MAX_CHARACTERS:,} characters", path)
-    return _parsed(text, path)
+    return _from_text(source) if isinstance(source, str | os.PathLike) else _from_object(source)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['parse_qsim', 'read_qsim', 'qsim_text', 'write_qsim']
 
-# %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #c48441f9
+# %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #d2dd402e
 import math
 import re
 import reprlib
@@ -16,7 +16,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..circuits.gates import ALIASES, Circuit, Gate, Matrix, gate, named_matrix, signature
-from ..circuits.operations import Operation, check_size, controlled, operation, unitary
+from ..circuits.operations import Operation, check_count, check_size, controlled, operation, unitary
 from ..circuits.recorder import MAX_QUBITS, Recorder, locating, recorded_circuit
 from .fields import looks_cut, parse_real
 from xebnb.formats.synthesis import (
@@ -87,13 +87,28 @@ def _parse_header(fields: list[str]) -> int:
         raise InputError(f"a qsim circuit starts with its number of qubits (1 to {MAX_QUBITS:,}), not with {found}")
     return int(fields[0])
 
-# %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #5958ba0e
-def _check_time(time: int, now: int, qubits: list[int], last_used: dict[int, int]) -> None:
-    if time < now:
-        raise InputError(f"time {time} is out of order: the circuit has already reached time {now}")
+# %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #1a9dd9f5
+def _check_time(time: int, qubits: list[int], last_used: dict[int, int]) -> None:
+    if time < 0:
+        raise InputError(f"time {time} is out of order: a circuit starts at time 0")
     for qubit in qubits:
-        if last_used.get(qubit) == time:
+        if (now := last_used.get(qubit, -1)) > time:
+            raise InputError(f"time {time} is out of order: qubit {qubit} has already reached time {now}")
+        if now == time:
             raise InputError(f"qubit {qubit} already has a gate at time {time}: give the later gate a later time")
+
+# %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #3a33a08a
+def _other_dialect(content: list[tuple[int, list[str]]], fields: list[str], n_qubits: int, cause: str) -> str | None:
+    """Why a line that is refused for this `cause` looks like qFlex's, if it does."""
+    if re.match(r"\w+ ?\(", " ".join(fields[1:3])):
+        advice = "write 'time name qubits parameters', in radians"
+        return f"the parameters are in brackets, as in qFlex's format, which is not read: {advice}"
+    if "out of range" in cause:
+        named = {field for _, line in content[1:] for field in line[2:4] if field.isdecimal()}
+        if len(named) == n_qubits:
+            dialect = f"The file has {n_qubits} qubits by other numbers, as qFlex's format has by their sites on a grid"
+            return f"{cause}. {dialect}: number them from 0, in the order of a shot"
+    return None
 
 # %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #f751dbd9
 def _check_last_angle(written: list[str]) -> None:
@@ -115,12 +130,16 @@ def _record(fields: list[str], recorder: Recorder) -> tuple[list[int], list[str]
         recorder.measure(qubit, bit)
     return qubits, []
 
-# %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #4c9c44df
+# %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #222b963d
+_GATE_LINE = re.compile(r"(?m)^[ \t]*+([0-9]++)[ \t]++[^\s#]")
+
+
 def parse_qsim(text: str, path: FilePath | None = None) -> Circuit:
     """The circuit of a text in qsim's format. `path` is the file that it came from."""
+    check_count(text, text.count("\n"), _GATE_LINE, "operations", path)
     lines, recorder = text.split("\n"), Recorder()
     content = [(number, fields) for number, line in enumerate(lines, 1) if (fields := line.partition("#")[0].split())]
-    now, written, last_used = 0, [], dict[int, int]()
+    written, last_used = [], dict[int, int]()
     with locating(recorder, path):
         if not content:
             raise InputError("the file is empty but for comments")
@@ -133,8 +152,7 @@ def parse_qsim(text: str, path: FilePath | None = None) -> Circuit:
             try:
                 time = _whole(fields[0], "the gate's time")
                 qubits, angles = _record(fields[1:], recorder)
-                _check_time(time, now, qubits, last_used)
-                now = time
+                _check_time(time, qubits, last_used)
                 written += angles
                 for qubit in qubits:
                     last_used[qubit] = time
@@ -142,7 +160,8 @@ def parse_qsim(text: str, path: FilePath | None = None) -> Circuit:
                     _check_last_angle(written)
             except InputError as error:
                 hint = " (the file ends within this line, and may be cut off)" if unfinished else ""
-                raise InputError(error.cause + hint) from None
+                dialect = _other_dialect(content, fields, len(recorder.labels), error.cause)
+                raise InputError((dialect or error.cause) + hint) from None
         return recorded_circuit(recorder)
 
 
@@ -239,7 +258,7 @@ def _spelling(each: Gate) -> tuple[list[Gate], int, complex]:
         return [], 0, 1
     return gates, 0, complex(np.vdot(_product(gates, width), matrix)) / len(matrix)
 
-# %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #51f103ee
+# %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #3fb87b26
 def _lines(each: Gate, numbers: Sequence[int], split: set[str]) -> Iterator[tuple[str, list[int], complex]]:
     """The lines of a gate without their times, each with its qubits and the phase that it lacks."""
     qubits = [numbers[qubit] for qubit in each.qubits]
@@ -258,7 +277,7 @@ def qsim_text(
     circuit: Circuit, numbers: Sequence[int] | None = None, *, measured: bool = False
 ) -> tuple[str, set[str]]:
     """A circuit with its qubit j as `numbers[j]`, and the names of the gates that a device would run as several."""
-    numbers = numbers or range(circuit.n_qubits)
+    numbers = numbers or range(circuit.width)
     lines, time, taken, split, phase = [f"{max(numbers) + 1}"], 0, set[int](), set[str](), 1 + 0j
     for text, qubits, lacking in (line for each in circuit.gates for line in _lines(each, numbers, split)):
         if not taken.isdisjoint(qubits):
@@ -269,8 +288,9 @@ def qsim_text(
         check_size(len(lines))
     if abs(angle := float(np.angle(phase))) > ROUNDING:
         lines.append(f"{time} p {angle}")
-    for first in range(0, len(numbers) * measured, 63):  # the most that qsim measures in one line
-        lines.append(f"{time + 1} m {' '.join(map(str, numbers[first : first + 63]))}")
+    read = numbers[: circuit.n_qubits] if measured or circuit.unmeasured else ()
+    for first in range(0, len(read), 63):  # the most that qsim measures in one line
+        lines.append(f"{time + 1} m {' '.join(map(str, read[first : first + 63]))}")
     return "\n".join([*lines, ""]), split
 
 

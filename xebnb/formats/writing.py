@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['qasm_matrix', 'write_circuit']
 
-# %% ../../nbs/appendix/formats/07_writing.ipynb #267e0702
+# %% ../../nbs/appendix/formats/07_writing.ipynb #63224054
 import json
 import os
 import re
@@ -18,6 +18,7 @@ import numpy as np
 from ..circuits.gates import Circuit, Gate, Matrix, named_matrix
 from ..circuits.operations import check_size
 from ..circuits.recorder import MAX_QUBITS
+from ..circuits.unmeasured import all_measured
 from .circuit_sources import read_circuit
 from .inputs import CircuitLike
 from .qasm.gates import library_gate, library_names
@@ -191,7 +192,7 @@ def _bits(circuit: Circuit, taken: set[str], version: int) -> tuple[list[tuple[s
     bits, unused = (f"{name}[{j}]" for name, size in registers for j in range(size)), set(circuit.unused_bits)
     return registers, [bit for place, bit in enumerate(bits) if place not in unused]
 
-# %% ../../nbs/appendix/formats/07_writing.ipynb #c3dc9f0f
+# %% ../../nbs/appendix/formats/07_writing.ipynb #5ffcb367
 def _qasm_text(circuit: Circuit, version: int, barriers: bool) -> tuple[str, set[str]]:
     """The program, and the names of the gates that it holds in pieces."""
     words, statements = _Vocabulary(version), []
@@ -203,7 +204,7 @@ def _qasm_text(circuit: Circuit, version: int, barriers: bool) -> tuple[str, set
     for (old, _), (new, _) in zip(circuit.registers, registers, strict=False):
         if old != new:
             _say_once(f"OpenQASM {version} cannot have a register named {old!r}: it is written as {new!r}")
-    declarations, qubits = _qubits(circuit, taken, version)
+    declarations, qubits = _qubits(all_measured(circuit), taken, version)
     lines = [f"OPENQASM {version}.0;", f'include "{"qelib1" if version == 2 else "stdgates"}.inc";']
     lines += [f"gate {name}{' ' * (rest[0] != '(')}{rest}" for name, rest in words.definitions.items()]
     lines += declarations + [_declaration("bit", name, size, version) for name, size in registers]
@@ -216,7 +217,7 @@ def _qasm_text(circuit: Circuit, version: int, barriers: bool) -> tuple[str, set
 def _say_once(message: str) -> None:
     say(message)
 
-# %% ../../nbs/appendix/formats/07_writing.ipynb #48144748
+# %% ../../nbs/appendix/formats/07_writing.ipynb #f716e39f
 _FORMATS = ("qasm2", "qasm3", "qsim")
 
 
@@ -224,7 +225,7 @@ def _format_of(path: FilePath, circuit: Circuit) -> str:
     ending = Path(path).suffix.lower()[1:]
     if ending not in ("qasm", *_FORMATS):
         raise InputError(f"the name does not end in .qasm or .qsim: give a format, one of {', '.join(_FORMATS)}", path)
-    return ending if ending != "qasm" else "qasm3" if _is_physical(circuit) else "qasm2"
+    return ending if ending != "qasm" else "qasm3" if _is_physical(all_measured(circuit)) else "qasm2"
 
 
 def _text(circuit: Circuit, format: str, barriers: bool) -> tuple[str, set[str]]:
@@ -232,8 +233,8 @@ def _text(circuit: Circuit, format: str, barriers: bool) -> tuple[str, set[str]]
         return _qasm_text(circuit, int(format[-1]), barriers)
     if barriers:
         raise InputError("qsim's format has no barriers")
-    text, split = qsim_text(circuit, numbers := _numbers(circuit), measured=True)
-    return text + (f"# {_legend(circuit)}\n" if circuit.labels and not numbers else ""), split
+    text, split = qsim_text(circuit, numbers := _numbers(whole := all_measured(circuit)), measured=True)
+    return text + (f"# {_legend(whole)}\n" if whole.labels and not numbers else ""), split
 
 # %% ../../nbs/appendix/formats/07_writing.ipynb #f6716578
 def _write_outcome(ideal: str | None, circuit_path: Path) -> None:
@@ -244,11 +245,11 @@ def _write_outcome(ideal: str | None, circuit_path: Path) -> None:
     elif os.path.exists(path):
         say(f"{path} is from before: remove it unless it is the ideal outcome of the new {circuit_path.name}")
 
-# %% ../../nbs/appendix/formats/07_writing.ipynb #d86e9d86
+# %% ../../nbs/appendix/formats/07_writing.ipynb #5e4a20e8
 def write_circuit(
     circuit: CircuitLike, path: FilePath, format: str | None = None, *, barriers: bool | None = None
 ) -> None:
-    """Write a circuit that measures every qubit, as "qasm2", "qasm3" or "qsim", by default as the path's ending says.
+    """Write a circuit with its measurements, as "qasm2", "qasm3" or "qsim", by default as the path's ending says.
 
     Qubits, registers and the order of a shot stay as the source had them, and native gates stay single gates. OpenQASM
     loses the global phase. With `barriers` no compiler can merge or cancel two-qubit gates, but Cirq cannot read the

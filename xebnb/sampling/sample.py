@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Sampled', 'sample']
 
-# %% ../../nbs/appendix/sampling/02_sample.ipynb #03b7009c
+# %% ../../nbs/appendix/sampling/02_sample.ipynb #c09f3d25
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -19,6 +19,7 @@ from ..api.settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..circuits.state_vector import spared_bits
+from ..circuits.unmeasured import all_measured, resized, without_spares
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
 from .methods import Drawer, Survey, first_ceiling, gate_by_gate, survey
@@ -88,7 +89,7 @@ def _check_unitary(circuit: Circuit) -> None:
         if np.abs(each.matrix @ each.matrix.conj().T - np.eye(len(each.matrix))).max() > 1e-5:
             raise InputError(f"gate {each.name!r} on {each.qubits} is not unitary, so there is no distribution")
 
-# %% ../../nbs/appendix/sampling/02_sample.ipynb #fee63733
+# %% ../../nbs/appendix/sampling/02_sample.ipynb #cbc43506
 _ALL_OPEN_QUBITS = 20
 _OPEN_COUNT = 6
 
@@ -116,6 +117,7 @@ def sample(
     check_number("fidelity", fidelity, 0, 1)
     settings, circuit = Settings.of(**options), read_circuit(circuit)
     _check_unitary(circuit)
+    circuit, measured = all_measured(without_spares(circuit)), circuit.n_qubits
     n, rng = circuit.n_qubits, np.random.default_rng([settings.seed, 1])
     good = (spared := spared_bits(circuit, k, fidelity, rng)).any(axis=1)
     if open_qubits is None and open_count is None and not settings.plan:
@@ -128,5 +130,5 @@ def sample(
         fidelity if (spared[good] == spared[good][:1]).all() else 1.0
     )  # at least the chance that a shot needs a draw
     error, bound = (drawn * found.error, drawn * found.error_bound) if found else (0.0, 0.0)
-    made = Sampled(n, shots.words, shots.counts, fidelity=float(fidelity), method=method)
+    made = Sampled(measured, resized(shots, measured).words, shots.counts, fidelity=float(fidelity), method=method)
     return replace(made, truncation_error=error, truncation_bound=bound)

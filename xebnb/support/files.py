@@ -6,7 +6,7 @@
 __all__ = ['FilePath', 'Peeked', 'read_blocks', 'read_text', 'read_chunks', 'parse_json', 'read_json', 'check_writable',
            'check_output', 'write_atomically', 'cache_folder']
 
-# %% ../../nbs/appendix/support/03_files.ipynb #e15ee78d
+# %% ../../nbs/appendix/support/03_files.ipynb #8504e141
 import codecs
 import gzip
 import io
@@ -25,6 +25,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 from .errors import InputError
+from .units import format_bytes
 
 # %% ../../nbs/appendix/support/03_files.ipynb #e396a5c6
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -119,7 +120,7 @@ def _encoding(start: bytes, path: FilePath) -> str:
         return "utf-16-le"
     return "utf-16-be" if odd and all(odd) and not any(even) else "utf-8-sig"
 
-# %% ../../nbs/appendix/support/03_files.ipynb #4fe6d35a
+# %% ../../nbs/appendix/support/03_files.ipynb #bd8d7d0f
 def _text_blocks(path: FilePath) -> Iterator[str]:
     decoder, blank = None, True
     for block in read_blocks(path):
@@ -139,12 +140,14 @@ def _text_blocks(path: FilePath) -> Iterator[str]:
 _MAX_TEXT_CHARACTERS = 1 << 30
 
 
-def read_text(path: FilePath) -> str:
+def read_text(path: FilePath, limit: int = _MAX_TEXT_CHARACTERS) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with no byte-order mark and with plain newlines."""
     blocks, size = [], 0
     for block in _text_blocks(path):
-        if (size := size + len(block)) > _MAX_TEXT_CHARACTERS:
-            raise InputError("the file has over 1 GiB of text, which is the limit for its format", path)
+        if (size := size + len(block)) > limit:
+            raise InputError(
+                f"the file has over {format_bytes(limit)} of text, which is the limit for its format", path
+            )
         blocks.append(block)
     return "".join(blocks)
 

@@ -6,7 +6,7 @@
 __all__ = ['Qubit', 'Measurement', 'Applied', 'Subcircuit', 'apply', 'flatten', 'controlled_operation', 'raised', 'constructor',
            'method', 'call', 'located', 'cirq_circuit']
 
-# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #a75af341
+# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #2f12cc08
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,6 +22,7 @@ from ...circuits.recorder import Recorder, check_width, no_amplitude, recorded_c
 from xebnb.formats.cirq.gates import (
     GATE_CLASSES,
     NAMED_GATES,
+    RESET,
     CirqGate,
     check_qubits_only,
     checked,
@@ -136,7 +137,7 @@ def _circuit(*contents: Any, moments: Any = (), strategy: Any = None, device: An
         raise InputError("this strategy of inserting operations is not read")
     return Subcircuit(flatten([contents, moments]), is_circuit=True)
 
-# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #88cfaf22
+# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #9fa2c30e
 def _measurement(
     num_qubits: Any = None, key: Any = None, invert_mask: Any = (), qid_shape: Any = None, confusion_map: Any = None
 ) -> Measurement:
@@ -150,6 +151,10 @@ def _measurement(
 def _measure(*target: Any, **options: Any) -> Applied:
     qubits = items(list(_leaves(target)), Qubit)
     return apply(_measurement(len(qubits), **options), qubits)
+
+
+def _reset(*qubits: Any) -> list[Applied]:
+    return [apply(GATE_CLASSES[RESET](), [qubit]) for qubit in _leaves(qubits)]
 
 # %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #becf153c
 def controlled_operation(controls: Any, sub_operation: Any, control_values: Any = None) -> Subcircuit:
@@ -202,7 +207,7 @@ def _pauli_string(qubit_pauli_map: Any, coefficient: Any = 1) -> Subcircuit:
     phase = apply(GATE_CLASSES["GlobalPhaseGate"](coefficient), [])
     return Subcircuit([phase, *(apply(pauli, [qubit]) for qubit, pauli in dict(qubit_pauli_map).items())])
 
-# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #e2f3d236
+# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #e21067e7
 _CLASSES: dict[str, Callable[..., Any]] = GATE_CLASSES | {
     **dict.fromkeys(("GridQubit", "GridQid"), lambda row, col, dimension=2: _placed("grid", dimension, row, col)),
     **dict.fromkeys(("LineQubit", "LineQid"), lambda x, dimension=2: _placed("line", dimension, x)),
@@ -227,15 +232,15 @@ _CLASSES: dict[str, Callable[..., Any]] = GATE_CLASSES | {
     "MeasurementKey": lambda name, path=(): ":".join([*items(path, str), name]),
     **dict.fromkeys(("measure", "M"), _measure),
     "measure_each": lambda *qubits: [_measure(qubit) for qubit in _leaves(qubits)],
+    **dict.fromkeys(("reset", "reset_each", "R"), _reset),
+    "ParamResolver": lambda param_dict=None: param_dict or [],
     "Duration": lambda *value, **units: None,
 }
 
-# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #bf01d82d
+# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #3ec683d8
 _WITHOUT_AMPLITUDE = {
-    "reset": r"ResetChannel|reset|reset_each|R",
     "condition": r"ClassicallyControlledOperation|with_classical_controls|\w+Condition",
     "noise": r"\w+Channel|\w+NoiseModel|\w*(depolarize|_damp|_flip)|with_noise|with_probability",
-    "parameter": r"Symbol|symbols",
 }
 
 
@@ -303,7 +308,7 @@ def _listed(operations: list[Applied], order: Any) -> list[Qubit]:
         raise InputError("the measurements and QUBIT_ORDER list the qubits in different orders: keep that of the shots")
     return listed
 
-# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #556b1fcc
+# %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #b5684714
 def _record_measurement(gate: Measurement, qubits: list[int], recorder: Recorder) -> None:
     if len(gate.inverted) > len(qubits):
         raise InputError(f"the invert_mask of {gate.key!r} is longer than its list of qubits")
@@ -325,6 +330,8 @@ def cirq_circuit(operations: list[Applied], recorder: Recorder, order: Any = ...
         qubits = [number[qubit] for qubit in each.qubits]
         if isinstance(each.gate, CirqGate):
             recorder.apply(each.gate.name, each.gate.operations, qubits)
+            for qubit in qubits if each.gate.name == RESET else ():
+                recorder.reset(RESET, qubit)
         elif each.gate.key in keys:
             raise InputError(f"the key {each.gate.key!r} is measured twice, so a shot has no single place for it")
         else:

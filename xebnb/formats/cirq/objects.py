@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['live_circuit']
 
-# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #9c4820da
+# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #5221c1cd
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -28,7 +28,7 @@ from xebnb.circuits.operations import (
 )
 from ...circuits.recorder import Recorder, no_amplitude, recorded_circuit
 from .circuits import Applied, Measurement, Qubit, cirq_circuit, controlled_operation, located
-from .gates import CirqGate, ControlValues, check_qubits_only
+from .gates import RESET, CirqGate, ControlValues, check_qubits_only
 from ...support.errors import InputError
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #7ebda864
@@ -40,7 +40,7 @@ def _numbered(unit: str) -> Iterator[Recorder]:
     except InputError as error:
         raise InputError(error.cause if recorder.place is None else f"{unit} {recorder.place}: {error.cause}") from None
 
-# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #a7241e76
+# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #a27f4206
 def _cirq_qubits(qubits: Sequence[Any]) -> list[Qubit]:
     check_qubits_only(*(qubit.dimension for qubit in qubits))
     return [Qubit(qubit, str(qubit)) for qubit in qubits]
@@ -50,7 +50,7 @@ def _cirq_matrix(cirq: Any, op: Any, name: str) -> Applied:
     if not cirq.has_unitary(op):
         if isinstance(op.gate, cirq.PauliMeasurementGate) or not cirq.has_kraus(op):
             raise InputError(f"{name!r} has no unitary matrix, and is no measurement in the computational basis")
-        raise no_amplitude(name, "reset" if isinstance(op.gate, cirq.ResetChannel) else "noise")
+        raise no_amplitude(name, "noise")
     if len(op.qubits) > MAX_MATRIX_QUBITS:
         raise InputError(f"{name!r} has no decomposition, and acts on more than {MAX_MATRIX_QUBITS} qubits")
     angles = [value for key in ("theta", "phi", "exponent") if isinstance(value := getattr(op.gate, key, None), Real)]
@@ -71,7 +71,7 @@ def _cirq_parts(cirq: Any, op: Any) -> Any:
         return cirq.decompose_once(op, None) if not isinstance(op.gate, cirq.MatrixGate | cirq.DiagonalGate) else None
     return None
 
-# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #c358f723
+# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #dcc42152
 def _cirq_operations(cirq: Any, op: Any, depth: int = 0) -> list[Applied]:
     check_depth(depth, "operations")
     if op.classical_controls:
@@ -83,8 +83,8 @@ def _cirq_operations(cirq: Any, op: Any, depth: int = 0) -> list[Applied]:
         if gate.confusion_map:
             raise no_amplitude("confusion_map", "noise")
         return [Applied(Measurement(gate.key, gate.invert_mask), qubits)]
-    if isinstance(gate, cirq.WaitGate):
-        return [Applied(CirqGate("wait", len(qubits), ()), qubits)]
+    if isinstance(gate, cirq.WaitGate | cirq.ResetChannel):
+        return [Applied(CirqGate("wait" if isinstance(gate, cirq.WaitGate) else RESET, len(qubits), ()), qubits)]
     if isinstance(op, cirq.ControlledOperation) and len(qubits) > 2:
         inner = _cirq_operations(cirq, op.sub_operation, depth + 1)
         values = ControlValues([list(map(int, row)) for row in op.control_values.expand()])
@@ -102,6 +102,7 @@ def _cirq_operations(cirq: Any, op: Any, depth: int = 0) -> list[Applied]:
 
 def _from_cirq(cirq: Any, circuit: Any) -> Circuit:
     operations: list[Applied] = []
+    check_size(sum(map(len, circuit)))
     with _numbered("moment") as recorder:
         for recorder.place, moment in enumerate(circuit):
             for op in moment:
@@ -169,7 +170,7 @@ def _global_phase(circuit: Any) -> Operation:
     _check_bound(circuit.global_phase)
     return operation("global_phase", [[np.exp(1j * float(circuit.global_phase))]])
 
-# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #6aa0706e
+# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #9f8b5145
 def _blocks(op: Any) -> Iterator[Any]:
     if op.name == "for_loop":
         values, counter, body = op.params
@@ -182,6 +183,7 @@ def _blocks(op: Any) -> Iterator[Any]:
 
 def _play(circuit: Any, recorder: Recorder, qubits: Sequence[int], bits: Sequence[int], depth: int = 0) -> None:
     check_depth(depth, "subcircuits")
+    check_size(len(circuit.data))
     recorder.apply("global_phase", [_global_phase(circuit)], [])
     for index, instruction in enumerate(circuit.data):
         recorder.place, op = recorder.place if depth else index, instruction.operation
@@ -189,7 +191,9 @@ def _play(circuit: Any, recorder: Recorder, qubits: Sequence[int], bits: Sequenc
         into = [bits[circuit.find_bit(bit).index] for bit in instruction.clbits]
         if op.name == "measure":
             recorder.measure(on[0], into[0])
-        elif op.name in ("for_loop", "box") or (into and getattr(op, "definition", None) is not None):
+        elif op.name == "reset":
+            recorder.reset(op.name, on[0])
+        elif op.name in ("for_loop", "box", "initialize") or (into and getattr(op, "definition", None) is not None):
             for block in _blocks(op):
                 _play(block, recorder, on, into, depth + 1)
         else:

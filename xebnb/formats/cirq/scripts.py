@@ -5,21 +5,23 @@
 # %% auto #0
 __all__ = ['parse_cirq_script']
 
-# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #f75aa297
+# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #9504c4e3
 import ast
 import cmath
 import math
 import operator
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from ...circuits.gates import Circuit
-from ...circuits.operations import MAX_OPERATIONS, check_depth, check_size
+from ...circuits.operations import MAX_OPERATIONS, check_count, check_depth, check_size
 from ...circuits.recorder import Recorder, locating, no_amplitude
 from .circuits import Subcircuit, call, cirq_circuit, constructor, flatten, located, method, raised
-from .gates import NAMED_GATES, checked, items, kind_of, whole
+from .gates import NAMED_GATES, checked, items, kind_of, real, whole
 from ...support.errors import InputError
 from ...support.files import FilePath
 
@@ -52,7 +54,28 @@ def _imported(dotted: str) -> Any:
         value = _within(checked(value, _Path), name)
     return value
 
-# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #e5055aac
+# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #0c9adbae
+@dataclass(frozen=True)
+class _Symbol:
+    name: str
+
+
+def _symbols(names: Any) -> Any:
+    symbols = [_Symbol(name) for name in checked(names, str).replace(",", " ").split()]
+    return symbols[0] if len(symbols) == 1 else symbols
+
+
+_SYMPY: dict[str, Callable[..., Any]] = {
+    "Symbol": lambda name, **assumptions: _Symbol(checked(name, str)),
+    "symbols": _symbols,
+    **dict.fromkeys(("Integer", "Float"), lambda value, precision=None: real(float(value))),
+    "Rational": lambda p, q: real(p) / real(q),
+    "Add": lambda *terms: math.fsum(map(real, terms)),
+    "Mul": lambda *factors: math.prod(map(real, factors)),
+    "Pow": lambda base, exponent: math.pow(real(base), real(exponent)),
+}
+
+# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #8387f539
 _NUMPY: dict[str, Callable[..., Any]] = {
     **{name: getattr(math, name) for name in ("sqrt", "sin", "cos", "tan", "radians")},
     **dict.fromkeys(("array", "asarray"), lambda values, dtype=None: items(values)),
@@ -68,6 +91,8 @@ def _function(path: _Path) -> Callable[..., Any]:
         return (lambda tree: raised(tree, -1)) if path.name == "inverse" else constructor(path.name)
     if path.package == "numpy" and path.name in _NUMPY:
         return _NUMPY[path.name]
+    if path.package == "sympy" and path.name in _SYMPY:
+        return _SYMPY[path.name]
     raise _not_read(f"the call of {path.package}.{path.name}".rstrip("."))
 
 
@@ -100,29 +125,52 @@ def _arithmetic(kind: type, *operands: Any) -> Any:
         raise InputError("the result is not finite")
     return value
 
-# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #7ec5e5ab
-_UNREAD_KEYWORDS = ("device", "dtype", "tags", "duration")
+# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #4994c0ad
+_UNREAD_KEYWORDS = ("device", "dtype", "tags", "duration", "param_resolver")
 
 
+@dataclass
+class _Deferred:
+    node: ast.expr
+    variables: dict[str, Any]  # as they were on its line
+    used: bool = False
+
+
+class _UnboundError(InputError):
+    pass
+
+# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #124af139
 @dataclass
 class _Script:
     recorder: Recorder = field(default_factory=Recorder)
     variables: dict[str, Any] = field(default_factory=dict)
+    symbols: dict[str, Any] = field(default_factory=dict)  # the values that they have here
+    deferred: list[_Deferred] = field(default_factory=list)
     handled: int = 0
 
-    def value(self, node: ast.expr, depth: int = 0) -> Any:
+    def spend(self, steps: int) -> None:
+        self.handled += steps
+        if self.handled > 10 * MAX_OPERATIONS:
+            check_size(self.handled)
+
+    def value(self, node: ast.expr, depth: int = 0, *, symbolic: bool = False) -> Any:
         self.recorder.place = node.lineno
         check_depth(depth, "expressions")
-        value = self._value(node, lambda child: self.value(child, depth + 1))
+        if isinstance(node, ast.Call) and (resolver := _resolver(node)):
+            value = _resolved(self, node, resolver, depth + 1)
+        else:
+            value = self._value(node, partial(self.value, depth=depth + 1))
+        if isinstance(value, _Deferred):
+            value = _worked_out(self, value, depth + 1)
+        if isinstance(value, _Symbol) and not symbolic:
+            return _bound(self, value.name)
         if isinstance(node, ast.Name):
             return value
         if isinstance(value, list | Subcircuit):
-            self.handled += len(value if isinstance(value, list) else value.operations)
-            if self.handled > 10 * MAX_OPERATIONS:
-                check_size(self.handled)
+            self.spend(len(value if isinstance(value, list) else value.operations))
         return located(value, node.lineno)
 
-    def _value(self, node: ast.expr, value: Callable[[ast.expr], Any]) -> Any:
+    def _value(self, node: ast.expr, value: Callable[..., Any]) -> Any:
         match node:
             case ast.Constant():
                 return node.value
@@ -137,7 +185,8 @@ class _Script:
             case ast.List() | ast.Tuple():
                 return _listed(node.elts, value)
             case ast.Dict() if all(node.keys):
-                return [[value(key), value(item)] for key, item in zip(node.keys, node.values, strict=True) if key]
+                pairs = zip(node.keys, node.values, strict=True)
+                return [[value(key, symbolic=True), value(item)] for key, item in pairs]
             case ast.UnaryOp():
                 return call("arithmetic", _arithmetic, [type(node.op), value(node.operand)], {})
             case ast.BinOp():
@@ -151,7 +200,43 @@ class _Script:
                 return call(name, function, arguments, keywords)
         raise _not_read(f"an expression of the kind {type(node).__name__}")
 
-# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #0d7d8739
+# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #4045ba8c
+def _resolver(node: ast.Call) -> ast.expr | None:
+    if isinstance(node.func, ast.Attribute) and node.func.attr == "with_params" and len(node.args) == 1:
+        return node.args[0]
+    return next((each.value for each in node.keywords if each.arg == "param_resolver"), None)
+
+
+def _bound(script: _Script, name: str) -> Any:
+    if name not in script.symbols:
+        raise _UnboundError(no_amplitude(name, "parameter").cause)
+    return script.symbols[name]
+
+
+def _resolved(script: _Script, node: ast.Call, resolver: ast.expr, depth: int) -> Any:
+    outer, given = script.symbols, {}
+    for pair in items(script.value(resolver, depth) or [], list):
+        if len(pair) != 2 or not isinstance(name := getattr(pair[0], "name", pair[0]), str):
+            raise InputError("a parameter resolver must give values to symbols or to their names")
+        given[name] = _bound(script, pair[1]) if isinstance(pair[1], str) else pair[1]
+    script.symbols = outer | given
+    try:
+        if isinstance(node.func, ast.Attribute) and resolver in node.args:
+            return script.value(node.func.value, depth)
+        return script._value(node, partial(script.value, depth=depth))
+    finally:
+        script.symbols = outer
+
+
+def _worked_out(script: _Script, deferred: _Deferred, depth: int) -> Any:
+    outer, script.variables, deferred.used = script.variables, deferred.variables, True
+    script.spend(20 * sum(1 for _ in ast.walk(deferred.node)))
+    try:
+        return script.value(deferred.node, depth)
+    finally:
+        script.variables = outer
+
+# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #7da92021
 _Value = Callable[[ast.expr], Any]
 
 
@@ -174,15 +259,12 @@ def _call_parts(node: ast.Call, value: _Value) -> tuple[str, Callable[..., Any],
     if isinstance(owner := value(target), _Path) and name:
         owner, name = _within(owner, name), ""
     name = owner.name if isinstance(owner, _Path) else name or "on"
-    if isinstance(owner, _Path) and name in ("Symbol", "symbols"):
-        symbol = node.args[0].value if node.args and isinstance(node.args[0], ast.Constant) else ""
-        raise no_amplitude(str(symbol), "parameter")
     function = _function(owner) if isinstance(owner, _Path) else method(owner, name)
     arguments = _listed(node.args[: {"with_tags": 0, "TaggedOperation": 1}.get(name)], value)
     keywords = {each.arg or "**": None if each.arg in _UNREAD_KEYWORDS else value(each.value) for each in node.keywords}
     return name, function, arguments, keywords
 
-# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #ab5bb4c1
+# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #2bcd8dba
 def _assign(script: _Script, target: ast.expr, value: Any) -> None:
     if isinstance(target, ast.Name):
         script.variables[target.id] = value
@@ -192,7 +274,16 @@ def _assign(script: _Script, target: ast.expr, value: Any) -> None:
     else:
         raise _not_read("this assignment")
 
-# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #e430617b
+
+def _now_or_later(script: _Script, node: ast.expr) -> Any:
+    try:
+        return script.value(node, symbolic=True)
+    except _UnboundError:
+        script.spend(len(script.variables))
+        script.deferred.append(_Deferred(node, dict(script.variables)))
+        return script.deferred[-1]
+
+# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #9c362168
 def _statement(script: _Script, statement: ast.stmt) -> None:
     script.recorder.place = statement.lineno
     match statement:
@@ -210,15 +301,17 @@ def _statement(script: _Script, statement: ast.stmt) -> None:
             for alias in statement.names:
                 script.variables[alias.asname or alias.name] = _imported(f"{statement.module}.{alias.name}")
         case ast.Assign():
-            value = script.value(statement.value)
+            value = _now_or_later(script, statement.value)
             for target in statement.targets:
                 _assign(script, target, value)
         case ast.AnnAssign(value=ast.expr() as node):
-            _assign(script, statement.target, script.value(node))
+            _assign(script, statement.target, _now_or_later(script, node))
         case ast.FunctionDef(decorator_list=[]):
             script.variables.pop(statement.name, None)
         case ast.Expr(ast.Call(ast.Attribute(ast.Name(name), "append"), args=[node], keywords=[])):
-            if not isinstance(circuit := script.variables.get(name), Subcircuit):
+            if isinstance(circuit := script.variables.get(name), _Deferred):
+                _worked_out(script, circuit, 0)
+            if not isinstance(circuit, Subcircuit):
                 raise _not_read(f"{name}.append")
             circuit.operations += flatten(script.value(node))
             check_size(len(circuit.operations))
@@ -236,7 +329,7 @@ def _chosen(variables: dict[str, Any]) -> Subcircuit:
         (circuit,) = circuits.values()
     return circuit
 
-# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #a09c8b7d
+# %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #29d95b91
 _MAX_CHARACTERS = 1 << 24
 
 
@@ -255,10 +348,17 @@ def _parsed(text: str, recorder: Recorder) -> ast.Module:
 
 def parse_cirq_script(text: str, path: FilePath | None = None) -> Circuit:
     """The circuit that a Python script defines with Cirq. The script is not run."""
-    script = _Script(variables={"cirq": _Path("cirq"), "np": _Path("numpy"), "sympy": _Path("sympy")})
+    script = _Script(
+        variables={name: _imported(name) for name in ("cirq", "cirq_google", "sympy")} | {"np": _Path("numpy")}
+    )
+    for mark, what in ("(", "calls"), (",", "items in lists"):  # Python's parser takes 1 kB for each
+        check_count(text, text.count(mark), re.compile(f"([{mark}])"), what, path)
     with locating(script.recorder, path):
         for statement in _parsed(text, script.recorder).body:
             _statement(script, statement)
+        for each in script.deferred:
+            if not each.used or each is script.variables.get("CIRCUIT"):
+                _worked_out(script, each, 0)  # which refuses its unbound symbol
         script.recorder.place = None
         operations = _chosen(script.variables).operations
         return cirq_circuit(operations, script.recorder, script.variables.get("QUBIT_ORDER", ...))

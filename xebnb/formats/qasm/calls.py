@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['KnownGates', 'GateCall', 'read_call', 'read_definition', 'Wires', 'read_loop', 'read_selection', 'broadcast']
 
-# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #68975416
+# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #ae2d56e3
 import difflib
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -15,26 +16,43 @@ from typing import Any, NamedTuple
 from ...circuits.operations import Operation, as_one, check_depth, check_size, controlled, power
 from ...circuits.recorder import check_width, no_amplitude
 from .expressions import Formula, Number, Parameter, Tokens, formula, integer, value_of
-from .gates import Definition, library_gate, library_names
+from .gates import Definition, Dialect, library_gate, library_names, own_meaning
 from ...support.errors import InputError
 
-# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #3a78b2de
+# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #caa72a34
+_BRAKET = re.compile(r"c?cnot|c?phaseshift(00|01|10)?|[stv]i|c?v|i|xx|yy|zz|xy|pswap|prx|gpi2?|ms")
+
+
+def _in_braket(name: str) -> str:
+    advice = "define it with 'gate', or export the circuit with the gates of stdgates.inc"
+    return f". Amazon Braket's dialect has such a gate, and is not read: {advice}" if _BRAKET.fullmatch(name) else ""
+
+# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #f92d493b
 @dataclass
 class KnownGates:
-    """The gates that a program has defined, and whether its built-in ones are Quantinuum's."""
+    """The gates that a program has defined, and the dialect of its built-in ones."""
 
     defined: dict[str, Definition] = field(default_factory=dict)
-    quantinuum: bool = False
+    dialect: Dialect = "qiskit"
+    fixed: bool = False  # whether the dialect stays, whichever library is included
+    twofold: dict[str, None] = field(default_factory=dict)  # the gates whose dialect may matter, in order
+
+    def built_in(self, name: str) -> Definition | None:
+        """The library's gate of this name."""
+        if self.dialect == "quantinuum" and own_meaning(name, self.dialect):
+            self.twofold.setdefault(name)
+        return library_gate(name, self.dialect)
 
     def find(self, name: str) -> Definition:
         """The gate that a name stands for."""
-        if found := self.defined.get(name) or library_gate(name, quantinuum=self.quantinuum):
+        if found := self.defined.get(name) or self.built_in(name):
             return found
-        if name.lower() in ("reset", "if"):
-            raise no_amplitude(name, "reset" if name.lower() == "reset" else "condition")
+        if name.lower() == "if":
+            raise no_amplitude(name, "condition")
+        braket = _in_braket(name)
         close = difflib.get_close_matches(name[:99], [*self.defined, *library_names()], n=1)
         hint = f"did you mean {close[0]!r}?" if close else "it is neither built in nor defined before this line"
-        raise InputError(f"unknown gate {name[:99]!r}: {hint}")
+        raise InputError(f"unknown gate {name[:99]!r}: {hint}".removesuffix("?" * bool(braket)) + braket)
 
 # %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #50f4df39
 class GateCall(NamedTuple):
@@ -76,7 +94,7 @@ def _modifier(tokens: Tokens, scope: Mapping[str, Any]) -> Formula | tuple[int, 
     check_width(count, "controls")
     return exponent if word in ("inv", "pow") else (int(word == "ctrl"),) * count
 
-# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #dd299450
+# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #f19c4618
 def read_call(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates) -> GateCall:
     """Read a call up to its qubits."""
     modifiers, n_controls = [], 0
@@ -87,10 +105,13 @@ def read_call(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates) -> Ga
     definition = gates.find(name := tokens.name("a statement"))
     arguments = tokens.listed(lambda: formula(tokens, scope), ")") if tokens.accept("(") else []
     if len(arguments) != (wanted := definition.n_parameters):
-        raise InputError(f"gate {name!r} takes {wanted} parameter{'s' * (wanted != 1)}, not {len(arguments)}")
+        cause = f"gate {name!r} takes {wanted} parameter{'s' * (wanted != 1)}, not {len(arguments)}"
+        raise InputError(cause + _in_braket(name) * (name not in gates.defined))
+    if modifiers and definition.phased and gates.dialect == "qiskit":
+        gates.twofold.setdefault(definition.phased)
     return GateCall(name, definition, arguments, modifiers, definition.width + n_controls)
 
-# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #b16fa495
+# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #01ed8984
 _Body = list[tuple[GateCall, list[int]]]
 
 
@@ -105,9 +126,10 @@ def _definition(name: str, n_parameters: int, width: int, body: _Body) -> Defini
 
     depth = 1 + max((call.definition.depth for call, _ in body), default=0)
     check_depth(depth, "gate definitions")
-    return Definition(n_parameters, width, expand, 1 + sum(call.definition.size for call, _ in body), depth)
+    phased = max((call.definition.phased for call, _ in body), default="")
+    return Definition(n_parameters, width, expand, 1 + sum(call.definition.size for call, _ in body), depth, phased)
 
-# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #d1b6f656
+# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #bf5e9685
 def _body(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates, name: str, qubits: dict[str, int]) -> _Body:
     def qubit() -> int:
         if tokens.peek() not in qubits:
@@ -119,7 +141,7 @@ def _body(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates, name: str
         tokens.statement = tokens.at
         if tokens.peek() == name:
             raise InputError(f"gate {name!r} calls itself, and would expand without end")
-        if tokens.peek().lower() in ("measure", "for", "gate") and tokens.peek() not in gates.defined:
+        if tokens.peek().lower() in ("measure", "reset", "for", "gate") and tokens.peek() not in gates.defined:
             raise InputError(f"only calls of gates are read in the body of a gate, not {tokens.peek()!r}")
         call = None if tokens.accept("barrier") else read_call(tokens, scope, gates)
         operands = tokens.listed(qubit, ";")
@@ -130,7 +152,7 @@ def _body(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates, name: str
             body.append((call, operands))
     return body
 
-# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #3eea158d
+# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #ffcdeec5
 def read_definition(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates, *, opaque: bool = False) -> None:
     """Read what follows the word `gate` or `opaque`, and add it to `gates`."""
 
@@ -142,11 +164,11 @@ def read_definition(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates,
         raise InputError(f"gate {name!r} is already defined")
     parameters = tokens.listed(tokens.name, ")") if tokens.accept("(") else []
     qubits = tokens.listed(tokens.name, ";" if opaque else "{")
-    if not qubits or len({*parameters, *qubits}) < len(parameters) + len(qubits):
-        raise InputError(f"gate {name!r} needs at least one qubit, and different names for its parameters and qubits")
+    if len({*parameters, *qubits}) < len(parameters) + len(qubits):
+        raise InputError(f"gate {name!r} needs different names for its parameters and qubits")
     shape = len(parameters), len(qubits)
     if opaque:
-        known = library_gate(name, quantinuum=gates.quantinuum)
+        known = gates.built_in(name)
         gates.defined[name] = known if known and known[:2] == shape else Definition(*shape, unknown)
         return
     inner = {**scope, **{each: Parameter(j) for j, each in enumerate(parameters)}}

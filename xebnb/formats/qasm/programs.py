@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['parse_qasm']
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #17c818c6
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #d2fc6f63
 import math
 import os
 import re
@@ -18,8 +18,19 @@ from ...circuits.gates import Circuit
 from ...circuits.operations import Operation, check_depth, check_size
 from ...circuits.recorder import Recorder, check_width, locating, no_amplitude, recorded_circuit
 from .calls import KnownGates, Wires, broadcast, read_call, read_definition, read_loop, read_selection
-from .expressions import UNDO_INVERSION, Division, Number, Tokens, binary, formula, integer, value_of
-from .gates import Definition, library_gate
+from .dialects import settled
+from xebnb.formats.qasm.expressions import (
+    UNDO_INVERSION,
+    Division,
+    Number,
+    Tokens,
+    binary,
+    check_statements,
+    formula,
+    integer,
+    value_of,
+)
+from .gates import Definition, Dialect
 from ...support.errors import InputError, naming
 from ...support.files import FilePath, read_text
 
@@ -126,14 +137,14 @@ def _plain_operations(definition: Definition, angles: str | None) -> Sequence[Op
     values = [float(text[:-3]) * math.pi if text[-1] == "i" else float(text) for text in texts]
     return definition.expand(*values) if len(values) == definition.n_parameters and math.isfinite(sum(values)) else None
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #ed356aaa
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #4836a63a
 def _plain_call(program: _Program) -> _Applied | None:
     tokens, qubits = program.tokens, []
     words = tokens.items[tokens.at : tokens.at + 32]
     if ";" not in words or "pi" in program.scope or words[0] in program.gates.defined:
         return None
     found = _PLAIN.fullmatch(" ".join(words[: (end := words.index(";"))]))
-    if not found or not (definition := library_gate(found[1], quantinuum=program.gates.quantinuum)):
+    if not found or not (definition := program.gates.built_in(found[1])):
         return None
     parts = found[3].split()
     for at in range(0, len(parts), 5):
@@ -165,9 +176,13 @@ def _apply(program: _Program) -> None:
         if not (undoes and qubits[0] in program.recorder.bit_of):
             program.recorder.apply(name, operations, qubits)
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #0b66732e
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #c52900fe
 def _measure(program: _Program, bits: Wires | None = None) -> None:
     qubits = _operand(program)
+    if bits is None and program.tokens.version == 3 and program.tokens.accept(";"):
+        for qubit in qubits.numbers:
+            program.recorder.measure(qubit, None)
+        return
     if bits is None:
         if not program.tokens.accept("->"):
             raise program.tokens.unexpected("'->' and the bit that keeps the result")
@@ -185,7 +200,7 @@ def _assign_bits(program: _Program, bits: Wires) -> None:
     elif not re.fullmatch(r'0|"[0_]+"', program.tokens.take()) or program.recorder.qubit_of.keys() & bits.numbers:
         raise InputError("classical bits are set other than by a measurement, so the shots are not the qubits' values")
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #eddc61b9
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #e143712e
 def _skip(tokens: Tokens, *ends: str) -> None:
     """Skip to just after the first of `ends` that closes all brackets. The set of a `for` loop ends nothing."""
     opened: list[str] = []
@@ -197,6 +212,13 @@ def _skip(tokens: Tokens, *ends: str) -> None:
             continue
         if not opened and token in ends:
             return
+
+
+def _reset(program: _Program) -> None:
+    for wires in program.tokens.listed(lambda: _operand(program), ";"):
+        program.spend(len(wires.numbers))
+        for qubit in wires.numbers:
+            program.recorder.reset("reset", qubit)
 
 
 def _idle(program: _Program) -> None:
@@ -306,7 +328,7 @@ def _header(program: _Program) -> None:
     program.tokens.version = int(version[0])
     program.tokens.expect(";")
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #3dda21a8
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #0e09c432
 def _include(program: _Program) -> None:
     outer, was_included = program.tokens, program.included
     if len(outer.peek()) < 3 or outer.peek()[0] not in "\"'“":
@@ -314,7 +336,8 @@ def _include(program: _Program) -> None:
     name = outer.take()[1:-1]
     outer.expect(";")
     if library := re.fullmatch(r"(qelib1|stdgates|hqslib1(_dev)?)\.inc", os.path.basename(name).lower()):
-        program.gates.quantinuum |= library[1].startswith("hqs")
+        if library[1].startswith("hqs") and not program.gates.fixed:
+            program.gates.dialect = "quantinuum"
         return
     if not os.path.isfile(path := os.path.join(program.folder, name)):
         raise InputError(f"the included file {name!r} is neither a standard library nor beside the circuit")
@@ -332,7 +355,7 @@ def _include(program: _Program) -> None:
         raise InputError(f"in {name}, line {inner.line(inner.statement)}: {error.cause}") from None
     program.tokens, program.included, program.depth = outer, was_included, program.depth - 1
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #c6cf75d3
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #c5932c1a
 def _input(program: _Program) -> None:
     _skip(program.tokens, ";")
     raise no_amplitude(program.tokens.items[program.tokens.at - 2], "parameter")
@@ -347,6 +370,7 @@ _VERSION_2: dict[str, Callable[[_Program], None]] = {
     "opaque": lambda program: read_definition(program.tokens, program.scope, program.gates, opaque=True),
     "measure": _measure,
     "barrier": _idle,
+    "reset": _reset,
     ";": lambda program: None,
 }
 _VERSION_3: dict[str, Callable[[_Program], None]] = _VERSION_2 | {
@@ -359,9 +383,10 @@ _VERSION_3: dict[str, Callable[[_Program], None]] = _VERSION_2 | {
     "output": lambda program: None,
 }
 _CONDITIONS = ("if", "else", "while", "switch", "break", "continue")
-_NOT_READ = ("def", "extern", "return", "end", "cal", "defcal", "defcalgrammar", "array", "complex", "bool")
+_CALIBRATIONS = ("cal", "defcal", "defcalgrammar")
+_NOT_READ = ("def", "extern", "return", "end", "array", "complex", "bool")
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #c1a67721
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #b8b8e211
 def _statement(program: _Program) -> None:
     tokens = program.tokens
     tokens.statement, token = tokens.at, tokens.peek()
@@ -373,6 +398,8 @@ def _statement(program: _Program) -> None:
             raise no_amplitude(found[0], "noise") if found[1] == "noise" else InputError(f"{found[0]!r} is not read")
     elif word == "if" or (is_3 and word in _CONDITIONS):
         raise no_amplitude(token, "condition")
+    elif is_3 and word in _CALIBRATIONS:
+        raise InputError(f"{token!r} belongs to a calibration of pulses, which is not read: give the gates alone")
     elif is_3 and word in _NOT_READ:
         raise InputError(f"{token!r} is beyond the part of OpenQASM 3 that xebnb reads: write the gates out")
     elif token in program.scope and tokens.items[tokens.at + 1] in ("=", "[", "+=", "-=", "*=", "/="):
@@ -385,11 +412,9 @@ def _statement(program: _Program) -> None:
     else:
         _apply(program)
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #e7d3a58e
-def parse_qasm(text: str, path: FilePath | None = None) -> Circuit:
-    """The circuit of a program in OpenQASM 2 or 3. `path` is the file that the text came from."""
-    tokens = Tokens(text)
-    program = _Program(tokens, os.path.dirname(path or ""))
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #32bfb71f
+def _read(tokens: Tokens, path: FilePath | None, gates: KnownGates) -> Circuit:
+    program = _Program(tokens, os.path.dirname(path or ""), gates=gates)
     try:
         while tokens.peek():
             _statement(program)
@@ -397,3 +422,14 @@ def parse_qasm(text: str, path: FilePath | None = None) -> Circuit:
         raise InputError(error.cause, path, tokens.line(tokens.statement)) from None
     with locating(program.recorder, path, tokens.line):
         return recorded_circuit(program.recorder)
+
+
+def parse_qasm(text: str, path: FilePath | None = None) -> Circuit:
+    """The circuit of a program in OpenQASM 2 or 3. `path` is the file that the text came from."""
+    check_statements(text, path)
+    circuit = _read(Tokens(text), path, gates := KnownGates())
+    if not gates.twofold:
+        return circuit
+    other: Dialect = "qiskit" if gates.dialect == "quantinuum" else "specification"
+    second = _read(Tokens(text), path, KnownGates(dialect=other, fixed=True))
+    return settled(circuit, second, gates.dialect, list(gates.twofold))
