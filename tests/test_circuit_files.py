@@ -250,7 +250,6 @@ ONE = "CIRCUIT = cirq.Circuit(cirq.X(cirq.q(0)))"
     ("text", "line", "cause"),
     [
         ("2\n0 m 0\n1 h 0\n", 3, "already measured"),
-        ("2\n0 cz 0 1\n1 m 0\n", 2, "qubit 1 is never measured"),
         ("2\n0 c 0 x 0\n", 2, "repeated qubit"),
         ("2\n0 c x 0\n", 2, "at least one control"),
         ("2\n0 h 0\n0 c 0 x 1\n", 3, "already has a gate at time 0"),
@@ -267,7 +266,7 @@ ONE = "CIRCUIT = cirq.Circuit(cirq.X(cirq.q(0)))"
         (V2 + "rx(1e999) q;", 2, "no finite"),
         (V2 + "rx(theta) q;", 2, "'theta' is an unbound parameter"),
         (V2 + "gate g a {\nh a;\nfoo a; }", 4, "unknown gate 'foo'"),
-        (V2 + "gate g a { reset a; }", 2, "is a reset"),
+        (V2 + "gate g a { reset a; }", 2, "body of a gate, not 'reset'"),
         (V2 + "opaque g a;\ng q;", 3, "'g' is opaque"),
         (V2 + "qreg q[3];", 2, "already declared"),
         (V2 + "measure q[0] -> c;", 2, "1 qubits, but 2 bits"),

@@ -181,7 +181,6 @@ A, B = cirq.LineQubit.range(2)
         ([cirq.measure(A, confusion_map={(0,): np.array([[0.9, 0.1], [0.1, 0.9]])})], "is noise"),
         ([cirq.rx(sympy.Symbol("t"))(A)], "'t' is an unbound parameter"),
         ([cirq.measure(A), cirq.H(A)], r"acts on qubit q\(0\), which is already measured"),
-        ([cirq.CZ(A, B), cirq.measure(A)], r"qubit q\(1\) is never measured"),
         ([cirq.measure(A, key="m"), cirq.measure(B, key="m")], "'m' is measured twice"),
         ([cirq.IdentityGate(qid_shape=(3,))(cirq.LineQid(5, dimension=3))], "qudits"),
     ],
@@ -323,11 +322,10 @@ def conditional(circuit):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda circuit: circuit.reset(0), "'reset' is a reset"),
+        (lambda circuit: (circuit.h(0), circuit.reset(0)), "'reset' is a reset"),
         (conditional, "is a classical condition"),
         (lambda circuit: circuit.rx(2 * qiskit.circuit.Parameter("beta"), 0), "'beta' is an unbound parameter"),
         (lambda circuit: (circuit.measure(0, 0), circuit.x(0)), "already measured"),
-        (lambda circuit: (circuit.cz(0, 1), circuit.measure(0, 0)), r"qubit q\[1\] is never measured"),
         (lambda circuit: (circuit.measure(0, 0), circuit.measure_all()), "measured twice"),
     ],
 )

@@ -338,6 +338,7 @@ def test_every_gate_of_pytket_has_its_own_matrix():
 def test_boxes_permutations_and_registers_of_pytket():
     import sympy
     from pytket import Circuit, OpType, circuit
+    from pytket.passes import DecomposeBoxes
     from pytket.pauli import Pauli
 
     inner = Circuit(3).H(0).Ry(0.3, 1).SWAP(0, 1).SWAP(1, 2).CX(0, 2).add_phase(0.2)
@@ -350,13 +351,15 @@ def test_boxes_permutations_and_registers_of_pytket():
     theirs.add_gate(circuit.PauliExpBox([Pauli.X, Pauli.I, Pauli.Y], 0.2), [0, 1, 2]).SWAP(0, 1).SWAP(
         1, 2
     ).replace_SWAPs()
-    expected = theirs.get_statevector()
+    DecomposeBoxes().apply(compiled := theirs.copy())  # pytket's simulator overlooks a permutation inside a box
+    expected = compiled.get_statevector()
     assert np.allclose(state_vector(xebnb.read_circuit(json.dumps(theirs.to_dict()))), expected)
 
     theirs.add_gate(circuit.DiagonalBox(np.array([1, 1j])), [0])
     with pytest.raises(InputError, match="'DiagonalBox' is not read from files"):
         xebnb.read_circuit(json.dumps(theirs.to_dict()))
-    assert np.allclose(state_vector(xebnb.read_circuit(theirs)), theirs.get_statevector())
+    DecomposeBoxes().apply(compiled := theirs.copy())
+    assert np.allclose(state_vector(xebnb.read_circuit(theirs)), compiled.get_statevector())
 
     late, early = theirs.add_c_register("z", 1), theirs.add_c_register("a", 2)
     for qubit, bit in zip(theirs.qubits, [late[0], early[0], early[1]], strict=True):

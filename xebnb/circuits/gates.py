@@ -160,7 +160,7 @@ def _check_shot(n_qubits: int, registers: tuple[tuple[str, int], ...], unused_bi
     if registers and (total := sum(size for _, size in registers)) != width:
         raise InputError(f"the registers have {total} bits in all, but a shot has {width}")
 
-# %% ../../nbs/appendix/circuits/01_gates.ipynb #a85b979c
+# %% ../../nbs/appendix/circuits/01_gates.ipynb #c5ce3047
 @dataclass(frozen=True, repr=False)
 class Circuit:
     """Gates applied in order to `n_qubits` qubits, which start in 0 and are measured at the end.
@@ -173,6 +173,8 @@ class Circuit:
     labels: tuple[str, ...] = field(default=(), compare=False)  # what the source calls each qubit, if not its number
     registers: tuple[tuple[str, int], ...] = field(default=(), compare=False)  # the named parts of a shot, with widths
     unused_bits: tuple[int, ...] = ()  # the places in a shot that no measurement writes
+    keys: tuple[tuple[str, str], ...] = field(default=(), compare=False)  # Cirq's key for each register that it renamed
+    out_of_order: bool = field(default=False, compare=False)  # whether Cirq lists its measurements unlike its qubits
     unmeasured: tuple[str, ...] = field(default=(), kw_only=True)  # what the source calls each of them
     doubts: tuple[str, ...] = field(default=(), compare=False, kw_only=True)  # about what the source means
 

@@ -42,14 +42,14 @@ def resized(shots: Samples, n_qubits: int) -> Samples:
     words &= mask
     return replace(shots, n_qubits=n_qubits, words=words)
 
-# %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #56969493
+# %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #bffd82e1
 def _phased(state: NDArray[Any]) -> Matrix:
     """A state with the phase that gives its likeliest outcome, or the first of them, a positive amplitude."""
     largest = state[np.argmax(abs(state) > 0.999 * abs(state).max())]
     return np.asarray(state * (abs(largest) / largest), np.complex128)
 
 
-class _Window:
+class _SpareWindow:
     """Some `qubits`, of which the first came in as the spare. `array` has their outputs, then the others' inputs."""
 
     def __init__(self, qubit: int, state: Matrix) -> None:
@@ -76,13 +76,13 @@ class _Window:
                 return place, state, (state.conj() @ rows).reshape(len(self.array) // 2, -1)
         return None
 
-# %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #8515eaa3
+# %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #c1fe7e93
 _MAX_WINDOW = 5
 
 
 def _followed(gates: Sequence[Gate], start: int, n_qubits: int, width: int) -> tuple[list[Gate], list[int]] | None:
     """The gates without the qubit that starts as `start`, and the qubit on which each qubit's contents end."""
-    window, origin = _Window(start, np.array([1, 0], np.complex128)), list(range(width))
+    window, origin = _SpareWindow(start, np.array([1, 0], np.complex128)), list(range(width))
     kept: list[tuple[Gate, list[int]]] = []  # each with the qubits on which its inputs started
     for each in gates:
         if not any(qubit in window.qubits for qubit in each.qubits):
@@ -95,7 +95,7 @@ def _followed(gates: Sequence[Gate], start: int, n_qubits: int, width: int) -> t
             (place, state, matrix), (first, *others) = found, window.qubits
             kept.append((Gate("routed", tuple(others), matrix), [origin[qubit] for qubit in others]))
             spare = window.qubits[place]
-            origin[first], origin[spare], window = origin[spare], origin[first], _Window(spare, state)
+            origin[first], origin[spare], window = origin[spare], origin[first], _SpareWindow(spare, state)
     if len(window.qubits) > 1 or window.qubits[0] < n_qubits:
         return None
     ends, phase = np.argsort(origin).tolist(), np.vdot(_phased(window.array[:, 0]), window.array)
@@ -106,8 +106,8 @@ def _followed(gates: Sequence[Gate], start: int, n_qubits: int, width: int) -> t
 def _on(each: Gate, qubits: Iterable[int]) -> Gate:
     return each if (moved := tuple(qubits)) == each.qubits else Gate(each.name, moved, each.matrix, each.parameters)
 
-# %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #c7157bb5
-def _without_one_pass(gates: list[Gate], n_qubits: int, width: int) -> list[Gate]:
+# %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #4f8934d8
+def _sifted(gates: list[Gate], n_qubits: int, width: int) -> list[Gate]:
     untried = sorted({qubit for each in gates for qubit in each.qubits})
     left = sum(qubit >= n_qubits for qubit in untried)
     while untried and left:
@@ -125,12 +125,12 @@ def light_cone(gates: Sequence[Gate], qubits: Iterable[int]) -> list[Gate]:
             kept.append(each)
     return kept[::-1]
 
-# %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #11038040
+# %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #99a48a3f
 def without_spares(circuit: Circuit) -> Circuit:
     """A circuit with the same shots and as few unmeasured qubits as can be seen from its gates."""
     if not circuit.unmeasured:
         return circuit
-    n, gates = circuit.n_qubits, _without_one_pass(list(circuit.gates), circuit.n_qubits, circuit.width)
+    n, gates = circuit.n_qubits, _sifted(list(circuit.gates), circuit.n_qubits, circuit.width)
     cone = light_cone(gates, range(n))
     used, needed = ({qubit for each in some for qubit in each.qubits if qubit >= n} for some in (gates, cone))
     if len(needed) == len(circuit.unmeasured):

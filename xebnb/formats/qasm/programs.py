@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['parse_qasm']
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #d2fc6f63
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #4df248d3
 import math
 import os
 import re
@@ -16,7 +16,7 @@ from typing import Any
 
 from ...circuits.gates import Circuit
 from ...circuits.operations import Operation, check_depth, check_size
-from ...circuits.recorder import Recorder, check_width, locating, no_amplitude, recorded_circuit
+from ...circuits.recorder import Recorder, as_of_cirq, check_width, locating, no_amplitude, recorded_circuit
 from .calls import KnownGates, Wires, broadcast, read_call, read_definition, read_loop, read_selection
 from .dialects import settled
 from xebnb.formats.qasm.expressions import (
@@ -328,7 +328,7 @@ def _header(program: _Program) -> None:
     program.tokens.version = int(version[0])
     program.tokens.expect(";")
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #0e09c432
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #85809a91
 def _include(program: _Program) -> None:
     outer, was_included = program.tokens, program.included
     if len(outer.peek()) < 3 or outer.peek()[0] not in "\"'“":
@@ -346,7 +346,8 @@ def _include(program: _Program) -> None:
     program.files.append(os.path.realpath(path))
     check_depth(program.depth + 1, "includes")
     with naming(None, prefix=f"in {name}: "):
-        inner = Tokens(read_text(path))
+        check_statements(text := read_text(path), None)
+        inner = Tokens(text)
     inner.version, program.tokens, program.included, program.depth = outer.version, inner, True, program.depth + 1
     try:
         while inner.peek():
@@ -412,7 +413,18 @@ def _statement(program: _Program) -> None:
     else:
         _apply(program)
 
-# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #32bfb71f
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #8ac2b9a1
+_KEY_COMMENT = re.compile(r"(?m)^[ \t]*+(?:creg|bit\[\d+\]) +(m\d+)(?:\[\d+\])?;[ \t]*// Measurement: (.*)")
+
+
+def _with_cirq_keys(circuit: Circuit, recorder: Recorder, text: str) -> Circuit:
+    comments = dict(_KEY_COMMENT.findall(text)) if "// Measurement: " in text else {}
+    if not comments and "// Generated from Cirq" not in text:
+        return circuit
+    keys = [(name, comments.get(name, name.removeprefix("m_"))) for name, _ in circuit.registers]
+    return as_of_cirq(circuit, recorder, keys)
+
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #a7117527
 def _read(tokens: Tokens, path: FilePath | None, gates: KnownGates) -> Circuit:
     program = _Program(tokens, os.path.dirname(path or ""), gates=gates)
     try:
@@ -421,7 +433,7 @@ def _read(tokens: Tokens, path: FilePath | None, gates: KnownGates) -> Circuit:
     except InputError as error:
         raise InputError(error.cause, path, tokens.line(tokens.statement)) from None
     with locating(program.recorder, path, tokens.line):
-        return recorded_circuit(program.recorder)
+        return _with_cirq_keys(recorded_circuit(program.recorder), program.recorder, tokens.text)
 
 
 def parse_qasm(text: str, path: FilePath | None = None) -> Circuit:
