@@ -287,7 +287,7 @@ def test_a_refusal_names_the_cause(source, message):
         xebnb.read_circuit(source)
 
 
-def test_qpy_is_refused_with_the_lines_that_load_it(tmp_path):
+def test_qpy_is_refused_with_the_lines_that_load_it(tmp_path, capsys):
     from qiskit import QuantumCircuit, qpy
 
     with open(path := tmp_path / "circuit.qpy", "wb") as file:
@@ -296,6 +296,7 @@ def test_qpy_is_refused_with_the_lines_that_load_it(tmp_path):
         xebnb.read_circuit(path)
     lines = [line.strip() for line in str(refusal.value).splitlines()[-2:]]
     assert lines == ["from qiskit import qpy", f'circuit = qpy.load(open({str(path)!r}, "rb"))[0]']
+    assert main(["plan", str(path), "-k", "1"]) == 2 and "qpy.load" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -333,6 +334,15 @@ def test_every_gate_of_pytket_has_its_own_matrix():
                 theirs.append(alone)
                 tried += 1
         assert tried and np.allclose(state_vector(xebnb.read_circuit(theirs)), theirs.get_statevector()), name
+
+
+def test_a_saved_circuit_of_pytket_is_recognised_by_commands_and_in_folders(tmp_path):
+    from pytket import Circuit
+
+    (path := tmp_path / "flip.json").write_text(json.dumps(Circuit(2).X(1).measure_all().to_dict()))
+    (tmp_path / "flip.txt").write_text("01\n" * 20)
+    assert not main(["plan", str(path), "-k", "1", "--steps", "10"])
+    assert xebnb.verify_all(tmp_path, store=False).circuits[0]["returns"] == 20
 
 
 def test_boxes_permutations_and_registers_of_pytket():

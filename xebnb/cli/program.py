@@ -31,8 +31,8 @@ def count(text: str) -> int:
 def _qubits(text: str) -> list[int]:
     return [count(word) for word in text.replace(",", " ").split()]
 
-# %% ../../nbs/appendix/cli/01_program.ipynb #967a4d80
-_CIRCUIT = "a circuit: qsim, OpenQASM 2 or 3, Cirq JSON or a Cirq script"
+# %% ../../nbs/appendix/cli/01_program.ipynb #d1377da2
+_CIRCUIT = "a circuit: qsim, OpenQASM 2 or 3, Cirq or pytket JSON, a Cirq script"
 _SAMPLES = "its shots: text, CSV, JSON or .npy"
 _LINES = "gets 'bits real imag' for each shot"
 _MEMORY = "the budget, such as 4GiB (default: the plan's, or up to half of what is free)"

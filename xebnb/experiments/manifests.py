@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['column_name', 'kind_of_input', 'is_path', 'is_bits', 'called', 'list_pairs', 'is_manifest']
 
-# %% ../../nbs/appendix/experiments/02_manifests.ipynb #70c9176a
+# %% ../../nbs/appendix/experiments/02_manifests.ipynb #41b5a08d
 import csv
 import os
 import re
@@ -28,9 +28,10 @@ from xebnb.experiments.matching import (
     some_of,
     takes_outcome,
 )
+from ..formats.circuit_sources import QPY_MAGIC, is_json_circuit
 from ..formats.outcomes import ideal_beside
 from ..support.errors import InputError
-from ..support.files import FilePath, parse_json, read_text
+from ..support.files import FilePath, Peeked, parse_json, read_text
 
 # %% ../../nbs/appendix/experiments/02_manifests.ipynb #e7199c0c
 def column_name(title: object) -> str:
@@ -82,16 +83,18 @@ def _json_rows(text: str, path: FilePath) -> list[_Row]:
         raise InputError(f"{cause}; to verify one circuit, give its shots too", path)
     return [(None, row) for row in content]
 
-# %% ../../nbs/appendix/experiments/02_manifests.ipynb #3d5a98b1
+# %% ../../nbs/appendix/experiments/02_manifests.ipynb #abb98081
 def kind_of_input(path: FilePath) -> str:
     """What a path holds: a "set" of circuits, a bare "network", or else, it must be hoped, a "circuit"."""
     if not os.path.isfile(path):
         return "set" if os.path.isdir(path) else "circuit"
-    if not (text := read_text(path)).lstrip().startswith(("[", "{")):
+    if (file := Peeked(path)).start.startswith(QPY_MAGIC) or is_json_circuit(text := file.start_of_text()):
+        return "circuit"
+    if not text.lstrip().startswith(("[", "{")):
         with suppress(InputError, csv.Error):
-            _header(text.split("\n", 100), path)
+            _header(text.replace("\xa0", " ").splitlines()[:100], path)
             return "set"
-    elif '"cirq_type"' not in text:
+    elif '"cirq_type"' not in (text := read_text(file)):
         lists_circuits = re.search(r'\A\s*\[|"circuits?[ _a-z]*"\s*:', text, re.IGNORECASE)
         return "set" if lists_circuits and '"size_dict"' not in text else "network"
     return "circuit"

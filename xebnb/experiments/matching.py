@@ -172,7 +172,7 @@ def _walk(folder: Path, problems: list[InputError], above: tuple[str, ...] = ())
         elif os.path.realpath(path) not in above:
             yield from _walk(path, problems, above)
 
-# %% ../../nbs/appendix/experiments/01_matching.ipynb #9e5b8389
+# %% ../../nbs/appendix/experiments/01_matching.ipynb #c0c9a413
 class _File(NamedTuple):
     path: Path
     relative: str
@@ -184,7 +184,7 @@ class _File(NamedTuple):
         return self.role, self.parsed.word, self.parsed.extension
 
 
-_CIRQ_CIRCUIT = rb'"cirq_type"\s*:\s*"(Frozen)?Circuit"'
+_JSON_CIRCUIT = rb'"cirq_type"\s*:\s*"(Frozen)?Circuit"|"commands"\s*:\s*\['
 
 
 def _mentions(path: Path, pattern: bytes) -> bool:
@@ -198,7 +198,7 @@ def _files(folder: Path, roles: Sequence[str], problems: list[InputError]) -> It
     for path in _walk(folder, problems):
         parsed = parse_file_name(relative := path.relative_to(folder).as_posix())
         possible = parsed.roles
-        if len(possible) > 1 and parsed.extension == ".json" and _mentions(path, _CIRQ_CIRCUIT):
+        if len(possible) > 1 and parsed.extension == ".json" and _mentions(path, _JSON_CIRCUIT):
             possible = ("circuit",)
         elif len(possible) > 1:
             possible = tuple(roles) if list(roles) in (["amplitudes"], ["ideal"]) else ("samples",)
