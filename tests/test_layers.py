@@ -23,7 +23,7 @@ MAY_IMPORT = {
     "runs": "support networks planning contraction gpu schedule cpu cuda",
     "analysis": "support circuits formats",
     "api": "support circuits formats networks planning contraction schedule cpu runs analysis",
-    "sampling": "support circuits formats networks planning schedule api",
+    "sampling": "support circuits formats networks planning contraction schedule api",
     "experiments": "support circuits formats networks planning runs analysis api",
     "design": "support circuits formats planning analysis api experiments",
     "cli": "support circuits formats networks planning contraction schedule cuda runs analysis api sampling "

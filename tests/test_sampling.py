@@ -8,7 +8,7 @@ import xebnb
 from xebnb import Circuit, Gate, InputError, Samples
 from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import state_vector
-from xebnb.sampling.methods import first_ceiling, survey
+from xebnb.sampling.methods import Weights, first_ceiling
 
 
 def p_value(shots, probabilities):
@@ -90,7 +90,7 @@ def test_the_bound_covers_the_true_error():
         population = rng.lognormal(0, spread, 10**6)
         population /= population.mean()
         for _ in range(5):
-            found = survey(rng.choice(population, 2000), 6)
+            found = Weights(6).add(rng.choice(population, 2000)).survey()
             assert found.ceiling >= first_ceiling(6)
             assert np.maximum(population - found.ceiling, 0).mean() <= found.error_bound
 

@@ -13,18 +13,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..support.errors import InputError, check_number
 
-# %% ../../nbs/appendix/analysis/01_checks.ipynb #0d9c0838
+# %% ../../nbs/appendix/analysis/01_checks.ipynb #d2f58fb5
 def weighted_shots(x: ArrayLike, counts: ArrayLike | None = None) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Check values of x = 2^n p and their counts, and return both without the rows whose count is 0."""
     if np.iscomplexobj(x):
         raise InputError("expected x = 2^n p, but found complex numbers: pass amplitudes through scaled_probabilities")
     values = np.asarray(x, dtype=np.float64)
-    weights = np.ones(values.shape) if counts is None else np.asarray(counts, dtype=np.float64)
+    weights = np.broadcast_to(1.0, values.shape) if counts is None else np.asarray(counts, dtype=np.float64)
     if values.ndim != 1 or weights.shape != values.shape:
         raise InputError(f"x and its counts must be lists of one length, not of shapes {values.shape}, {weights.shape}")
     if not (values >= 0).all():
         raise InputError("probabilities must not be negative or NaN")
-    if not (np.isfinite(weights) & (weights >= 0) & (weights == np.floor(weights))).all():
+    if (weights == 1).all():  # as for a list of shots, whose weights then take no memory
+        weights = np.broadcast_to(1.0, values.shape)
+    elif not (np.isfinite(weights) & (weights >= 0) & (weights == np.floor(weights))).all():
         raise InputError("counts must be whole numbers, and not negative")
     if not weights.any():
         raise InputError("there are no shots to estimate a fidelity from")

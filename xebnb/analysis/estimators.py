@@ -6,7 +6,7 @@
 __all__ = ['Bounds', 'FLAT', 'scaled_probabilities', 'Estimate', 'linear', 'logarithmic', 'heavy_output', 'fisher_information',
            'max_likelihood', 'collision_ratio', 'unbiased_linear']
 
-# %% ../../nbs/5_xeb/02_estimators.ipynb #2d34b78b
+# %% ../../nbs/5_xeb/02_estimators.ipynb #93c144b0
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .checks import for_json, normal_reach, weighted_shots
+from ..circuits.samples import row_blocks
 from ..support.errors import InputError, check_number
 
 # %% ../../nbs/5_xeb/02_estimators.ipynb #3a614b65
@@ -67,16 +68,17 @@ class Estimate:
         decimals = max(0, 2 - math.floor(math.log10(self.stderr)))
         return f"{self.value:.{decimals}f} ± {self.stderr:.{decimals}f}"
 
-# %% ../../nbs/5_xeb/02_estimators.ipynb #a53c1ace
+# %% ../../nbs/5_xeb/02_estimators.ipynb #dcb99751
 def _average(scores: NDArray[np.float64], weights: NDArray[np.float64], a: float, b: float) -> Estimate:
     shots, lowest, highest = float(weights.sum()), float(scores.min()), float(scores.max())
     if math.isinf(lowest) or math.isinf(highest):
         return Estimate(lowest + highest, math.nan, math.nan)
     # In units of a power of two near the largest score, sums and squares cannot overflow.
     unit = math.ldexp(0.5, math.frexp(max(-lowest, highest, 1.0))[1])
-    scores = scores / unit
-    mean = float((weights * scores).sum()) / shots
-    variance = float((weights * (scores - mean) ** 2).sum()) / (shots - 1) if shots > 1 else math.nan
+    blocks = list(row_blocks(len(scores)))
+    mean = sum(float((weights[rows] * (scores[rows] / unit)).sum()) for rows in blocks) / shots
+    squares = sum(float((weights[rows] * (scores[rows] / unit - mean) ** 2).sum()) for rows in blocks)
+    variance = squares / (shots - 1) if shots > 1 else math.nan
     fidelity = min(max(unit * mean, 0.0), 1.0)
     model_variance = a + b * fidelity - fidelity**2
     return Estimate(unit * mean, unit * math.sqrt(variance / shots), math.sqrt(model_variance / shots))
@@ -101,12 +103,16 @@ def heavy_output(x: ArrayLike, counts: ArrayLike | None = None) -> Estimate:
     median = math.log(2)
     return _average(np.where(values >= median, 1 / median, -1 / median), weights, 1 / median**2, 0)
 
-# %% ../../nbs/5_xeb/02_estimators.ipynb #b7ee74b0
+# %% ../../nbs/5_xeb/02_estimators.ipynb #cfadad20
 def _likelihood_root(poles: NDArray[np.float64], weights: NDArray[np.float64]) -> tuple[float, float]:
-    low, high, fidelity = float(poles[poles <= 0].max()), float(poles[poles > 0].min()), 0.5
+    low = float(poles.max(where=poles <= 0, initial=-math.inf))
+    high, fidelity = float(poles.min(where=poles > 0, initial=math.inf)), 0.5
     for _ in range(200):
-        terms = 1 / (fidelity - poles)
-        score, information = float(np.einsum("i,i", weights, terms)), float(np.einsum("i,i,i", weights, terms, terms))
+        score = information = 0.0
+        for rows in row_blocks(len(poles)):
+            terms = 1 / (fidelity - poles[rows])
+            score += float(np.einsum("i,i", weights[rows], terms))
+            information += float(np.einsum("i,i,i", weights[rows], terms, terms))
         low, high = (fidelity, high) if score > 0 else (low, fidelity)
         newton = fidelity + score / information
         step = newton if low < newton < high else (low + high) / 2
@@ -122,14 +128,14 @@ def fisher_information(fidelity: float) -> float:
     x = np.exp(np.arange(-40, 4.5, step))
     return step * float(np.sum(x * (x - 1) ** 2 * np.exp(-x) / (1 - fidelity + fidelity * x)))
 
-# %% ../../nbs/5_xeb/02_estimators.ipynb #56a95fd5
+# %% ../../nbs/5_xeb/02_estimators.ipynb #c58cd31c
 def max_likelihood(x: ArrayLike, counts: ArrayLike | None = None) -> Estimate:
     """The likeliest fidelity of shots with x = 2^n p. It is NaN unless some have x < 1 and some x > 1."""
     values, weights = weighted_shots(x, counts)
     if not values.min() < 1 < values.max():
         return Estimate(math.nan, math.nan, math.nan)
     with np.errstate(divide="ignore"):  # x = 1 tells nothing: its pole is at infinity
-        fidelity, information = _likelihood_root(1 / (1 - values), weights)
+        fidelity, information = _likelihood_root(np.reciprocal(gaps := 1 - values, out=gaps), weights)
     expected = float(weights.sum()) * fisher_information(min(max(fidelity, 0.0), 1.0))
     return Estimate(fidelity, information**-0.5, expected**-0.5)
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plot_histogram', 'plot_convergence', 'plot_instances', 'plot_qubits', 'Decay', 'fit_decay', 'plot_depths']
 
-# %% ../../nbs/appendix/analysis/03_figures.ipynb #f36606fd
+# %% ../../nbs/appendix/analysis/03_figures.ipynb #05061a74
 import math
 import warnings
 from collections.abc import Iterable, Mapping
@@ -18,17 +18,19 @@ from numpy.typing import ArrayLike, NDArray
 from .checks import weighted_shots
 from .estimators import Estimate, linear
 from .pooling import ResultDict, column, pool, records_of
+from ..circuits.samples import row_blocks
 from ..support.display import axes_or_new
 from ..support.errors import InputError, check_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/appendix/analysis/03_figures.ipynb #af7bf407
+# %% ../../nbs/appendix/analysis/03_figures.ipynb #9daaedf3
 def _density(x: NDArray[np.float64], weights: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     shots = float(weights.sum())
     reach, bins = min(max(math.ceil(math.log(shots)), 5), 14), min(max(round(2 * shots ** (1 / 3)), 8), 60)
-    totals, edges = np.histogram(x, bins=bins, range=(0, reach), weights=weights)
+    edges = np.linspace(0, reach, bins + 1)
+    totals = sum(np.histogram(x[rows], bins, (0, reach), weights=weights[rows])[0] for rows in row_blocks(len(x)))
     return totals / (shots * np.diff(edges)), edges
 
 # %% ../../nbs/appendix/analysis/03_figures.ipynb #6a5504d3
@@ -52,13 +54,13 @@ def plot_histogram(
     ax.legend(frameon=False)
     return ax
 
-# %% ../../nbs/appendix/analysis/03_figures.ipynb #0820a843
+# %% ../../nbs/appendix/analysis/03_figures.ipynb #62bd5274
 def _running(x: NDArray[np.float64], weights: NDArray[np.float64], seed: int) -> NDArray[np.float64]:
     """Rows of (shots, linear XEB) for ever larger parts of the shots."""
     shots = int(weights.sum())
     sizes = np.unique(np.geomspace(min(10, max(shots // 4, 1)), shots, 80).round().astype(np.int64))
     if weights.max() == 1:
-        return np.column_stack([sizes, np.cumsum(x)[sizes - 1] / sizes - 1])
+        return np.column_stack([sizes, np.add.reduceat(x, [0, *sizes[:-1]]).cumsum() / sizes - 1])
     rng, kept, points = np.random.default_rng(seed), weights.astype(np.int64), []
     for size in sizes[::-1]:
         kept = rng.binomial(kept, min(size / kept.sum(), 1))

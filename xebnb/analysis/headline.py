@@ -6,7 +6,7 @@
 __all__ = ['UNDEFINED', 'LEAST_QUBITS', 'TITLES', 'Moments', 'summary', 'scores', 'likeliest', 'hull', 'headline',
            'clear_of_zero']
 
-# %% ../../nbs/appendix/analysis/05_headline.ipynb #d9033623
+# %% ../../nbs/appendix/analysis/05_headline.ipynb #ccf6f0a7
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from .checks import for_json, normal_reach
 from .estimators import FLAT, Bounds, Estimate, collision_ratio, max_likelihood
 from .intervals import Rows, binned, score_interval
+from ..circuits.samples import row_blocks
 
 # %% ../../nbs/appendix/analysis/05_headline.ipynb #a9bcb4f1
 @dataclass(frozen=True)
@@ -75,9 +76,11 @@ def _departs(linear: float, log: float, qubits: int, shots: float) -> bool:
     effective = 1 / (1 / shots + math.ldexp(1 + 4 * fidelity**2, -qubits))
     return effective * _log_odds(linear, log) > 10 and not abs(linear - log) < 0.025 * (0.5 + fidelity)
 
-# %% ../../nbs/appendix/analysis/05_headline.ipynb #86788ab5
+# %% ../../nbs/appendix/analysis/05_headline.ipynb #125a9eeb
 def summary(x: NDArray[np.float64], weights: NDArray[np.float64]) -> Rows:
     """A few rows with the likelihood of all these shots."""
+    if len(blocks := list(row_blocks(len(x)))) > 1:
+        x, weights = np.hstack([summary(x[rows], weights[rows]) for rows in blocks])
     x = np.minimum(x, 1e15)
     return binned(x, weights, 16 * np.arcsinh(np.log(np.maximum(x, 1e-9)) / 1.5))
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ESTIMATORS', 'components', 'circuit_on', 'samples_on', 'Patch', 'product']
 
-# %% ../../nbs/5_xeb/06_patches.ipynb #204c5893
+# %% ../../nbs/5_xeb/06_patches.ipynb #dd514461
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -21,7 +21,7 @@ from .distribution import porter_thomas_test
 from .estimators import Estimate
 from .headline import Moments, headline, likeliest, summary
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples, pack_bits
+from ..circuits.samples import Samples, pack_bits, row_blocks, rows_of
 
 # %% ../../nbs/5_xeb/06_patches.ipynb #22294569
 def components(circuit: Circuit) -> list[tuple[int, ...]]:
@@ -36,7 +36,7 @@ def components(circuit: Circuit) -> list[tuple[int, ...]]:
                     group_of[member] = large
     return sorted(tuple(sorted(group)) for qubit, group in enumerate(group_of) if group[0] == qubit)
 
-# %% ../../nbs/5_xeb/06_patches.ipynb #4092ec69
+# %% ../../nbs/5_xeb/06_patches.ipynb #90801a74
 def circuit_on(circuit: Circuit, qubits: Sequence[int]) -> Circuit:
     """The gates of one component, with its `qubits` renumbered from 0."""
     place = {qubit: index for index, qubit in enumerate(qubits)}
@@ -46,8 +46,7 @@ def circuit_on(circuit: Circuit, qubits: Sequence[int]) -> Circuit:
 
 def samples_on(samples: Samples, qubits: Sequence[int]) -> Samples:
     """The bits of these `qubits` alone, row by row."""
-    blocks = (slice(start, start + 2**16) for start in range(0, max(len(samples), 1), 2**16))
-    parts = (Samples(samples.n_qubits, samples.words[rows], samples.counts[rows]).bits() for rows in blocks)
+    parts = (rows_of(samples, rows).bits() for rows in row_blocks(max(len(samples), 1)))
     return Samples(len(qubits), np.concatenate([pack_bits(bits[:, list(qubits)]) for bits in parts]), samples.counts)
 
 # %% ../../nbs/5_xeb/06_patches.ipynb #4f2c96db

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['circuit_task', 'amplitude_task', 'amplitudes']
 
-# %% ../../nbs/6_interface/03_amplitudes.ipynb #5cb2775f
+# %% ../../nbs/6_interface/03_amplitudes.ipynb #07dc5d7b
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Unpack
@@ -18,7 +18,7 @@ from .fitting import diagrams_of, keys_to_plan_for, network_for, networks_of, re
 from .open_qubits import open_qubits_for
 from .options import Options
 from .planner import search_plan
-from .settings import Settings
+from .settings import Settings, check_rows
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..cpu.machine import usable_memory
@@ -49,7 +49,7 @@ def circuit_task(circuit: Circuit, shots: Samples, settings: Settings, open_qubi
 
     return Task(search, bind)
 
-# %% ../../nbs/6_interface/03_amplitudes.ipynb #9cd10003
+# %% ../../nbs/6_interface/03_amplitudes.ipynb #967046e4
 def amplitude_task(
     circuit: CircuitLike,
     samples: SamplesLike,
@@ -60,6 +60,7 @@ def amplitude_task(
 ) -> tuple[Task, Samples, tuple[int, ...]]:
     """The task for these arguments of `amplitudes`, with its shots and its open qubits."""
     shots = keys = read_samples(samples, circuit=(circuit := read_circuit(circuit)), bit_order=bit_order)
+    check_rows(settings, shots)
     qubits = open_qubits_for(circuit, len(shots), settings, open_qubits)
     if initial_state is not None:
         circuit, keys = with_inputs(circuit, shots, read_initial_state(initial_state, circuit, bit_order))

@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['Variants', 'predict', 'plan_of_job', 'priced_for', 'SearchOptions', 'Planner', 'plan_with_gain', 'search_plan']
 
-# %% ../../nbs/appendix/engine/02_planner.ipynb #671689ba
+# %% ../../nbs/appendix/engine/02_planner.ipynb #5286bbd3
 import bisect
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -28,7 +29,7 @@ from ..planning.population import Population
 from ..planning.search import Effort, Search
 from ..planning.state import Candidate, Problem
 from ..schedule.arena import Schedule
-from ..schedule.jobs import Job, arena_budget, schedules
+from ..schedule.jobs import Job, arena_budget, fit, schedules
 from ..support.errors import InputError, check_choice, check_number
 from ..support.progress import progress_bar, say
 from ..support.units import format_bytes
@@ -320,20 +321,38 @@ class Planner:
         source = self._single if alone and plan.k > 1 and plan.tree is alone.tree else search.population
         return replace(plan, history=_thinned(search.history), spread=source.spread)
 
-# %% ../../nbs/appendix/engine/02_planner.ipynb #6979b2e8
+# %% ../../nbs/appendix/engine/02_planner.ipynb #5a79025d
+def _fitted(plan: Plan, settings: Settings) -> Plan:
+    """A plan with the figures that it has on this machine and these threads."""
+    budget_bytes = arena_budget(settings.memory_bytes, plan.k)
+    schedule, ranges = fit(plan, max(plan.k, 1), settings.backend.traits, budget_bytes)
+    plan = replace(plan, key_ranges=ranges, peak_bytes=schedule.emulate().peak_bytes)
+    return _priced(plan, schedule, count_rows(plan.diagram, plan.tree, schedule.k), ranges, settings)
+
+
+def _searched(
+    variants: Variants, k: int, settings: Settings, searching: SearchOptions, gain: bool
+) -> tuple[Plan, bool]:
+    """The plan, and whether Ctrl-C ended the search."""
+    if searching.steps is not None and settings.backend_name != "gpu":
+        planner = Planner(variants, k, replace(settings, typical=True), searching, gain=gain)
+        with suppress(InputError):  # a tight budget may not hold that plan with the scratch space of many threads
+            return _fitted(planner.run(), settings), planner.search.interrupted
+    planner = Planner(variants, k, settings, searching, gain=gain)
+    return planner.run(), planner.search.interrupted
+
+# %% ../../nbs/appendix/engine/02_planner.ipynb #418a0c37
 def plan_with_gain(variants: Variants, k: int, settings: Settings, searching: SearchOptions) -> Plan:
     """The plan of a search that was asked for."""
-    planner = Planner(variants, k, settings, searching, gain=True)
-    plan = planner.run()
-    if planner.search.interrupted:
+    plan, interrupted = _searched(variants, k, settings, searching, gain=True)
+    if interrupted:
         say("interrupted: this is the best plan so far")
     return plan
 
 
 def search_plan(variants: Variants, k: int, settings: Settings, searching: SearchOptions | None = None) -> Plan:
     """The plan of a search that is a part of a larger piece of work."""
-    planner = Planner(variants, k, settings, searching or SearchOptions())
-    plan = planner.run()
-    if planner.search.interrupted:
+    plan, interrupted = _searched(variants, k, settings, searching or SearchOptions(), gain=False)
+    if interrupted:
         raise KeyboardInterrupt
     return plan

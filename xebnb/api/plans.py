@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plan']
 
-# %% ../../nbs/6_interface/02_plans.ipynb #b70b1c3a
+# %% ../../nbs/6_interface/02_plans.ipynb #1cfdd8a5
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -16,7 +16,7 @@ from .fitting import check_fit, diagrams_of, keys_to_plan_for, network_for, netw
 from .open_qubits import open_qubits_for
 from .options import Options
 from .planner import SearchOptions, plan_with_gain, priced_for
-from .settings import Settings
+from .settings import Settings, check_rows
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..formats.circuit_sources import read_circuit
@@ -27,10 +27,12 @@ from ..planning.plan import Plan
 from ..support.errors import InputError, checked_count
 from ..support.files import FilePath
 
-# %% ../../nbs/6_interface/02_plans.ipynb #69302653
+# %% ../../nbs/6_interface/02_plans.ipynb #56c826a4
 def _plan_circuit(
     circuit: Circuit, keys: Samples | int, qubits: tuple[int, ...], settings: Settings, searching: SearchOptions
 ) -> Plan:
+    if not isinstance(keys, int):
+        check_rows(settings, keys)
     networks = networks_of(circuit, qubits)
     if earlier := settings.plan:
         networks[earlier.fusion or "full"] = network_for(earlier, circuit, settings.plan_path, qubits, None)
@@ -38,7 +40,7 @@ def _plan_circuit(
     best = replace(plan_with_gain(diagrams_of(networks), k, settings, searching), open_qubits=qubits)
     return best if isinstance(keys, int) else priced_for(best, networks[best.fusion].keys(keys), settings)
 
-# %% ../../nbs/6_interface/02_plans.ipynb #1ddfd254
+# %% ../../nbs/6_interface/02_plans.ipynb #debf7bf2
 def plan(
     circuit: CircuitLike | Diagram,
     samples: SamplesLike | int,
@@ -66,11 +68,11 @@ def plan(
 ) -> Plan:
     """Search for the best way to compute the amplitudes of `samples`, or of that many random bitstrings.
 
-    The search takes `seconds`, or tries `steps` rotations; with `steps` the same `seed` gives the same plan. Ctrl-C
-    returns the best so far. The `objective` is "time" on the `device` ("cpu", "V100", "A100", "H100"), or "cost":
-    C + `alpha`·RW, with `alpha` 0 unless given. `beta` and `p` are the paper's, and `method` is "anneal" or "climb".
-    It continues from a `plan`, or from another optimiser's tree as `start`. With `open_count` it chooses so many cheap
-    qubits to leave open, and the plan's `open_qubits` names them. Other options are as in `amplitudes`.
+    The search takes `seconds`, or tries `steps` rotations; with `steps` the same `seed` and `memory` give the same
+    plan. Ctrl-C returns the best so far. The `objective` is "time" on the `device` ("cpu", "V100", "A100", "H100"), or
+    "cost": C + `alpha`·RW, with `alpha` 0 unless given. `beta` and `p` are the paper's, and `method` is "anneal" or
+    "climb". It continues from a `plan`, or from another optimiser's tree as `start`. With `open_count` it chooses so
+    many cheap qubits to leave open, and the plan's `open_qubits` names them. Other options are as in `amplitudes`.
     """
     machine: Options = {"threads": threads, "precision": precision, "backend": backend, "progress": progress}
     searching = SearchOptions(

@@ -6,7 +6,7 @@
 __all__ = ['CERTAIN', 'Background', 'about_circuit', 'scaled', 'certain_outcome', 'remark_lines', 'Verification', 'rebuilt',
            'given_values', 'given_outcome', 'check_analysis_options']
 
-# %% ../../nbs/appendix/engine/06_results.ipynb #2ff35866
+# %% ../../nbs/appendix/engine/06_results.ipynb #a0d2deb7
 import html
 import math
 import os
@@ -27,7 +27,7 @@ from ..analysis.patches import Patch, product
 from ..analysis.records import estimate_of, with_interval
 from .engine import Timings
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples
+from ..circuits.samples import Samples, row_blocks
 from ..formats.inputs import shots_from
 from ..formats.outcomes import ideal_beside, read_ideal
 from ..planning.plan import Plan
@@ -138,7 +138,7 @@ def remark_lines(warnings: Iterable[str], notes: Iterable[str]) -> list[str]:
     """The lines that follow a table."""
     return [*(f"Warning: {text}" for text in warnings), *(f"Note: {text}" for text in notes)]
 
-# %% ../../nbs/appendix/engine/06_results.ipynb #48c4129f
+# %% ../../nbs/appendix/engine/06_results.ipynb #ce242150
 def _judged(samples: Samples, whole: Patch, known: Background) -> tuple[str, Estimate, list[Remark]]:
     if known.ideal:
         fidelity = return_probability(int(samples.counts @ is_outcome(samples, known.ideal)), samples.shots)
@@ -151,7 +151,8 @@ def _judged(samples: Samples, whole: Patch, known: Background) -> tuple[str, Est
 
 
 def _plot_wrong_bits(samples: Samples, ideal: Samples, ax: "Axes | None") -> "Axes":
-    wrong = np.unpackbits((samples.words ^ ideal.words).view(np.uint8), axis=1).sum(axis=1, dtype=np.int64)
+    differences = ((samples.words[rows] ^ ideal.words).view(np.uint8) for rows in row_blocks(len(samples)))
+    wrong = np.concatenate([np.unpackbits(each, axis=1).sum(axis=1, dtype=np.int64) for each in differences])
     shares, ax = np.bincount(wrong, samples.counts) / samples.shots, axes_or_new(ax)
     ax.bar(range(len(shares)), shares, color=["C3", *["C0"] * (len(shares) - 1)])
     ax.set(xlabel="bits that differ from the ideal outcome", ylabel="share of the shots")

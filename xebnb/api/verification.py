@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['verify']
 
-# %% ../../nbs/6_interface/04_verification.ipynb #a4272c50
+# %% ../../nbs/6_interface/04_verification.ipynb #f129a3a1
 import os
 from dataclasses import replace
 from typing import Any, Unpack
@@ -13,7 +13,7 @@ from typing import Any, Unpack
 from ..analysis.diagnosis import is_outcome
 from ..analysis.error_model import ErrorModel
 from .amplitudes import circuit_task
-from .background import background, check_possible
+from .background import background, check_analysis, check_possible
 from .engine import Timings, run_task
 from .options import Options
 from .results import Background, Verification, about_circuit, given_outcome, given_values
@@ -22,7 +22,7 @@ from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike, SamplesLike, read_samples
 from ..support.errors import InputError
 
-# %% ../../nbs/6_interface/04_verification.ipynb #d5b36333
+# %% ../../nbs/6_interface/04_verification.ipynb #eaaccb06
 def verify(
     circuit: CircuitLike = None,
     samples: SamplesLike = None,
@@ -52,6 +52,8 @@ def verify(
         raise InputError("there are no shots to verify", samples if isinstance(samples, str | os.PathLike) else None)
     shots, outcome = given_outcome(circuit, shots, ideal, samples, amplitudes)
     check_possible(circuit, error_model, None if outcome else unbiased, settings)
+    contracted = circuit is not None and not outcome and amplitudes is None
+    check_analysis(None if outcome else circuit, shots, settings, contracted=contracted)
     about = about_circuit(circuit, error_model)
     if outcome:
         return Verification(shots, 1.0 * is_outcome(shots, outcome), background=Background(ideal=outcome, **about))
@@ -59,5 +61,6 @@ def verify(
     if values is None:
         run = run_task(circuit_task(circuit, shots, settings), settings)
         values, plan, timings = run.values, run.plan, Timings(run)
+        del run  # and with it the sorted keys
     known = background(circuit, shots, values, settings, unbiased, given=plan is None)
     return Verification(shots, values, plan, timings, replace(known, **about))

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['run', 'merge']
 
-# %% ../../nbs/appendix/cli/03_amplitudes.ipynb #2fff8855
+# %% ../../nbs/appendix/cli/03_amplitudes.ipynb #3f95b608
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,20 +15,24 @@ from numpy.typing import NDArray
 from ..api.amplitudes import amplitude_task
 from ..api.engine import run_task
 from ..api.settings import Settings
-from ..circuits.samples import Samples, pack_bits
-from ..formats.shots.text import write_amplitudes
+from ..circuits.samples import Samples, pack_bits, row_blocks
+from ..formats.shots.text import write_parts
 from ..networks.batches import all_members
 from ..runs.identity import Identity
 from ..runs.shares import add_shares, parse_share, write_share
 from ..support.errors import InputError
 from ..support.files import check_output
 
-# %% ../../nbs/appendix/cli/03_amplitudes.ipynb #ce3f9d15
+# %% ../../nbs/appendix/cli/03_amplitudes.ipynb #25779ad5
 def _write(words: NDArray[np.uint64], values: NDArray[np.complex128], notes: dict[str, Any], output: str) -> None:
     own = pack_bits(np.ones((1, notes["qubits"]), np.uint8))
-    shots = Samples(notes["qubits"], words[:, : own.shape[1]] & own, np.ones(len(words), np.int64))
-    lines = all_members(shots, tuple(notes.get("open_qubits", ())))
-    write_amplitudes(lines, values.ravel(), output, bit_order=notes["bit_order"])
+    qubits = tuple(notes.get("open_qubits", ()))
+
+    def lines(rows: slice) -> Samples:
+        shots = Samples(notes["qubits"], words[rows, : own.shape[1]] & own, np.ones(len(words[rows]), np.int64))
+        return replace(all_members(shots, qubits), amplitudes=values[rows].ravel())
+
+    write_parts(map(lines, row_blocks(len(words), max(2**16 >> len(qubits), 1))), output, notes["bit_order"])
 
 # %% ../../nbs/appendix/cli/03_amplitudes.ipynb #e259891f
 def run(circuit: str, samples: str, output: str, part: str | None = None, **options: Any) -> None:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['VERSION', 'Experiment', 'announce', 'each_alone', 'verify_all']
 
-# %% ../../nbs/appendix/experiments/08_batch.ipynb #f40c509b
+# %% ../../nbs/appendix/experiments/08_batch.ipynb #9f81d232
 import html
 import itertools
 import json
@@ -27,7 +27,7 @@ from ..analysis.cross_checks import plot_cross_checks
 from ..analysis.error_model import ErrorModel
 from ..analysis.patches import components
 from ..analysis.records import rescored
-from ..api.background import background, check_possible
+from ..api.background import background, check_analysis, check_possible
 from ..api.fitting import keys_to_plan_for
 from ..api.options import Options
 from ..api.results import Verification, check_analysis_options, given_values, rebuilt, remark_lines
@@ -237,7 +237,7 @@ def _contracted(
         plans.add(circuit, result.plan)
     return result
 
-# %% ../../nbs/appendix/experiments/08_batch.ipynb #485a1ddb
+# %% ../../nbs/appendix/experiments/08_batch.ipynb #80dc64db
 @dataclass(frozen=True)
 class _Verifier:
     store: Store
@@ -251,6 +251,7 @@ class _Verifier:
         if pair.ideal is not None:
             return result_of(verify(circuit, opened.shots(), ideal=pair.ideal), seed), False
         shots, given = given_values(circuit, opened.shots(), pair.amplitudes, opened.bit_order)
+        check_analysis(circuit, shots, self.settings, contracted=False)
         entries = _Entries(self.store, opened, shots, self.settings, unbiased)
         values, plan = entries.amplitudes() if given is None else (given, None)
         known = None if values is None else entries.background()

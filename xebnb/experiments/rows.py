@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BINS_PER_UNIT', 'Opened', 'result_of', 'row_of', 'problem_of']
 
-# %% ../../nbs/appendix/experiments/06_rows.ipynb #e61875f2
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #338b9b5e
 import gc
 import os
 import re
@@ -19,7 +19,7 @@ import numpy as np
 from ..analysis.error_model import ErrorModel, prediction_of
 from ..api.results import Verification
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples
+from ..circuits.samples import Samples, row_blocks
 from .groups import Row
 from .manifests import called, is_bits, is_path
 from .matching import Design, Pair, design_of
@@ -114,13 +114,15 @@ class Opened:
         data = {role: source["sha256"] for role, source in self.facts["inputs"].items() if role != "circuit"}
         return key_of([self.facts["circuit_hash"], data, self.bit_order, options]) if all(data.values()) else None
 
-# %% ../../nbs/appendix/experiments/06_rows.ipynb #ec03fe6c
+# %% ../../nbs/appendix/experiments/06_rows.ipynb #43fdd9f0
 BINS_PER_UNIT, _LAST_BIN = 256, 16 * 256
 
 
 def _histogram(verification: Verification) -> list[list[int]]:
-    bins = np.minimum(verification.x, _LAST_BIN / BINS_PER_UNIT) * BINS_PER_UNIT
-    histogram = np.bincount(bins.astype(np.int64), verification.samples.counts).astype(np.int64)
+    histogram = np.zeros(_LAST_BIN + 1, np.int64)
+    for rows in row_blocks(len(verification.x)):
+        bins = np.minimum(verification.x[rows], _LAST_BIN / BINS_PER_UNIT) * BINS_PER_UNIT
+        np.add.at(histogram, bins.astype(np.int64), verification.samples.counts[rows])
     filled = np.flatnonzero(histogram)
     return [filled.tolist(), histogram[filled].tolist()]
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Amplitudes', 'read_amplitudes', 'joined']
 
-# %% ../../nbs/appendix/formats/04_amplitudes.ipynb #40226308
+# %% ../../nbs/appendix/formats/04_amplitudes.ipynb #1a78cd43
 import os
 import reprlib
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.samples import Samples, pack_bits
+from ..circuits.samples import Samples, pack_bits, row_blocks
 from .fields import Fields, parse_complex
 from .shots.columns import bit_column, is_tuple
 from .shots.expected import Expected, role_of
@@ -78,7 +78,7 @@ def _from_mapping(source: Any, expected: Expected) -> Amplitudes:
         raise InputError("keys that are numbers do not say how many bits they have: give the circuit too")
     return _checked(Amplitudes(bitstrings, values.astype(np.complex128) if role == "amplitude" else values))
 
-# %% ../../nbs/appendix/formats/04_amplitudes.ipynb #d379a6fe
+# %% ../../nbs/appendix/formats/04_amplitudes.ipynb #90533fce
 def _keys(samples: Samples) -> NDArray[Any]:
     words = samples.words
     return words[:, 0] if words.shape[1] == 1 else words.astype(">u8").view(f"S{8 * words.shape[1]}")[:, 0]
@@ -89,14 +89,16 @@ def _checked(table: Amplitudes) -> Amplitudes:
     if (bad := np.flatnonzero(~(np.abs(values) <= 1.0001) | (real & (values.real < 0)))).size:
         rule = "a probability, from 0 to 1" if real else "an amplitude, of size at most 1"
         raise InputError(f"the value of {_name(table.bitstrings, bad[0])}, {values[bad[0]]:g}, cannot be {rule}")
+    typical = np.median(np.abs(values), overwrite_input=True)
     order = np.argsort(keys := _keys(table.bitstrings), kind="stable")
-    repeats = np.flatnonzero(keys[order[1:]] == keys[order[:-1]])
-    first, second = order[repeats], order[repeats + 1]
-    scale = np.maximum(np.abs(values[first]), np.median(np.abs(values)))
-    if (bad := np.flatnonzero(np.abs(values[first] - values[second]) > 1e-3 * scale)).size:
-        one, other = first[bad[0]], second[bad[0]]
-        cause = f"{_name(table.bitstrings, one)} is listed twice, with the values {values[one]:g} and {values[other]:g}"
-        raise InputError(cause)
+    for rows in row_blocks(len(order) - 1):
+        repeats = rows.start + np.flatnonzero(keys[order[1:][rows]] == keys[order[rows]])
+        first, second = order[repeats], order[repeats + 1]
+        scale = np.maximum(np.abs(values[first]), typical)
+        if (bad := np.flatnonzero(np.abs(values[first] - values[second]) > 1e-3 * scale)).size:
+            one, other = first[bad[0]], second[bad[0]]
+            cause = f"is listed twice, with the values {values[one]:g} and {values[other]:g}"
+            raise InputError(f"{_name(table.bitstrings, one)} {cause}")
     return table
 
 # %% ../../nbs/appendix/formats/04_amplitudes.ipynb #1f1a2c83
@@ -127,13 +129,16 @@ def read_amplitudes(source: Any, *, n_qubits: int | None = None, bit_order: str 
         raise InputError(f"the amplitudes are for {source.bitstrings.n_qubits} bits, but {expected.wanted}")
     return source
 
-# %% ../../nbs/appendix/formats/04_amplitudes.ipynb #22029573
+# %% ../../nbs/appendix/formats/04_amplitudes.ipynb #d3fd35f5
 def _places(samples: Samples, among: Samples) -> NDArray[np.intp]:
     """The row of `among` that has the bitstring of each row of `samples`, or -1."""
     wanted, keys = _keys(samples), _keys(among)
-    order = np.argsort(keys, kind="stable")
-    places = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
-    return np.where(keys[places] == wanted, places, -1)
+    order, places = np.argsort(keys, kind="stable"), np.empty(len(wanted), np.intp)
+    ordered = keys[order]
+    for rows in row_blocks(len(wanted)):
+        nearest = np.minimum(np.searchsorted(ordered, wanted[rows]), len(keys) - 1)
+        places[rows] = np.where(ordered[nearest] == wanted[rows], order[nearest], -1)
+    return places
 
 
 def joined(samples: Samples, source: Any, *, bit_order: str | None = None) -> NDArray[Any]:

@@ -54,7 +54,7 @@ def open_network(closed: CircuitNetwork, qubits: tuple[int, ...]) -> CircuitNetw
     fixed = tuple(tuple(qubit for qubit in bits if qubit not in qubits) for bits in closed.bits)
     return CircuitNetwork(Network(diagram, tuple(tensors)), fixed, qubits)
 
-# %% ../../nbs/appendix/networks/03_batches.ipynb #a0c36006
+# %% ../../nbs/appendix/networks/03_batches.ipynb #49749762
 def cleared(shots: Samples, qubits: tuple[int, ...]) -> Samples:
     """`shots` with 0 in the places of `qubits`."""
     others = pack_bits(np.isin(np.arange(shots.n_qubits), qubits, invert=True).astype(np.uint8)[None])
@@ -63,9 +63,10 @@ def cleared(shots: Samples, qubits: tuple[int, ...]) -> Samples:
 
 def members(shots: Samples, qubits: tuple[int, ...], places: NDArray[np.int64]) -> Samples:
     """For each row the bitstring at this place of its batch. The first of `qubits` is the most significant."""
-    bits = shots.bits()
-    bits[:, list(qubits)] = places[:, None] >> np.arange(len(qubits))[::-1] & 1
-    return Samples.from_bits(bits)
+    words = cleared(shots, qubits).words.copy()
+    for shift, qubit in enumerate(reversed(qubits)):
+        words[:, qubit // 64] |= (places >> shift & 1).astype(np.uint64) << np.uint64(63 - qubit % 64)
+    return Samples(shots.n_qubits, words, np.ones(len(words), np.int64))
 
 
 def all_members(shots: Samples, qubits: tuple[int, ...]) -> Samples:

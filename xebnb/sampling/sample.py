@@ -5,23 +5,27 @@
 # %% auto #0
 __all__ = ['Sampled', 'sample']
 
-# %% ../../nbs/appendix/sampling/02_sample.ipynb #03b7009c
+# %% ../../nbs/appendix/sampling/02_sample.ipynb #3df7c17f
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
 
 from ..api.open_qubits import open_qubits_for
 from ..api.options import Options
-from ..api.settings import Settings
+from ..api.settings import Settings, check_room, job_bytes
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples
+from ..circuits.samples import Samples, row_blocks
 from ..circuits.state_vector import spared_bits
+from ..contraction.words import Indices, Words
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
-from .methods import Drawer, Survey, first_ceiling, gate_by_gate, survey
+from ..networks.batches import members
+from .methods import BYTES_PER_AMPLITUDE, GROUP_QUBITS, Drawer, Survey, Weights, draw_within, gate_by_gate
 from ..support.display import table_html, table_text
 from ..support.errors import InputError, check_number, checked_count
 from ..support.progress import say
@@ -47,40 +51,114 @@ class Sampled(Samples):
     def _repr_html_(self) -> str:
         return table_html(self._lines())
 
-# %% ../../nbs/appendix/sampling/02_sample.ipynb #fc3365f9
+# %% ../../nbs/appendix/sampling/02_sample.ipynb #4695374e
 _LEAST_BATCHES = 512
+_ORDERED_QUBITS = 16
 
 
 def _proposals(shots: int, ceiling: float) -> int:
     return math.ceil(ceiling * shots + 4 * math.sqrt(shots * ceiling * (ceiling - 1)))
 
 
-def _by_rejection(circuit: Circuit, k: int, qubits: tuple[int, ...], drawer: Drawer) -> tuple[Samples, Survey] | None:
-    """`k` shots, unless the distribution is too peaked."""
-    n, rng, count = circuit.n_qubits, drawer.rng, max(_proposals(k, first_ceiling(len(qubits))), _LEAST_BATCHES)
-    words, weights, uniforms = Samples.random(n, 0).words, np.zeros(0), np.zeros(0)
-    while True:
-        drawn, more = drawer.draw(circuit, Samples.random(n, count, int(rng.integers(2**63))), qubits)
-        words, weights = np.vstack([words, drawn.words]), np.append(weights, more)
-        uniforms = np.append(uniforms, rng.random(count))
-        if not np.isfinite(weights).all() or (found := survey(weights, len(qubits))).peaked:
-            return None
-        accepted = np.flatnonzero(uniforms * found.ceiling < weights)[:k]
-        if len(accepted) == k and found.error_bound <= 0.1:
-            return Samples(n, words[accepted], np.ones(k, np.int64)), found
-        count = max(_proposals(k - len(accepted), found.ceiling), len(weights) * (found.error_bound > 0.1))
+def _proposed(n: int, count: int, qubits: tuple[int, ...], at_once: int, rng: Generator) -> Iterator[Samples]:
+    """`count` uniformly random bitstrings, which are the same for any number `at_once`."""
+    leading = tuple(qubit for qubit in range(n) if qubit not in qubits)[:_ORDERED_QUBITS]
+    ends = rng.multinomial(count, np.full(2 ** len(leading), 0.5 ** len(leading))).cumsum()
+    for rows in row_blocks(count, at_once):
+        places = ends.searchsorted(np.arange(rows.start, rows.stop), "right")
+        yield members(Samples.random(n, len(places), rng), leading, places)
 
-# %% ../../nbs/appendix/sampling/02_sample.ipynb #5be02435
-def _ideal(circuit: Circuit, k: int, qubits: tuple[int, ...], drawer: Drawer) -> tuple[Samples, str, Survey | None]:
+# %% ../../nbs/appendix/sampling/02_sample.ipynb #8ee1c49b
+def _last_in_cells(numbers: NDArray[np.integer], cells: int) -> Indices:
+    last = np.full(cells, -1, np.int32)
+    for rows in row_blocks(len(numbers)):
+        np.maximum.at(last, numbers[rows] % cells, np.arange(rows.start, rows.stop, dtype=np.int32))
+    return last
+
+
+def _seating(numbers: NDArray[np.integer]) -> Indices:
+    """For each seat, the place in `numbers` of the one who gets it."""
+    seated, cells = np.empty(len(numbers), np.int32), len(numbers)
+    waiting = free = np.arange(len(numbers), dtype=np.int32)
+    while (cells := cells * 7 // 10) > 1 and len(free):
+        guests, seats = _last_in_cells(numbers, cells), _last_in_cells(free, cells)
+        guests, seats = guests[met := (guests >= 0) & (seats >= 0)], seats[met]
+        seated[free[seats]] = waiting[guests]
+        numbers, waiting, free = np.delete(numbers, guests), np.delete(waiting, guests), np.delete(free, seats)
+    seated[free] = waiting
+    return seated
+
+# %% ../../nbs/appendix/sampling/02_sample.ipynb #c694ba93
+class _Accepted:
+    """The score, the number and the shot of each proposal that may still be accepted."""
+
+    def __init__(self) -> None:
+        self._pieces: list[tuple[NDArray[np.float32], NDArray[np.integer], Words]] = []
+
+    def add(self, scores: NDArray[np.float64], first: int, words: Words, ceiling: float) -> None:
+        rows = np.flatnonzero(scores > ceiling)
+        numbers = ((first + rows) % 2**32).astype(np.uint32)
+        self._pieces.append((scores[rows].astype(np.float32), numbers, words[rows]))
+
+    def thin(self, ceiling: float) -> int:
+        """Judge all again by a higher ceiling, and count those that are left."""
+        for j, (scores, numbers, words) in enumerate(self._pieces):
+            self._pieces[j] = scores[kept := scores >= ceiling], numbers[kept], words[kept]
+        return sum(len(scores) for scores, _, _ in self._pieces)
+
+    def take(self, k: int, rng: Generator) -> Words:
+        self.thin(np.partition(np.concatenate([each[0] for each in self._pieces]), -k)[-k])
+        numbers, words = (np.concatenate([each[j] for each in self._pieces])[:k] for j in (1, 2))
+        self._pieces.clear()
+        rng.shuffle(seated := _seating(numbers))
+        return np.asarray(words[seated])
+
+# %% ../../nbs/appendix/sampling/02_sample.ipynb #1f8b715f
+def _by_rejection(
+    circuit: Circuit, k: int, qubits: tuple[int, ...], drawer: Drawer, rng: Generator
+) -> tuple[Words, Survey] | None:
+    """`k` shots, unless the distribution is too peaked."""
+    (proposing, drawing, judging, seating), weights, accepted = rng.spawn(4), Weights(len(qubits)), _Accepted()
+    count = max(_proposals(k, weights.ceiling), _LEAST_BATCHES)
+    while True:
+        for piece in _proposed(circuit.n_qubits, count, qubits, drawer.rows_at_once, proposing):
+            drawn, more = drawer.draw(circuit, piece, qubits, drawing.bit_generator.random_raw(len(piece)))
+            if not np.isfinite(more).all():
+                return None
+            first, ceiling = weights.count, weights.add(more).ceiling
+            accepted.add(more / (1 - judging.random(len(piece))), first, drawn.words, ceiling)
+        if (found := weights.survey()).peaked:
+            return None
+        if (missing := max(k - accepted.thin(found.ceiling), 0)) == 0 and found.error_bound <= 0.1:
+            return accepted.take(k, seating), found
+        count = max(_proposals(missing, found.ceiling), weights.count * (found.error_bound > 0.1))
+        count = math.ceil(2 ** (math.ceil(4 * math.log2(count)) / 4))
+
+# %% ../../nbs/appendix/sampling/02_sample.ipynb #9970a6f3
+def _from_state(circuit: Circuit, k: int, qubits: tuple[int, ...], drawer: Drawer, rng: Generator) -> Words:
+    zeros = Samples.from_bits(np.zeros((1, circuit.n_qubits), np.uint8))
+    chances, words = drawer.probabilities(circuit, zeros, qubits), zeros.words.repeat(k, axis=0)
+    for rows in row_blocks(k, drawer.rows_at_once):
+        ones = np.ones(rows.stop - rows.start, np.int64)
+        places = draw_within(chances, ones - 1, rng.bit_generator.random_raw(len(ones)))
+        words[rows] = members(Samples(circuit.n_qubits, words[rows], ones), qubits, places).words
+    return words
+
+
+def _ideal(
+    circuit: Circuit, k: int, qubits: tuple[int, ...], settings: Settings, rng: Generator
+) -> tuple[Words, str, Survey | None]:
     """`k` shots with the circuit's distribution, their method, and the survey if that is rejection."""
-    shots, settings = Samples.random(circuit.n_qubits, k), drawer.settings
-    if not k or len(qubits) == circuit.n_qubits:
-        return drawer.draw(circuit, shots, qubits)[0] if k else shots, "exact", None
-    if outcome := _by_rejection(circuit, k, qubits, drawer):
+    if not k:
+        return Samples.random(circuit.n_qubits, 0).words, "exact", None
+    drawer = Drawer(settings, k, circuit.n_qubits, max(len(qubits), GROUP_QUBITS))
+    if len(qubits) == circuit.n_qubits:
+        return _from_state(circuit, k, qubits, drawer, rng), "exact", None
+    if outcome := _by_rejection(circuit, k, qubits, drawer, rng):
         return outcome[0], "rejection", outcome[1]
     say("the distribution is too peaked for rejection sampling: sampling exactly, gate by gate")
-    drawer.settings = replace(settings, plan=None, plan_path=None, seconds=None, progress=False)
-    return gate_by_gate(circuit, k, drawer, settings.progress), "gate by gate", None
+    drawer.settings = replace(drawer.settings, plan=None, plan_path=None, seconds=None, progress=False)
+    return gate_by_gate(circuit, k, drawer, rng, settings.progress).words, "gate by gate", None
 
 
 def _check_unitary(circuit: Circuit) -> None:
@@ -88,11 +166,20 @@ def _check_unitary(circuit: Circuit) -> None:
         if np.abs(each.matrix @ each.matrix.conj().T - np.eye(len(each.matrix))).max() > 1e-5:
             raise InputError(f"gate {each.name!r} on {each.qubits} is not unitary, so there is no distribution")
 
-# %% ../../nbs/appendix/sampling/02_sample.ipynb #fee63733
+# %% ../../nbs/appendix/sampling/02_sample.ipynb #35cc0efe
 _ALL_OPEN_QUBITS = 20
 _OPEN_COUNT = 6
 
 
+def _mixed(noise: Samples, ideal: Words, spared: Words) -> Samples:
+    """`noise`, in which each row that has `spared` bits takes them from the next row of `ideal`."""
+    for rows in row_blocks(len(noise)):
+        good = rows.start + np.flatnonzero(spared[rows].any(axis=1))
+        noise.words[good] = ideal[: len(good)] & spared[good] | noise.words[good] & ~spared[good]
+        ideal = ideal[len(good) :]
+    return noise
+
+# %% ../../nbs/appendix/sampling/02_sample.ipynb #967d8b56
 def sample(
     circuit: CircuitLike,
     k: int,
@@ -110,23 +197,25 @@ def sample(
     qubits the shots are exact. Wider circuits are sampled by rejection, from batches with six open qubits unless you
     give `open_qubits`, an `open_count` or a `plan`. A distribution too peaked for that is sampled gate by gate.
 
-    The same `seed` gives the same shots, but for a rare one that rounding tips over. Options are as in `amplitudes`.
+    The same `seed` gives the same shots under any `memory`, `seconds` and `threads`, but for the rare one that rounding
+    tips over. Options are as in `amplitudes`.
     """
     k = checked_count("the number of shots", k)
     check_number("fidelity", fidelity, 0, 1)
     settings, circuit = Settings.of(**options), read_circuit(circuit)
     _check_unitary(circuit)
     n, rng = circuit.n_qubits, np.random.default_rng([settings.seed, 1])
+    check_room(settings, f"{k:,} shots", during_bytes=job_bytes(k, n))
     good = (spared := spared_bits(circuit, k, fidelity, rng)).any(axis=1)
+    alike = (spared[good] == spared[good.argmax()]).all() if k else True
+    drawn = fidelity if alike else 1.0  # at least the chance that a shot needs a draw
     if open_qubits is None and open_count is None and not settings.plan:
         open_count = n if n <= _ALL_OPEN_QUBITS else _OPEN_COUNT
     qubits = open_qubits_for(circuit, max(2 * int(good.sum()), _LEAST_BATCHES), settings, open_qubits, open_count)
-    shots = Samples.random(n, k, int(rng.integers(2**63)))
-    ideal, method, found = _ideal(circuit, int(good.sum()), qubits, Drawer(settings, rng))
-    shots.words[good] = ideal.words & spared[good] | shots.words[good] & ~spared[good]
-    drawn = (
-        fidelity if (spared[good] == spared[good][:1]).all() else 1.0
-    )  # at least the chance that a shot needs a draw
+    check_room(settings, f"batches of 2^{len(qubits)} amplitudes", during_bytes=BYTES_PER_AMPLITUDE << len(qubits))
+    noise_seed = int(rng.integers(2**63))
+    ideal, method, found = _ideal(circuit, int(good.sum()), qubits, settings, rng)
+    shots = _mixed(Samples.random(n, k, noise_seed), ideal, spared)
     error, bound = (drawn * found.error, drawn * found.error_bound) if found else (0.0, 0.0)
     made = Sampled(n, shots.words, shots.counts, fidelity=float(fidelity), method=method)
     return replace(made, truncation_error=error, truncation_bound=bound)
