@@ -1,9 +1,11 @@
 """Memory, many shots, many circuits, precision and the time to start."""
 
+import contextlib
 import itertools
 import json
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +13,17 @@ from harness import DATA, Row, circuit_path, process, rms_error, timed
 
 import xebnb
 from xebnb.analysis import SYCAMORE
+from xebnb.circuits.gates import gate
 from xebnb.contraction.tables import make_tables, sort_keys
+from xebnb.formats.qsim import write_qsim
 from xebnb.formats.shots.text import write_shots
 from xebnb.networks.fusion import circuit_network
 
 
-def memory() -> Iterator[Row]:
-    """The peak resident memory of `xebnb verify`. The plan for the largest budget is one that fills it."""
-    jobs = [(28, 500_000, 256, "time"), (30, 10_000, 1024, "time"), (28, 5_000_000, 1024, "time")]
+def _memory_of_contractions() -> Iterator[Row]:
+    """`xebnb verify` of Google's circuits. The plan for the largest budget is one that fills it."""
+    jobs = [(28, 500_000, 256, "time"), (30, 10_000, 1024, "time")]
+    jobs += [(28, 5_000_000, 128, "time"), (28, 5_000_000, 1024, "time")]
     for qubits, k, mib, objective in [*jobs, (36, 10_000, 8192, "cost")]:
         with tempfile.TemporaryDirectory() as folder:
             write_shots(xebnb.Samples.random(qubits, k), shots := Path(folder) / "shots.txt")
@@ -29,8 +34,58 @@ def memory() -> Iterator[Row]:
                 max(plans, key=lambda plan: plan.peak_bytes).save(Path(folder) / "plan.json")
                 options += ["--plan", Path(folder) / "plan.json"]
             run = process("-m", "xebnb", "verify", circuit_path(qubits), shots, *options)
-        row = {"qubits": qubits, "k": json.loads(run.output)["shots"], "budget_mib": mib}
+        row = {"command": "verify", "qubits": qubits, "k": json.loads(run.output)["shots"], "budget_mib": mib}
         yield row | {"peak_mib": run.peak_mib}
+
+
+def _twice(rows: int, columns: int, cycles: int) -> xebnb.Circuit:
+    """Two patches side by side."""
+    half, n = xebnb.random_circuit(rows, columns, cycles), rows * columns
+    moved = (replace(each, qubits=tuple(qubit + n for qubit in each.qubits)) for each in half.gates)
+    return xebnb.Circuit(2 * n, (*half.gates, *moved))
+
+
+def _write_cheap_circuits(folder: Path) -> None:
+    """Circuits that are quick to contract, each named by its qubits: for each way to sample, and two in patches."""
+    leaning = [gate("ry", qubit, parameters=[0.9]) for qubit in range(23)] + [gate("cz", q, q + 1) for q in range(22)]
+    circuits = [xebnb.random_circuit(*shape) for shape in ((4, 5, 10), (4, 6, 8), (2, 15, 8))]
+    for each in (*circuits, xebnb.Circuit(23, tuple(leaning)), _twice(2, 11, 8), _twice(1, 11, 30)):
+        write_qsim(each, folder / f"{each.n_qubits}.qsim")
+
+
+_COMMANDS = [  # with their qubits and budgets in MiB
+    ("sample, exact", 20, [128], "sample 20.qsim -k {k} -o out.txt"),
+    ("sample, by rejection", 24, [128, 1024], "sample 24.qsim -k {k} -o out.txt"),
+    ("sample, gate by gate", 23, [128], "sample 23.qsim -k {k} -o out.txt"),
+    ("sample, two patches at fidelity 0.5", 22, [128], "sample 22.qsim -k {k} --fidelity 0.5 -o out.txt"),
+    ("verify with a report", 30, [128], "verify 30.qsim 30.txt --report out.html"),
+    ("verify with a report, two patches", 44, [128, 1024], "verify 44.qsim 44.txt --report out.html"),
+    ("amplitudes", 30, [128], "amplitudes 30.qsim 30.txt -o amplitudes.txt"),
+    ("verify, amplitudes given", 30, [128], "verify 30.txt --amplitudes amplitudes.txt"),
+    ("verify with a report, a folder of two circuits", 44, [128], "verify set --store store --report out.html"),
+    ("plan", 30, [128], "plan 30.qsim 30.txt"),
+]
+
+
+def _memory_of_shots(k: int) -> Iterator[Row]:
+    """Every command, where the shots take more than the tensors."""
+    with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
+        _write_cheap_circuits(Path())
+        Path("set").mkdir()
+        for qubits in (30, 44):
+            write_shots(xebnb.Samples.random(qubits, k), f"{qubits}.txt")
+            for suffix in ("qsim", "txt"):
+                Path("set", f"n{qubits}.{suffix}").hardlink_to(f"{qubits}.{suffix}")
+        for command, qubits, budgets, arguments in _COMMANDS:
+            for mib in budgets:
+                run = process("-m", "xebnb", *arguments.format(k=k).split(), "--memory", f"{mib}MiB")
+                yield {"command": command, "qubits": qubits, "k": k, "budget_mib": mib, "peak_mib": run.peak_mib}
+
+
+def memory() -> Iterator[Row]:
+    """The peak resident memory of whole processes."""
+    yield from _memory_of_shots(5_000_000)
+    yield from _memory_of_contractions()
 
 
 def many_shots() -> Iterator[Row]:

@@ -546,6 +546,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                     'xebnb.api.settings._budget': ('appendix/engine/settings.html#_budget', 'xebnb/api/settings.py'),
                                     'xebnb.api.settings._check': ('appendix/engine/settings.html#_check', 'xebnb/api/settings.py'),
                                     'xebnb.api.settings._is_ours': ('appendix/engine/settings.html#_is_ours', 'xebnb/api/settings.py'),
+                                    'xebnb.api.settings._unplanned_bytes': ( 'appendix/engine/settings.html#_unplanned_bytes',
+                                                                             'xebnb/api/settings.py'),
                                     'xebnb.api.settings._with_defaults': ( 'appendix/engine/settings.html#_with_defaults',
                                                                            'xebnb/api/settings.py'),
                                     'xebnb.api.settings.beside': ('appendix/engine/settings.html#beside', 'xebnb/api/settings.py'),

@@ -144,9 +144,9 @@ class _Component:
         mirrored = [shots.n_qubits - 1 - qubit for qubit in self.qubits]
         return unbiased_linear(self.table, _tally(shots, mirrored), collision=self.collision)
 
-# %% ../../nbs/appendix/engine/08_background.ipynb #7eca0170
+# %% ../../nbs/appendix/engine/08_background.ipynb #1936cadc
 def _patches(parts: list[_Component], shots: Samples, values: NDArray[Any], settings: Settings) -> Iterator[Patch]:
-    others, at_once = np.ones(len(shots)), piece_bytes(settings) // job_bytes(2, shots.n_qubits)
+    others, at_once = np.ones(len(shots)), piece_bytes(settings) // (2 * job_bytes(1, shots.n_qubits))
     for part in parts:
         if not part.is_patch and parts[-1].table is not None:
             continue
@@ -212,7 +212,7 @@ def check_analysis(circuit: Circuit | None, shots: Samples, settings: Settings, 
         settings, f"{len(shots):,} rows of shots", during_bytes=during, after_bytes=_analysis_bytes(circuit, shots)
     )
 
-# %% ../../nbs/appendix/engine/08_background.ipynb #933b2d16
+# %% ../../nbs/appendix/engine/08_background.ipynb #0ddb1294
 def background(
     circuit: Circuit | None,
     shots: Samples,
@@ -230,7 +230,9 @@ def background(
     if circuit is None:
         return known
     if table is None:
-        side = beside(settings, _analysis_bytes(circuit, shots) + min(piece_bytes(settings), 128 * len(shots)))
+        side = replace(settings, plan=None)
+        piece = min(piece_bytes(side), 2 * job_bytes(len(shots), shots.n_qubits))
+        side = beside(side, _analysis_bytes(circuit, shots) + piece)
         parts = [_component(circuit, qubits, len(shots), settings, side, unbiased, given) for qubits in groups]
         if len(parts) > 1:
             known = _from_components(parts, shots, values, side)

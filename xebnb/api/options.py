@@ -11,14 +11,14 @@ from typing import Any, TypedDict
 from ..planning.plan import Plan
 from ..support.files import FilePath
 
-# %% ../../nbs/6_interface/01_options.ipynb #721abd00
+# %% ../../nbs/6_interface/01_options.ipynb #145204be
 class Options(TypedDict, total=False):
     """The keywords of `amplitudes`, `verify`, `sample` and `contract`."""
 
     plan: Plan | FilePath | None  # in place of a search
     memory: str | float | None  # the budget, such as "4GiB"; by default the plan's, or up to half of what is free
     seconds: float | None  # of planning; by default in proportion to the job
-    seed: int
+    seed: int  # of the search, and of the shots of `sample`
     threads: int | None  # by default all cores
     precision: str | None  # "single" or "double"; by default the plan's, or single
     backend: str  # "cpu", "gpu" or "numpy"

@@ -152,18 +152,20 @@ def check_rows(settings: Settings, shots: Samples) -> None:
     """Refuse a budget that cannot hold a job for these `shots`."""
     check_room(settings, f"{len(shots):,} rows of shots", during_bytes=job_bytes(len(shots), shots.n_qubits))
 
-# %% ../../nbs/appendix/engine/01_settings.ipynb #6bd37eef
+# %% ../../nbs/appendix/engine/01_settings.ipynb #2e2a2307
 _LEAST_PIECE_BYTES = 2**25
+
+
+def _unplanned_bytes(settings: Settings) -> int:
+    return max(settings.memory_bytes - (settings.plan.peak_bytes if settings.plan else 0), 0)
 
 
 def piece_bytes(settings: Settings) -> int:
     """The size of the arrays for one piece of a longer work."""
-    return max(settings.memory_bytes // 8, _LEAST_PIECE_BYTES)
+    return max(min(settings.memory_bytes // 8, _unplanned_bytes(settings) // 2), _LEAST_PIECE_BYTES)
 
 
 def beside(settings: Settings, held_bytes: int) -> Settings:
     """The settings for a job that runs while other arrays take `held_bytes`."""
-    if not _is_ours(settings) or (settings.plan and not settings.memory_given):  # a plan needs its own budget
-        return settings
-    taken = min(max(held_bytes - _SPARE_BYTES // 2, 0), 3 * settings.memory_bytes // 4)
-    return replace(settings, memory_bytes=settings.memory_bytes - taken)
+    taken = min(max(held_bytes - _SPARE_BYTES // 2, 0), 3 * settings.memory_bytes // 4, _unplanned_bytes(settings))
+    return replace(settings, memory_bytes=settings.memory_bytes - taken) if _is_ours(settings) else settings
