@@ -34,7 +34,7 @@ demo: $(VENV)/.has-package
 
 test: check-exports lint types pytest notebooks
 
-# Exports into a copy, so that the real modules and Numba's cache of them stay as they are.
+# Exports into a copy, so that the real modules stay as they are.
 check-exports: $(VENV)/.has-dev
 	@copy=$$(mktemp -d) && trap 'rm -rf "$$copy"' EXIT && cp -R nbs xebnb pyproject.toml "$$copy" && \
 	(cd "$$copy" && $(EXPORT)) && \
@@ -58,10 +58,8 @@ outputs: $(VENV)/.has-dev
 pytest: $(VENV)/.has-dev
 	PATH="$(BIN):$$PATH" "$(BIN)/pytest"
 
-# Numba does not notice when a cached kernel calls one that has changed in another module.
 export: $(VENV)/.has-dev
 	$(EXPORT)
-	find xebnb \( -name '*.nbi' -o -name '*.nbc' \) -exec rm {} +
 
 ifeq ($(shell command -v quarto),)
 readme docs: WITH_QUARTO := micromamba run --prefix "$(CURDIR)/$(QUARTO_ENV)"

@@ -238,6 +238,7 @@ website:
               - appendix/runs/07_workers.ipynb
               - appendix/runs/08_cluster.ipynb
               - appendix/runs/09_guard.ipynb
+              - appendix/runs/10_snapshots.ipynb
           - section: "Sampling"
             contents:
               - appendix/sampling/01_methods.ipynb
@@ -274,3 +275,5 @@ website:
               - appendix/support/03_files.ipynb
               - appendix/support/04_progress.ipynb
               - appendix/support/05_display.ipynb
+              - appendix/support/06_signals.ipynb
+              - appendix/support/07_caches.ipynb

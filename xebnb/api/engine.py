@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Task', 'Run', 'run_task', 'ChainTime', 'Timings']
 
-# %% ../../nbs/appendix/engine/05_engine.ipynb #fad8c50b
+# %% ../../nbs/appendix/engine/05_engine.ipynb #6ff0d946
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -29,7 +29,8 @@ from ..runs.cluster import Cluster, open_cluster
 from ..runs.guard import guard
 from ..runs.identity import Identity
 from ..runs.shares import parts_of_share
-from ..runs.splitting import PART_SECONDS, choose_bands
+from ..runs.snapshots import Snapshots, open_snapshots
+from ..runs.splitting import PART_SECONDS, choose_bands, first_cell_seconds
 from ..runs.workers import Request
 from ..schedule.chains import Chain
 from ..schedule.jobs import Job
@@ -88,6 +89,22 @@ def _forecast(job: Job, settings: Settings, portion: float, workers: int) -> tup
     chains = settings.backend.chain_seconds(schedule, rows, settings.profile, settings.threads)
     return seconds, {chain: scale * each for chain, each in chains.items()}
 
+# %% ../../nbs/appendix/engine/05_engine.ipynb #3a3eb9fc
+_PROMISED_SECONDS = 60
+
+
+def _warn_of_loss(job: Job, bands: int, settings: Settings, snapshots: Snapshots | None) -> None:
+    if (seconds := first_cell_seconds(job, bands, settings.backend, settings.profile)) <= _PROMISED_SECONDS:
+        return
+    if snapshots is None or settings.backend_name == "numpy":
+        where = "on a cluster" if settings.on_cluster else f"with the backend {settings.backend_name}"
+        doubt: str | None = f"{where} only a whole {'step' if snapshots else 'slice'} can be saved"
+    else:
+        doubt = snapshots.doubt()
+    if doubt:
+        slow = f"a slice takes about {format_seconds(seconds)}, and {doubt}"
+        say(f"a kill may lose more than a minute: {slow}. A plan for less memory has shorter slices")
+
 # %% ../../nbs/appendix/engine/05_engine.ipynb #0f6ec2e3
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -109,7 +126,7 @@ class Run:
             self.job.emulate().seconds = seconds
         return plan_of_job(self.job, self.settings)
 
-# %% ../../nbs/appendix/engine/05_engine.ipynb #b5df89a7
+# %% ../../nbs/appendix/engine/05_engine.ipynb #1554d9cd
 def run_task(task: Task, settings: Settings, share: tuple[int, int] | None = None) -> Run:
     """Contract a task for all its keys, or only share I of N of it."""
     with ExitStack() as stack:
@@ -119,18 +136,24 @@ def run_task(task: Task, settings: Settings, share: tuple[int, int] | None = Non
         planned, workers = time.perf_counter(), cluster.size if cluster else 1
 
         accumulator = job.accumulator(parts_of_share(job, share) if share else None)
-        wanted = accumulator.remaining
+        wanted, snapshots = accumulator.remaining, None
         if checkpoint:
-            checkpoint.attach(accumulator, job.plan, Identity.of(job, network), share)
-        if before := (wanted - accumulator.remaining) / max(wanted, 1):
+            checkpoint.attach(accumulator, job.plan, identity := Identity.of(job, network), share)
+            snapshots = stack.enter_context(open_snapshots(checkpoint, job, identity, settings.backend, accumulator))
+        snapshots = None if cluster or settings.backend_name == "gpu" else snapshots
+        unfinished, begun = (snapshots.unfinished, snapshots.done) if snapshots else (None, 0.0)
+        before = (wanted - accumulator.remaining) / max(wanted, 1) + begun * (job.whole.size / max(wanted, 1))
+        if before or unfinished:
             say(f"resuming from the checkpoint, with {100 * before:.3g}% done")
         queue = job.queue(accumulator)
         if checkpoint or cluster:
             bands = choose_bands(job, accumulator, settings.backend, settings.profile, workers)
-            queue = job.queue(accumulator, bands, PART_SECONDS)
+            queue = job.queue(accumulator, bands, PART_SECONDS, unfinished)
 
-        portion = accumulator.remaining / max(job.whole.size, 1)
+        portion = accumulator.remaining / max(job.whole.size, 1) - begun
         seconds, predicted = _forecast(job, settings, portion, workers)
+        if checkpoint and seconds > _PROMISED_SECONDS:
+            _warn_of_loss(job, bands, settings, snapshots)
         if settings.backend_name == "gpu" and accumulator.left and not cluster:
             guard(job, settings.backend, settings.profile, seconds)
         with progress_bar("Contracting", settings.progress, before=before, expected_seconds=seconds) as advance:
@@ -143,7 +166,7 @@ def run_task(task: Task, settings: Settings, share: tuple[int, int] | None = Non
             if cluster:
                 values = cluster.run(job, network, report, accumulator, queue, seconds)
             else:
-                values = job.run(network, settings.backend, predicted, report, accumulator, queue)
+                values = job.run(network, settings.backend, predicted, report, accumulator, queue, snapshots)
         stages = {"planning": planned - began, "contraction": time.perf_counter() - planned}
         return Run(values, job, network, settings, stages, predicted, portion)
 

@@ -5,17 +5,20 @@
 # %% auto #0
 __all__ = ['count', 'make_parser', 'main']
 
-# %% ../../nbs/appendix/cli/01_program.ipynb #04656744
+# %% ../../nbs/appendix/cli/01_program.ipynb #67e828a2
 import argparse
+import errno
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stdout, suppress
 from decimal import Decimal, InvalidOperation
 from importlib import import_module
 from typing import Any
 
 from ..support.errors import InputError
 from ..support.progress import say
+from ..support.signals import Terminated, tidy_on_signals
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #1b5737d6
 def count(text: str) -> int:
@@ -166,9 +169,8 @@ def make_parser() -> argparse.ArgumentParser:
     _selftest(command("selftest", "selftest.run", "Check a backend's results and measure its speed."))
     return parser
 
-# %% ../../nbs/appendix/cli/01_program.ipynb #daaef8f1
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status."""
+# %% ../../nbs/appendix/cli/01_program.ipynb #5209653a
+def _run(arguments: Sequence[str] | None) -> int:
     known, rest = (parser := make_parser()).parse_known_args(arguments)
     options = vars(known)
     if options.get("samples", "") is None and rest and not rest[0].startswith("-"):
@@ -178,16 +180,65 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="replace")  # for a terminal that has no ±
     module, function = options.pop("run").split(".")
-    try:
-        status: int | None = getattr(import_module(f"xebnb.cli.{module}"), function)(**options)
-        sys.stdout.flush()
-    except (InputError, MemoryError) as error:
-        say(f"error: {error or 'out of memory: set a smaller budget with --memory'}")
-        return 2
-    except KeyboardInterrupt:
-        say("interrupted")
-        return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+    status: int | None = getattr(import_module(f"xebnb.cli.{module}"), function)(**options)
     return status or 0
+
+# %% ../../nbs/appendix/cli/01_program.ipynb #5c32535d
+class _OutputError(Exception):
+    """Standard output failed. It is no `OSError`, which argparse would swallow."""
+
+
+def _discard(stream: Any) -> None:
+    with suppress(OSError, AttributeError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+class _Output:
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def _try(self, method: str, *arguments: str) -> Any:
+        try:
+            if self._stream is None and arguments:
+                raise OSError(errno.EBADF, "it is closed")
+            return self._stream and getattr(self._stream, method)(*arguments)
+        except OSError as error:
+            _discard(self._stream)
+            raise _OutputError(error.errno, error.strerror) from None
+
+    def write(self, text: str) -> Any:
+        return self._try("write", text)
+
+    def flush(self) -> None:
+        self._try("flush")
+
+# %% ../../nbs/appendix/cli/01_program.ipynb #873b8174
+def _failure(error: BaseException) -> tuple[str, int]:
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted", 130
+    if isinstance(error, Terminated):
+        return f"stopped by {error.signal.name}", 128 + error.signal
+    if isinstance(error, _OutputError | BrokenPipeError):
+        where = "standard output" if isinstance(error, _OutputError) else "the output"
+        return f"error: cannot write to {where}: {error.args[-1]}", 141 if error.args[0] == errno.EPIPE else 2
+    return f"error: {str(error) or 'out of memory: set a smaller budget with --memory'}", 2
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    with tidy_on_signals(), redirect_stdout(_Output(sys.stdout)) as output:
+        try:
+            try:
+                return _run(arguments)
+            finally:
+                output.flush()
+        except (InputError, MemoryError, KeyboardInterrupt, Terminated, BrokenPipeError, _OutputError) as error:
+            message, status = _failure(error)
+            say(message)
+            return status
+        finally:
+            with suppress(_OutputError):
+                _Output(sys.stderr).flush()

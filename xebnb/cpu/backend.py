@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['CpuBackend']
 
-# %% ../../nbs/appendix/cpu/05_backend.ipynb #8e9d3504
+# %% ../../nbs/appendix/cpu/05_backend.ipynb #abbc1b31
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from queue import SimpleQueue
 from threading import Thread
@@ -15,14 +16,15 @@ from typing import Any
 
 import numpy as np
 
-from .kernel import CLAIMED, NOTES, work
+from .kernel import CLAIMED, DONE, NOTES, work
 from .programs import chain_program
 from .reference import HostArena, chain_seconds
 from ..schedule.arena import Arena, Schedule
 from ..schedule.chains import Chain
+from ..schedule.executor import Block
 from ..schedule.stacks import Traits
 
-# %% ../../nbs/appendix/cpu/05_backend.ipynb #19881d05
+# %% ../../nbs/appendix/cpu/05_backend.ipynb #9159e120
 _HELPED_WORK = 2**18  # multiply-adds below which a call is over before a helper would wake
 _BATCH_WORK = 2**23
 _BATCHES_AT_ONCE = 100  # after so many the calling thread returns to Python, which can then see a Ctrl-C
@@ -45,7 +47,10 @@ class _CpuWorkspace(HostArena):
         self._programs = {c: chain_program(schedule, arena, c, base, tight=c.result in tight) for c in schedule.chains}
         self._shapes = {chain: self._shape(chain) for chain in schedule.chains}
         self._notes, self._calls = np.zeros(1, NOTES), SimpleQueue[Any]()
-        threads = schedule.traits.threads
+        self._start_helpers()
+
+    def _start_helpers(self) -> None:
+        threads = self.schedule.traits.threads
         self._helpers = [Thread(target=_help, args=(self._calls, n), daemon=True) for n in range(1, threads)]
         for helper in self._helpers:
             helper.start()
@@ -57,18 +62,29 @@ class _CpuWorkspace(HostArena):
         return places, total / chain.result.mean_rows * chain.task_rows / places
 
     def run(self, chain: Chain, source_start: int, start: int, stop: int) -> None:
+        self.run_until(chain, (source_start, start, stop), 0, lambda: False)
+
+    def run_until(self, chain: Chain, block: Block, done: int, due: Callable[[], bool]) -> int | None:
         (places, task_work), threads = self._shapes[chain], self.schedule.traits.threads
-        tasks, counters = places * -((start - stop) // chain.task_rows), np.zeros(16, np.int64)
+        tasks, counters = places * -((block[1] - block[2]) // chain.task_rows), np.zeros(16, np.int64)
+        counters[CLAIMED] = counters[DONE] = done
         batch = max(min(tasks // (16 * threads), int(_BATCH_WORK / task_work)), 1)
-        program, call = (self._real, *self._programs[chain][:3]), (counters, (source_start, start, stop), batch)
+        at_once = max(int(_BATCHES_AT_ONCE * min(_BATCH_WORK / task_work, 1)), 1)
+        program, call = (self._real, *self._programs[chain][:3]), (counters, block, batch)
         try:
             for _ in range(min(threads, tasks) - 1 if tasks * task_work > _HELPED_WORK else 0):
                 self._calls.put(program + call)
-            while not work(*program, self._notes, *call, _BATCHES_AT_ONCE):
+            while not work(*program, self._notes, *call, at_once):
+                if due():
+                    break
                 time.sleep(0)
-        except BaseException:
+            else:
+                return None
+        finally:
             counters[CLAIMED] = 2**62
-            raise
+        self.close()  # the helpers finish what they have claimed, so the tasks that are done are the first ones
+        self._start_helpers()
+        return int(counters[DONE]) if counters[DONE] < tasks else None
 
     def close(self) -> None:
         for _ in self._helpers:

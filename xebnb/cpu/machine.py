@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['usable_memory', 'default_memory', 'default_threads', 'cpu_traits', 'machine_profile']
 
-# %% ../../nbs/appendix/cpu/06_machine.ipynb #4f8e720a
+# %% ../../nbs/appendix/cpu/06_machine.ipynb #2a3ebf21
 import hashlib
 import json
 import math
@@ -26,8 +26,8 @@ from ..networks.tree import Tree
 from ..planning.devices import Profile
 from ..schedule.arena import LINE_BYTES, Schedule
 from ..schedule.stacks import Traits
-from ..support.errors import InputError
-from ..support.files import cache_folder, write_atomically
+from ..support.caches import keep, note_cache
+from ..support.files import cache_folder
 
 # %% ../../nbs/appendix/cpu/06_machine.ipynb #fe47fd72
 def _read(path: Path) -> list[str]:
@@ -118,7 +118,7 @@ def _measure() -> Profile:
         measured=True,
     )
 
-# %% ../../nbs/appendix/cpu/06_machine.ipynb #f12e3bbb
+# %% ../../nbs/appendix/cpu/06_machine.ipynb #0fefa6e2
 _PROFILE_VERSION = 2
 
 
@@ -138,9 +138,8 @@ def machine_profile() -> Profile:
         profile = Profile(**json.loads(path.read_text()))
         if all(0 < value < math.inf for name, value in asdict(profile).items() if "second" in name or "cache" in name):
             return replace(profile, measured=True)
+    if os.path.isfile(path):
+        note_cache(f"{path} is damaged, so the machine is measured again")
     profile = _measure()
-    with suppress(OSError, InputError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with write_atomically(path) as file:
-            file.write(json.dumps(asdict(profile), indent=2).encode())
+    keep("the machine's profile", json.dumps(asdict(profile), indent=2).encode(), path)
     return profile

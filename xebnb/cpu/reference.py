@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['chain_seconds', 'allocate', 'HostArena', 'NumpyBackend']
 
-# %% ../../nbs/appendix/cpu/01_reference.ipynb #d24cf906
+# %% ../../nbs/appendix/cpu/01_reference.ipynb #9f321c72
 import mmap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +21,7 @@ from ..contraction.words import Indices
 from ..planning.devices import Profile
 from ..schedule.arena import Arena, Schedule
 from ..schedule.chains import Chain
-from ..schedule.executor import normalise, times_power_of_two
+from ..schedule.executor import Block, normalise, times_power_of_two
 from ..schedule.stacks import Axes, Stack, Traits, row_work
 
 # %% ../../nbs/appendix/cpu/01_reference.ipynb #fdf8e9de
@@ -81,7 +81,7 @@ def allocate(size_bytes: int) -> NDArray[np.uint8]:
     memory = np.frombuffer(pages, np.uint8)
     return memory[-memory.ctypes.data % _HUGE_PAGE_BYTES :][:size_bytes]
 
-# %% ../../nbs/appendix/cpu/01_reference.ipynb #95f3216d
+# %% ../../nbs/appendix/cpu/01_reference.ipynb #22623640
 class HostArena:
     """Everything that a workspace in main memory does, apart from running chains and closing."""
 
@@ -123,6 +123,10 @@ class HostArena:
         first = self.first_row(self.schedule.root, start)
         rows, exponents = (view[start - first : stop - first] for view in self.rows_of(self.schedule.root))
         self.total[start:stop] += times_power_of_two(rows.astype(np.complex128), exponents)
+
+    def run_until(self: Any, chain: Chain, block: Block, done: int, due: Callable[[], bool]) -> int | None:
+        self.run(chain, *block)
+        return None
 
     def take_total(self) -> NDArray[np.complex128]:
         total = self.total.copy()

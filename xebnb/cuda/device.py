@@ -5,12 +5,14 @@
 # %% auto #0
 __all__ = ['Gpu', 'GpuFacts', 'gpu_facts', 'card_uuid']
 
-# %% ../../nbs/appendix/cuda/09_device.ipynb #9b691470
+# %% ../../nbs/appendix/cuda/09_device.ipynb #b6c2df77
 import os
+import sys
 import weakref
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,10 +22,37 @@ from .fusing import GENERATED_THREAD_BITS
 from .source import KERNELS, OPTIONS, cuda_source
 from .tiles import THREAD_BITS
 from ..planning.devices import Profile
+from ..support.caches import note_cache
 from ..support.errors import InputError
 from ..support.units import format_bytes
 
-# %% ../../nbs/appendix/cuda/09_device.ipynb #fb4a4038
+# %% ../../nbs/appendix/cuda/09_device.ipynb #68fa515a
+def _cache_in_memory(error: OSError) -> None:
+    os.environ["CUPY_CACHE_IN_MEMORY"] = "1"
+    advice = "set CUPY_CACHE_DIR to a folder that can be written"
+    note_cache(f"cannot keep the GPU's kernels ({error.strerror}), so the next run compiles them too: {advice}")
+
+
+def _prepare_cache() -> None:
+    try:
+        os.makedirs(os.environ.get("CUPY_CACHE_DIR", os.path.expanduser("~/.cupy/kernel_cache")), exist_ok=True)
+    except OSError as error:
+        os.environ["CUPY_CACHE_DIR"] = os.path.dirname(sys.executable)  # any folder that exists: it is not used
+        _cache_in_memory(error)
+
+
+def _compile(cupy: Any, code: str, names: Collection[str]) -> dict[str, Any]:
+    def kernels() -> dict[str, Any]:
+        module = cupy.RawModule(code=code, options=OPTIONS)
+        return {name: module.get_function(name) for name in names}
+
+    try:
+        return kernels()
+    except OSError as error:
+        _cache_in_memory(error)
+        return kernels()
+
+# %% ../../nbs/appendix/cuda/09_device.ipynb #94dea76e
 _INSTALL = (
     "install xebnb with the extra cuda12, or cuda13 for a driver of CUDA 13 and a GPU newer than the V100 "
     "(in a clone: pip install '.[cuda12]')"
@@ -47,6 +76,8 @@ def _gist(error: Exception) -> str:
 
 def _cupy() -> Any:
     """CuPy, if it has a device."""
+    if "cupy" not in sys.modules and find_spec("cupy"):
+        _prepare_cache()
     try:
         import cupy
     except ImportError as error:
@@ -60,7 +91,7 @@ def _cupy() -> Any:
         raise _unusable(_REMEDIES[_NO_DEVICE])
     return cupy
 
-# %% ../../nbs/appendix/cuda/09_device.ipynb #bba53ec3
+# %% ../../nbs/appendix/cuda/09_device.ipynb #57866b75
 _PEDANTIC_MATH = 2  # of cublasMath_t
 
 
@@ -71,9 +102,8 @@ class Gpu:
         cupy = _cupy()
         self._runtime, self._blas, self._device = cupy.cuda.runtime, cupy.cuda.cublas, cupy.cuda.Device()
         self._stream, self._device_class = cupy.cuda.Stream(non_blocking=True), cupy.cuda.Device
-        self._module = partial(cupy.RawModule, options=OPTIONS)
-        module, self._element_bytes = self._module(code=cuda_source(element_bytes)), element_bytes
-        self._kernels = {name: module.get_function(name) for name in KERNELS}
+        self._compile, self._element_bytes = partial(_compile, cupy), element_bytes
+        self._kernels = self._compile(cuda_source(element_bytes), KERNELS)
         self._handle = self._blas.create()
         self._destroy = weakref.finalize(self, self._blas.destroy, self._handle)
         self._blas.setMathMode(self._handle, _PEDANTIC_MATH)
@@ -94,7 +124,7 @@ class Gpu:
 
         def kernel(source: str) -> Any:
             with self._device_class(self._device.id):  # each thread has its own current device
-                return self._module(code=cuda_source(self._element_bytes, source)).get_function("generated")
+                return self._compile(cuda_source(self._element_bytes, source), ["generated"])["generated"]
 
         new = set(sources) - set(self._kernels)
         with ThreadPoolExecutor(os.cpu_count()) as pool:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FIGURES', 'subjects', 'draw', 'cross_checks', 'chosen_scan', 'body_of_set', 'body_of_one', 'write_report']
 
-# %% ../../nbs/appendix/experiments/07_report.ipynb #96f8f344
+# %% ../../nbs/appendix/experiments/07_report.ipynb #6d48aa38
 import base64
 import html
 import io
@@ -28,6 +28,7 @@ from .groups import Figures, Members, Row, points, scans, series, split_by
 from .matching import some_of
 from .rows import BINS_PER_UNIT
 from .tables import as_html, group_notes, group_warnings, printable, problem_lines, remarks, summary
+from ..support.caches import load_matplotlib
 from ..support.display import table_html
 from ..support.errors import InputError, check_choice
 from ..support.files import FilePath, write_atomically
@@ -140,11 +141,12 @@ def chosen_scan(members: Members, along: str | None, of: str | None) -> tuple[st
         say(printable(f"the figure is of the scan {title!r}; --of chooses another: {some_of(titles[1:], 12)}"))
     return axis, rows
 
-# %% ../../nbs/appendix/experiments/07_report.ipynb #53c20d47
+# %% ../../nbs/appendix/experiments/07_report.ipynb #69211bfe
 _PAGE, _COLUMN = (6, 3.8), (4.1, 2.6)  # inches
 
 
 def _figure(paint: Callable[..., object], caption: str, size: tuple[float, float] = _PAGE) -> str:
+    load_matplotlib()
     from matplotlib.figure import Figure
 
     figure, svg, (width, height) = Figure(figsize=size), io.BytesIO(), size

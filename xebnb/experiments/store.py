@@ -6,7 +6,7 @@
 __all__ = ['VERSION', 'Layout', 'layout_of', 'given_plans', 'PlanCache', 'name_of_plan', 'plan_figures', 'hash_of_file',
            'hash_of', 'key_of', 'Store']
 
-# %% ../../nbs/appendix/experiments/03_store.ipynb #79062aa9
+# %% ../../nbs/appendix/experiments/03_store.ipynb #dc2cf776
 import hashlib
 import json
 import os
@@ -26,7 +26,7 @@ from ..circuits.samples import Samples
 from ..networks.diagram import Diagram
 from ..networks.fusion import circuit_network
 from ..planning.plan import Plan
-from ..runs.records import DamageError, read_arrays, write_arrays
+from ..runs.records import DamageError, UnreadableError, read_arrays, write_arrays
 from ..support.errors import InputError
 from ..support.files import FilePath, cache_folder, check_writable, read_json
 from ..support.progress import say
@@ -143,7 +143,7 @@ def _folder(where: FilePath | bool) -> Path | None:
         return None
     return folder
 
-# %% ../../nbs/appendix/experiments/03_store.ipynb #54b7346f
+# %% ../../nbs/appendix/experiments/03_store.ipynb #0bac8bf2
 VERSION, _KIND = 2, "stored result"
 
 
@@ -156,7 +156,7 @@ class Store:
     def get(self, key: str) -> tuple[dict[str, Any], dict[str, NDArray[Any]]] | None:
         """The facts and the arrays that were kept under this key, if they are sound."""
         if self.folder is not None and os.path.exists(path := self.folder / f"{key}.bin"):
-            with suppress(DamageError):
+            with suppress(DamageError, UnreadableError):
                 header, arrays = read_arrays(path, _KIND, VERSION)
                 if header.get("key") == key:
                     return header["facts"], arrays

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['compiled', 'inlined', 'WORDS_AT_ONCE', 'popcount', 'weigher', 'exp2', 'log2', 'uniform']
 
-# %% ../../nbs/appendix/search/02_arithmetic.ipynb #97eacae9
+# %% ../../nbs/appendix/search/02_arithmetic.ipynb #7445c09f
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -13,16 +13,12 @@ import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
-from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
-# %% ../../nbs/appendix/search/02_arithmetic.ipynb #ad64ce91
+from ..support.caches import cache_kernel
+
+# %% ../../nbs/appendix/search/02_arithmetic.ipynb #9fc9dcae
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        return self._load_overload(sig, target_context)
 
 
 def _compiler(**extra: bool) -> Callable[[_Function], _Function]:
@@ -31,8 +27,7 @@ def _compiler(**extra: bool) -> Callable[[_Function], _Function]:
 
     def decorate(function: _Function) -> _Function:
         dispatcher = njit(fastmath=fast, **options)(function)
-        if "__file__" in function.__globals__ and dispatcher is not function:
-            dispatcher._cache = _QuickCache(function)
+        cache_kernel(dispatcher, function)
         return cast(_Function, dispatcher)
 
     return decorate

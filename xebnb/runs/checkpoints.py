@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Checkpoint', 'open_checkpoint']
 
-# %% ../../nbs/appendix/runs/05_checkpoints.ipynb #320f9ed7
+# %% ../../nbs/appendix/runs/05_checkpoints.ipynb #00c672ca
 import errno
 import os
 import sys
@@ -25,6 +25,7 @@ from ..schedule.parts import Accumulator
 from ..support.errors import InputError
 from ..support.files import FilePath, check_writable, write_atomically
 from ..support.progress import say
+from ..support.signals import tidy_on_signals
 
 # %% ../../nbs/appendix/runs/05_checkpoints.ipynb #4ba735a5
 def _lock(file: BinaryIO, folder: Path) -> None:
@@ -146,11 +147,11 @@ class Checkpoint:
         if not only_if_due or time.perf_counter() >= self._due:
             self._write(replace(record, parts=accumulator.left))
 
-# %% ../../nbs/appendix/runs/05_checkpoints.ipynb #2867b9f5
+# %% ../../nbs/appendix/runs/05_checkpoints.ipynb #2771d205
 @contextmanager
 def open_checkpoint(folder: FilePath) -> Iterator[Checkpoint]:
     """The checkpoint in a folder, which is made if need be."""
-    with _open_lock_file(folder := Path(folder)) as file:
+    with tidy_on_signals(), _open_lock_file(folder := Path(folder)) as file:
         _lock(file, folder)
         _sweep(folder)
         checkpoint = Checkpoint(folder)

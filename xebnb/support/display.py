@@ -5,18 +5,21 @@
 # %% auto #0
 __all__ = ['axes_or_new', 'table_text', 'table_html']
 
-# %% ../../nbs/appendix/support/05_display.ipynb #4f225930
+# %% ../../nbs/appendix/support/05_display.ipynb #c9df3091
 import html
 from typing import TYPE_CHECKING
+
+from .caches import load_matplotlib
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/appendix/support/05_display.ipynb #f96726f5
+# %% ../../nbs/appendix/support/05_display.ipynb #fe62a2ae
 def axes_or_new(ax: "Axes | None", size_inches: tuple[float, float] = (6, 3.8)) -> "Axes":
     """These axes, or those of a new figure."""
     if ax is not None:
         return ax
+    load_matplotlib()
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=size_inches, layout="constrained")[1]

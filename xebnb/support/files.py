@@ -6,7 +6,7 @@
 __all__ = ['FilePath', 'Peeked', 'read_blocks', 'read_text', 'read_chunks', 'parse_json', 'read_json', 'check_writable',
            'check_output', 'write_atomically', 'cache_folder']
 
-# %% ../../nbs/appendix/support/03_files.ipynb #e15ee78d
+# %% ../../nbs/appendix/support/03_files.ipynb #191f8abc
 import codecs
 import gzip
 import io
@@ -25,6 +25,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 from .errors import InputError
+from .signals import tidy_on_signals
 
 # %% ../../nbs/appendix/support/03_files.ipynb #e396a5c6
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -246,15 +247,21 @@ def _open_stream(path: FilePath) -> BinaryIO:
     # Opening the name afresh would truncate a redirected file, and lose our place in it.
     return open(descriptor, "wb", closefd=False)
 
-# %% ../../nbs/appendix/support/03_files.ipynb #28ddf6c5
-def _temporary_beside(target: str) -> str:
-    return os.path.join(os.path.dirname(target), f".xebnb-{os.urandom(8).hex()}.tmp")
+# %% ../../nbs/appendix/support/03_files.ipynb #0cbcc9dd
+@contextmanager
+def _temporary_beside(target: str) -> Iterator[str]:
+    temporary = os.path.join(os.path.dirname(target), f".xebnb-{os.urandom(8).hex()}.tmp")
+    with tidy_on_signals():
+        try:
+            yield temporary
+        finally:
+            with suppress(OSError):
+                os.unlink(temporary)
 
 
 @contextmanager
 def _replacing(target: str, durable: bool) -> Iterator[BinaryIO]:
-    temporary = _temporary_beside(target)
-    try:
+    with _temporary_beside(target) as temporary:
         with open(temporary, "xb") as file:
             with suppress(OSError):  # There may be no old file, or a file system without permissions.
                 os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
@@ -263,11 +270,8 @@ def _replacing(target: str, durable: bool) -> Iterator[BinaryIO]:
             if durable:
                 os.fsync(file.fileno())
         os.replace(temporary, target)
-    finally:
-        with suppress(OSError):
-            os.unlink(temporary)
 
-# %% ../../nbs/appendix/support/03_files.ipynb #7216255a
+# %% ../../nbs/appendix/support/03_files.ipynb #87365bdb
 def check_writable(path: FilePath) -> None:
     """Raise now the `InputError` that writing to `path` would raise later. Nothing is changed."""
     if os.path.isdir(path) or not os.path.basename(path):
@@ -279,9 +283,8 @@ def check_writable(path: FilePath) -> None:
     try:
         with suppress(FileNotFoundError):
             os.stat(path)  # Fails for a name that is too long and for a loop of links.
-        probe = _temporary_beside(os.path.realpath(path))
-        open(probe, "xb").close()
-        os.unlink(probe)
+        with _temporary_beside(os.path.realpath(path)) as probe:
+            open(probe, "xb").close()
     except FileNotFoundError:
         raise InputError("cannot write: its folder does not exist", path) from None
     except OSError as error:

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['say', 'progress_bar']
 
-# %% ../../nbs/appendix/support/04_progress.ipynb #3b17508f
+# %% ../../nbs/appendix/support/04_progress.ipynb #20b75390
 import math
 import shutil
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -43,10 +43,12 @@ def _bar(title: str, in_notebook: bool, delay: float) -> Iterator[Callable[[floa
 
         yield show
 
-# %% ../../nbs/appendix/support/04_progress.ipynb #537a21d7
+# %% ../../nbs/appendix/support/04_progress.ipynb #05ea2a0f
 def say(message: str) -> None:
-    """Tell the user something that is not a result."""
-    print(f"xebnb: {message}", file=sys.stderr, flush=True)
+    """Tell the user something that is not a result. A log that cannot be written is no reason to give up a job."""
+    if sys.stderr:
+        with suppress(OSError):
+            print(f"xebnb: {message}", file=sys.stderr, flush=True)
 
 
 _LOGGED_SECONDS, _FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 60, 10, 600
