@@ -10,6 +10,7 @@ from functools import partial
 
 import cluster
 import coverage_runs
+import kills
 import launches
 import limits
 import search
@@ -38,7 +39,7 @@ def benchmarks(search_seconds: float, seeds: int) -> dict[str, Callable[[], Iter
         search.cost_against_memory,
         launches.gpu_launches,
     ]
-    plain += [speed.many_amplitudes, search.steadiness]
+    plain += [speed.many_amplitudes, search.steadiness, kills.snapshots]
     return {each.__name__: each for each in plain} | {"paper_table": partial(search.paper_table, search_seconds, seeds)}
 
 

@@ -80,7 +80,8 @@ def test_any_network_goes_on_from_its_snapshots(seed, capsys):
 @pytest.mark.parametrize("threads", [1, 3])
 def test_one_long_call_is_divided_and_gives_the_same_bits(threads, monkeypatch):
     monkeypatch.setattr(backend, "_BATCHES_AT_ONCE", 1)
-    task, stops, values = product_task(256), [], None
+    task, stops, values, work = product_task(256), [], None, backend.work
+    monkeypatch.setattr(backend, "work", lambda *given: work(*given[:-1], 1))  # or the helpers might do it all
     while values is None:
         values, positions = run_until_saved(task, 3, threads=threads)
         assert positions[0] == stops[-1] if stops else True
@@ -92,9 +93,11 @@ def test_a_piece_that_has_not_changed_is_not_written_again(monkeypatch):
     monkeypatch.setattr(backend, "_BATCHES_AT_ONCE", 1)
     written, write = [], snapshots.write_atomically
     monkeypatch.setattr(snapshots, "write_atomically", lambda path: written.append(path) or write(path))
-    run_until_saved(product_task(256), 6, threads=1)
+    run_until_saved(product_task(256), 2, threads=1)
+    written.clear()
+    run_until_saved(product_task(256), 1, threads=1)
     names = read_arrays("run/snapshot/index.bin", "snapshot", 1)[0]["names"]
-    assert len(written) < 2 * len(names) and set(os.listdir("run/snapshot")) == {"index.bin", *names}
+    assert not written and set(os.listdir("run/snapshot")) == {"index.bin", *names}
 
 
 def kept_task(slices):
@@ -122,18 +125,21 @@ def on_a_clock(monkeypatch, seconds_of, limit):
     return calls
 
 
-@pytest.mark.parametrize("limit", [70, 333, 880])
-def test_a_kill_loses_under_a_minute_of_a_slice_of_fifteen(limit, monkeypatch):
+@pytest.mark.parametrize(("k", "limit"), [(1, 333), (20, 70), (20, 880)])
+def test_a_kill_loses_under_a_minute_of_a_slice_of_fifteen(k, limit, monkeypatch):
     monkeypatch.setattr(engine, "choose_bands", lambda *arguments: 1)
-    task, expected = ring_task(sliced=())
-    run(task, checkpoint=None)
-    monkeypatch.setattr(backends, "cpu_traits", lambda *given: backends.Traits(element_bytes=16, block_elements=1))
+    monkeypatch.setattr(backends, "cpu_traits", lambda *given: replace(machine.cpu_traits(*given), most_fused=1))
+    diagram = Diagram.from_labels([[i, (i + 1) % 101] for i in range(101)], (), dict.fromkeys(range(101), 2), [2] * 101)
+    rng, tree = np.random.default_rng(0), Tree(((0, 1), *((101 + i, i + 2) for i in range(99))))
+    keys = Keys.from_table(rng.integers(2, size=(k, 101)), diagram.values)
+    plan = Plan(diagram=diagram, tree=tree, k=k, memory_bytes=2**26)
+    task = task_of(Network(diagram, tuple(rng.normal(size=(101, 2, 2, 2)))), keys, plan)
+    expected = run(task, checkpoint=None)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        first = on_a_clock(patch, lambda chain: 900 / 144, limit)  # there are 36 + 108 rows, each in its own call
+        first = on_a_clock(patch, lambda chain: 9, limit)
         run(task)
-    second = on_a_clock(monkeypatch, lambda chain: 900 / 144, np.inf)
-    np.testing.assert_allclose(run(task), expected, atol=1e-11)
-    assert 0 < sum(first) + sum(second) - 900 < 60
+    second = on_a_clock(monkeypatch, lambda chain: 9, np.inf)
+    assert (run(task) == expected).all() and 0 < sum(first) + sum(second) - 900 < 60
 
 
 def test_kept_nodes_that_took_long_outlast_the_part_that_made_them(monkeypatch):
@@ -157,8 +163,8 @@ def test_short_parts_need_no_snapshots(monkeypatch):
 
 @pytest.mark.parametrize("fault", ["*.piece", "index.bin", "missing", "backend"])
 def test_an_unusable_snapshot_costs_its_slice_and_a_note(fault, capsys):
-    task, expected = ring_task(sliced=())
-    run_until_saved(task, 6)
+    task, expected = ring_task()
+    assert run_until_saved(task, 4)[0] is None
     for path in Path("run/snapshot").glob(fault):
         path.write_bytes(bytes(byte ^ 1 for byte in path.read_bytes()))
     if fault == "missing":
