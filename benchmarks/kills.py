@@ -18,7 +18,8 @@ _SNAPSHOTS = 2
 
 def _watch(function, *arguments, **options) -> Row:
     """Run a job on one core up to its second snapshot."""
-    save, write, saved, writes, sizes = Snapshots.save, Checkpoint._write, [], [], []
+    begin, save, write = Snapshots.begin, Snapshots.save, Checkpoint._write
+    started, saved, writes, sizes = [], [], [], []
 
     def timed_save(snapshots, at):
         began = time.perf_counter()
@@ -33,11 +34,19 @@ def _watch(function, *arguments, **options) -> Row:
         write(checkpoint, record)
         saved.append(time.perf_counter())
 
-    timers = patch.object(Snapshots, "save", timed_save), patch.object(Checkpoint, "_write", timed_write)
+    def timed_begin(snapshots, executor, part):
+        started.append(time.perf_counter())
+        return begin(snapshots, executor, part)
+
+    timers = (
+        patch.multiple(Snapshots, save=timed_save, begin=timed_begin),
+        patch.object(Checkpoint, "_write", timed_write),
+    )
     with tempfile.TemporaryDirectory() as folder, timers[0], timers[1], suppress(KeyboardInterrupt):
         function(*arguments, checkpoint=folder, memory="4GiB", seconds=2, threads=1, progress=False, **options)
+    start_up, saved[0] = started[0] - saved[0], started[0]
     row = {"snapshot_mib": sizes, "write_seconds": writes, "most_seconds_unsaved": float(np.diff(saved).max())}
-    return row | {"overhead": sum(writes) / (saved[-1] - saved[0] - sum(writes))}
+    return row | {"start_up_seconds": start_up, "overhead": sum(writes) / (saved[-1] - saved[0] - sum(writes))}
 
 
 def snapshots() -> Iterator[Row]:

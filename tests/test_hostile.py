@@ -23,6 +23,7 @@ from xebnb.api.settings import Settings
 from xebnb.cli import main, simulations
 from xebnb.cpu import machine
 from xebnb.cuda import device
+from xebnb.experiments import batch
 from xebnb.experiments.store import Store
 from xebnb.runs.checkpoints import Checkpoint
 from xebnb.schedule.jobs import Runner
@@ -187,7 +188,8 @@ def test_standard_output_that_fails_is_one_message(target, status):
 def exit_code(work):
     child = multiprocessing.get_context("fork").Process(target=work)
     child.start()
-    child.join()
+    child.join(60)
+    child.kill()
     return child.exitcode
 
 
@@ -204,6 +206,18 @@ def test_a_signal_leaves_no_temporary_file(number, command_line, monkeypatch):
 
     monkeypatch.setattr(simulations, "run_demo", write)
     assert exit_code(work) == (128 + number if command_line else -number) and not os.listdir()
+
+
+def test_a_signal_to_all_processes_ends_a_pool_with_idle_workers(monkeypatch):
+    def wait():
+        with batch._from_workers(lambda place: None, 2, 2) as answers:
+            list(answers)
+            time.sleep(0.05)
+            for process in (*multiprocessing.active_children(), multiprocessing.current_process()):
+                os.kill(process.pid, signal.SIGTERM)
+
+    monkeypatch.setattr(simulations, "run_demo", wait)
+    assert exit_code(lambda: sys.exit(main(["demo"]))) == 143
 
 
 def test_nohup_is_respected():
