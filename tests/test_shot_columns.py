@@ -254,7 +254,10 @@ def test_archives(read, tmp_path):
             assert read(path, THREE, bit_order=None) == rows("011:5 100:2")
         except InputError as error:
             assert error.path == str(path)
-    for arrays, cause in [({"bits": np.array([Trap()])}, "never unpickled"), ({"arr_0": [3], "arr_1": [5]}, "no names")]:
+    for arrays, cause in [
+        ({"bits": np.array([Trap()])}, "never unpickled"),
+        ({"arr_0": [3], "arr_1": [5]}, "no names"),
+    ]:
         np.savez(path, **arrays)
         with pytest.raises(InputError, match=cause):
             read(path)

@@ -21,7 +21,7 @@ from .distribution import porter_thomas_test
 from .estimators import Estimate
 from .headline import Moments, headline, likeliest, summary
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples, pack_bits
+from ..circuits.samples import Samples, pack_bits, row_blocks, rows_of
 from ..circuits.unmeasured import all_measured
 
 # %% ../../nbs/5_xeb/06_patches.ipynb #3b0feef7
@@ -51,8 +51,7 @@ def circuit_on(circuit: Circuit, qubits: Sequence[int]) -> Circuit:
 
 def samples_on(samples: Samples, qubits: Sequence[int]) -> Samples:
     """The bits of these `qubits` alone, row by row."""
-    blocks = (slice(start, start + 2**16) for start in range(0, max(len(samples), 1), 2**16))
-    parts = (Samples(samples.n_qubits, samples.words[rows], samples.counts[rows]).bits() for rows in blocks)
+    parts = (rows_of(samples, rows).bits() for rows in row_blocks(max(len(samples), 1)))
     return Samples(len(qubits), np.concatenate([pack_bits(bits[:, list(qubits)]) for bits in parts]), samples.counts)
 
 # %% ../../nbs/5_xeb/06_patches.ipynb #4f2c96db

@@ -19,7 +19,7 @@ from .fitting import diagrams_of, keys_to_plan_for, network_for, networks_of, re
 from .open_qubits import open_qubits_for, to_contract
 from .options import Options
 from .planner import search_plan
-from .settings import Settings
+from .settings import Settings, check_rows
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..circuits.unmeasured import all_measured, resized, summed_qubits
@@ -84,6 +84,7 @@ def amplitude_task(
     """The task for these arguments of `amplitudes`, its shots, its open qubits, and the step to amplitudes."""
     shots = keys = read_samples(samples, circuit=(circuit := read_circuit(circuit)), bit_order=bit_order)
     circuit = to_contract(circuit, initial_state)
+    check_rows(settings, shots)
     qubits = open_qubits_for(circuit, len(shots), settings, open_qubits)
     if initial_state is not None:
         circuit, keys = with_inputs(circuit, shots, read_initial_state(initial_state, circuit, bit_order))

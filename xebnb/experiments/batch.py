@@ -5,12 +5,11 @@
 # %% auto #0
 __all__ = ['VERSION', 'Experiment', 'announce', 'each_alone', 'verify_all']
 
-# %% ../../nbs/appendix/experiments/08_batch.ipynb #9f81d232
+# %% ../../nbs/appendix/experiments/08_batch.ipynb #2309a8cd
 import html
 import itertools
 import json
 import os
-import signal
 import sys
 import textwrap
 import threading
@@ -46,6 +45,7 @@ from ..formats.circuit_sources import read_circuit
 from ..support.errors import InputError, check_choice
 from ..support.files import FilePath, write_atomically
 from ..support.progress import progress_bar, say
+from ..support.signals import become_worker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -273,13 +273,13 @@ class _Verifier:
         entries.keep_background(*result.background.saved())
         return record, False
 
-# %% ../../nbs/appendix/experiments/08_batch.ipynb #0f1c5d7c
+# %% ../../nbs/appendix/experiments/08_batch.ipynb #43386b07
 _LEAST_FOR_WORKERS, _MOST_WORKERS = 64, 8
 _work: list[Callable[[int], Row | None]] = []  # of this process, if it is a worker
 
 
 def _start_worker(work: Callable[[int], Row | None]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    become_worker()
     _work.append(work)
 
 

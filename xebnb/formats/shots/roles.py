@@ -6,18 +6,33 @@
 __all__ = ['Column', 'ROUNDED', 'REMEDY', 'LOST_DIGITS', 'LOST_ZEROS', 'guess_roles', 'named_roles', 'lost_zeros', 'TableFormat',
            'table_format']
 
-# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #b624d73c
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #06626850
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, takewhile
+
+import numpy as np
+from numpy.typing import NDArray
+from xebnb.formats.shots.meanings import (
+    COUNT_ROLES,
+    SHOT_ROLES,
+    are_integers,
+    ask,
+    ask_if_counts,
+    check_counts,
+    check_whole_shot,
+    count_among,
+    stated_roles,
+    surely_counts,
+)
 
 from .expected import Expected, check_shot_width, match_registers, numbered, role_of
 from .tables import DELIMITERS, Dialect, cells
 from ...support.errors import InputError
 
-# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #52005d04
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #053d3289
 Column = Sequence[str]
 
 
@@ -41,42 +56,70 @@ def _is_index(column: Column) -> bool:
     return column[0] in ("0", "1") and all(each == str(row) for row, each in enumerate(column, int(column[0])))
 
 
-def _apparent_bit_columns(columns: Sequence[Column]) -> int:
-    run = 1 + len(list(takewhile(_is_steady, columns[1:]))) if _is_binary(columns[0][0]) else 1
-    if len(columns[0][0]) > 1 and run <= 3 and not any(map(_is_padded, columns[1:run])):
-        return 1
-    if run == 1 or run < len(columns) or _is_padded(last := columns[-1]):
-        return run
-    wide, after_wide = len(last[0]) > 1, len(columns[-2][0]) > 1
-    return run - ((wide and not after_wide) or (_is_ones(last) and (after_wide or len(last) >= 20)))
+def _readings(columns: Sequence[Column], apart: bool) -> list[int]:
+    """How many of the leading columns may be the shot: all that look like bits, or less a count or an amplitude."""
+    most = 1 + len(list(takewhile(_is_steady, columns[1:]))) if _is_binary(columns[0][0]) else 1
+    last, wide = columns[-1], len(columns[0][0]) > 1
+    counted = most == len(columns) > 1 and set(last) != {"0"} and (apart or "0" not in last or (most == 2 and wide))
+    fewer = [most - 1] * counted + [1] * (wide and most > 1 and len(columns) == 3)
+    return [most, *(size for size in fewer if not any(map(_is_padded, columns[size:])))]
 
-# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #6f6c48e3
-def _bit_columns(columns: Sequence[Column], expected: Expected) -> int:
-    apparent, first = _apparent_bit_columns(columns), [column[0] for column in columns]
-    widths = list(accumulate(map(len, takewhile(_is_binary, first))))
-    if not widths or expected.fits(sum(map(len, first[:apparent]))):
-        return apparent
-    fitting = next((place for place, width in enumerate(widths, 1) if expected.fits(width)), apparent)
-    if fitting > apparent:
-        ends_in_counts = len(first[0]) > 1 and _is_ones(columns[fitting - 1]) and len(expected.registers) < 2
-        return apparent if ends_in_counts else fitting
-    return fitting if fitting == len(columns) - 1 and _is_ones(columns[-1]) else apparent
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #3bf4ef6a
+def _separators(line: str) -> list[str]:
+    """What stands between the fields of a line, without spaces."""
+    return [each.replace(" ", "") for each in re.findall(r"(?<=[\w.])[^\w.+-]+(?=[\w.+-])", line)]
 
 
-def guess_roles(columns: Sequence[Column], expected: Expected) -> list[str]:
-    """The role of each column of fields: "bits", "skip", "number", "real" or "imag"."""
-    if len(columns) > 1 and _is_index(columns[0]) and len(columns[0]) >= (3 if columns[0][0] == "0" else 5):
-        return ["skip", *guess_roles(columns[1:], expected)]
-    n_columns = _bit_columns(columns, expected)
-    numbers = {0: [], 1: ["number"], 2: ["real", "imag"]}.get(len(columns) - n_columns)
-    if len(columns) > 1 and _is_padded(columns[1]) and not all(map(_is_binary, columns[0])) and n_columns == 1:
-        raise InputError("the bitstrings are not in the first column: name the columns in a header, as in 'count,bits'")
+def _is_apart(separators: Sequence[str]) -> bool:
+    return bool(separators) and (":" in separators[-1] or separators[-1] not in (separators[:-1] or separators))
+
+
+def _ends_in_counts(columns: Sequence[Column], separators: Sequence[str]) -> bool:
+    *shots, last = columns
+    if "0" in last or _is_apart(separators):
+        return "0" not in last
+    once_each = last[0] == "1" and len(set(zip(*shots, strict=True))) == len(last)
+    return len(shots[-1][0]) > 1 and len(set(last)) == 1 and (once_each or any(separators[-1:]))
+
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #d2fe9c16
+def _bit_columns(columns: Sequence[Column], separators: Sequence[str], expected: Expected, shots: bool) -> list[int]:
+    """The readings that fit. Two are left only if the last column may be a count or more bits."""
+    readings, last = _readings(columns, apart := _is_apart(separators)), columns[-1]
+    widths = list(accumulate(len(column[0]) for column in columns))
+    fitting, wide = [size for size in readings if expected.fits(widths[size - 1])], widths[0] > 1
+    if fitting == [len(columns)] != readings and _is_ones(last) and (apart or (wide and len(expected.registers) < 2)):
+        doubt = f"the bitstring has {widths[-2]} bits, but {expected.wanted}: is the last field a bit, and not a count?"
+        raise ask(doubt, "bits")
+    if len(fitting) < 2:
+        return fitting or [readings[-1] if wide else readings[0]]
+    if not shots or not all(map(str.isdecimal, last)):
+        return fitting[-1:]
+    if fitting[-1] == len(columns) - 2:
+        if apart and 2 in fitting:
+            return [2]
+        raise ask("are the last two fields bits, a count or an amplitude?", "bits", "bits,count", "bits,real,imag")
+    if _ends_in_counts(columns, separators):
+        return fitting[1:]
+    return fitting[:1] if widths[-1] == len(columns) and len(last) < 5 else fitting
+
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #84089004
+def guess_roles(columns: Sequence[Column], line: str, expected: Expected, *, shots: bool = True) -> list[str]:
+    """The role of each column of fields, the first `line` of which is given.
+
+    It is "bits", "skip", "number", "count or bits", "real" or "imag".
+    """
+    skipped = len(columns) > 1 and _is_index(columns[0]) and len(columns[0]) >= (3 if columns[0][0] == "0" else 5)
+    columns = columns[skipped:]
+    *others, size = _bit_columns(columns, _separators(line)[skipped:], expected, shots)
+    numbers = {0: [], 1: ["count or bits" if others else "number"], 2: ["real", "imag"]}.get(len(columns) - size)
+    if len(columns) > 1 and _is_padded(columns[1]) and not all(map(_is_binary, columns[0])) and size == 1:
+        raise ask("the bitstrings are not in the first column, and no header says what is.", "count,bits", "skip,bits")
     if numbers is None and _is_binary(columns[0][0]):
-        forms = "'bits' or 'bits count' or 'bits real imag'"
-        raise InputError(f"expected {forms}, but found {len(columns)} fields: name the columns in a header")
-    return ["bits"] * n_columns + (["skip"] * (len(columns) - n_columns) if numbers is None else numbers)
+        doubt = f"expected 'bits' or 'bits count' or 'bits real imag', but found {len(columns)} fields and no header."
+        raise ask(doubt, "bits,count" + ",skip" * min(len(columns) - size - 1, 5))
+    return ["skip"] * skipped + ["bits"] * size + (["skip"] * (len(columns) - size) if numbers is None else numbers)
 
-# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #11760f50
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #8a486194
 def _holds_bits(column: Column) -> bool:
     return all(re.fullmatch(r"0x\w+|(0b)?[01\W]*[01]\W*|true|false", each[:200].lower()) for each in column)
 
@@ -84,7 +127,7 @@ def _holds_bits(column: Column) -> bool:
 def _role_by_name(name: str, column: Column, place: int, alone: bool) -> str | None:
     role = role_of(name)
     if role == "index":
-        labels = place == 0 or not any(column) or re.search(r"id|index", name.lower())
+        labels = (place == 0 and name.lower() != "number") or not any(column) or re.search(r"id|index", name.lower())
         return "skip" if not alone and (_is_index(column) or (labels and not _holds_bits(column))) else None
     if role == "count" and (alone or _is_padded(column)):
         return None
@@ -100,34 +143,54 @@ def _bit_names(names: list[str], columns: Sequence[Column], roles: list[str | No
     likely = [names[place] for place in undecided if _holds_bits(columns[place])]
     if named := [name for name in likely if role_of(name) == "bits"] or [n for n in free if role_of(n) == "bits"]:
         if len(named) > 1:
-            raise InputError(f"both {named[0]!r} and {named[1]!r} could be the column of bitstrings: keep one")
+            raise ask(f"is {named[0]!r} or {named[1]!r} the column of shots?", *(f"{name}=bits" for name in named[:2]))
         return set(named)
+    if not free and (counts := [name for name, role in zip(names, roles, strict=True) if role == "count"])[1:]:
+        return set([name for name in counts if not surely_counts(name)][:1])  # as in 'samples,counts'
     if indexed := numbered([name for name in free if re.search(r"\d", name)]):
         return set(indexed)
     return set(likely or free) if set(roles) - {None, "skip"} else set()
 
-# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #e787eb6e
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #cc571d13
+def _holds_numbers(column: Column) -> bool:
+    numbers = [bool(re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", cell.lower())) for cell in column]
+    return numbers[0] or 2 * sum(numbers) >= len(numbers)
+
+
+def _other_roles(others: list[tuple[str, str | None, Column]], stated: set[str | None], shots: bool) -> list[str]:
+    """The final role of each column that is not of the shot, and of which the user says nothing."""
+    counts = [name for name, role, _ in others if role == "count"]
+    counted = None if stated & set(COUNT_ROLES) else count_among(counts)
+    roles = [
+        "skip" if role in (None, "bits", *stated) or (role == "count" and name != counted) else str(role)
+        for name, role, _ in others
+    ]
+    for (name, own, column), role in zip(others, roles, strict=True):
+        if role != "skip" and roles.count(role) > 1:
+            raise ask(f"more than one column could be the {role}.", f"{name}={role}", f"{name}=skip")
+        unknown = own in (None, "bits") and _holds_numbers(column) and not (_is_index(column) and column[2:])
+        if shots and unknown and counted is None and not stated & set(COUNT_ROLES):
+            raise ask_if_counts(name)
+    return roles
+
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #368ac504
 def named_roles(names: list[str], columns: Sequence[Column], expected: Expected, *, shots: bool) -> list[str | None]:
     """The role of each column of cells. If the names do not tell which are the bits, those have the role None."""
-    roles = [_role_by_name(name, columns[place], place, len(names) == 1) for place, name in enumerate(names)]
-    if not (bits := _bit_names(names, columns, roles, expected)):
-        if None not in roles:
-            raise InputError("no column holds the bitstrings: name it 'bits'")
-        return roles
-    if repeated := [name for name, times in Counter(names).items() if times > 1 and name in bits]:
-        raise InputError(f"several columns are named {repeated[0]!r}")
-    roles = [None if role == "bits" else role for role in roles]
-    roles = ["bits" if name in bits else role for name, role in zip(names, roles, strict=True)]
-    for name, role, column in zip(names, roles, columns, strict=True):
-        if role not in (None, "bits", "skip") and roles.count(role) > 1:
-            raise InputError(f"more than one column could be the {role}: keep one")
-        numbers = role is None and re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", column[0].lower())
-        if shots and numbers and "count" not in roles and not (_is_index(column) and column[2:]):
-            question = f"is the column {name[:40]!r} how often each shot occurred?"
-            raise InputError(f"{question} Name it 'count' if so, or remove it")
-    if ("real" in roles) != ("imag" in roles):
-        raise InputError("an amplitude needs both a column 'real' and a column 'imag'")
-    return [role or "skip" for role in roles]
+    roles = stated_roles(expected.columns, names)
+    stated, rest = set(roles), [place for place, role in enumerate(roles) if role is None]
+    own = {place: _role_by_name(names[place], columns[place], place, len(names) == 1) for place in rest}
+    if not stated & set(SHOT_ROLES):
+        given = [own.get(place, role) for place, role in enumerate(roles)]
+        if not (bits := _bit_names([name * (at in own) for at, name in enumerate(names)], columns, given, expected)):
+            if None not in given:
+                raise ask("no column is named like the shots.", "NAME=bits", "NAME=integer")
+            return given
+        if repeated := [name for name, times in Counter(names).items() if times > 1 and name in bits]:
+            raise InputError(f"several columns are named {repeated[0]!r}")
+        roles = [role or ("bits" if name in bits else None) for name, role in zip(names, roles, strict=True)]
+    others = [(names[place], own[place], columns[place]) for place in rest if roles[place] is None]
+    decided = iter(_other_roles(others, stated, shots))
+    return [role or next(decided) for role in roles]
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #5caf2531
 ROUNDED = re.compile(r"1([.,][01]+)?[eE]\+(0[5-9]|[1-9][0-9]+)\b")
@@ -149,7 +212,7 @@ def _kept_15_digits(strings: Sequence[str]) -> bool:
     enough = len(strings) * min(len(strings[0]) - 15, 5) >= 100
     return enough and max(spreads) == 15 and 4 * len(starts) > len(strings) and len(set(starts)) > 1
 
-# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #68e34cf4
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #b277b7bf
 @dataclass
 class TableFormat:
     """How to read the lines of a table."""
@@ -161,6 +224,10 @@ class TableFormat:
     names: list[str] = field(default_factory=list)  # of each field of bits, if the header tells
     widths: list[int] = field(default_factory=list)  # of each field of bits
     hexadecimal: bool = False
+    integers: bool = False  # whether each field of bits is a decimal number
+    thousands: str = ""  # the marks that may separate the thousands of a count
+    count_name: str | None = None  # if only the header says which column holds the counts
+    count_or_bits: bool = False  # if nothing says so, and the first lines do not tell
     wanted: str = "the first has {}"  # the end of a message about a wrong width
     lost_zeros: bool = False
 
@@ -169,9 +236,17 @@ class TableFormat:
         if not (dropped := set(self.dropped)):
             return line
         kept = (cell for column, cell in enumerate(cells(line, self.delimiter)) if column not in dropped)
-        return self.delimiter.join(kept) or "?"
+        return self.delimiter.join(f'"{cell}"' if self.delimiter in cell else cell for cell in kept) or "?"
 
-# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #c33f266b
+    def check_counts(self, counts: NDArray[np.int64]) -> None:
+        """Ask if the whole column has left it in doubt that these are counts."""
+        if self.count_name is not None:
+            check_counts(self.count_name, counts)
+        seen = list(map(str, np.unique(counts))) if self.count_or_bits else []
+        if len(set(map(len, seen))) == 1 and all(map(_is_binary, seen)):
+            raise ask("is the last field of each line a count, or more bits?", "bits,count", "bits")
+
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #df24601a
 def _header_cells(header: str, lines: Sequence[str], dialect: Dialect) -> tuple[str, list[str], list[list[str]]] | None:
     """The delimiter, the names and the rows of cells."""
     for delimiter in (each for each in DELIMITERS if each in header):
@@ -185,11 +260,22 @@ def _header_cells(header: str, lines: Sequence[str], dialect: Dialect) -> tuple[
     return "", names, [row for row in rows if len(row) == len(names)]
 
 
-def _use_header(form: TableFormat, header: str, lines: Sequence[str], expected: Expected, shots: bool) -> None:
-    if not (table := _header_cells(header, lines, form.dialect)):
+def _listed_cells(lines: Sequence[str], expected: Expected) -> tuple[str, list[str], list[list[str]]] | None:
+    size = sum(name is None for name, _ in expected.columns)
+    for delimiter in (each for each in DELIMITERS if len(cells(lines[0], each)) == size > 1):
+        return delimiter, size * [""], [(cells(line, delimiter) + size * [""])[:size] for line in lines]
+    return None
+
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #2d868e8b
+def _use_header(form: TableFormat, header: str | None, lines: Sequence[str], expected: Expected, shots: bool) -> None:
+    if not (table := (header and _header_cells(header, lines, form.dialect)) or _listed_cells(lines, expected)):
         return
     form.delimiter, names, rows = table
-    roles = named_roles(names, list(zip(*rows, strict=True)), expected, shots=shots)
+    roles = named_roles(names, columns := list(zip(*rows, strict=True)), expected, shots=shots)
+    if "count" in roles:
+        place = roles.index("count")
+        form.count_name = None if stated_roles(expected.columns, names)[place] else names[place]
+        form.thousands = "," * (form.delimiter == "," and any(map(str.isdecimal, columns[place])))
     if form.delimiter:
         form.dropped = [column for column, role in enumerate(roles) if role == "skip"]
         form.dialect = Dialect.of([form.kept(line) for line in lines])
@@ -197,7 +283,7 @@ def _use_header(form: TableFormat, header: str, lines: Sequence[str], expected: 
         if role and not (role == "skip" and form.delimiter):
             size = max(1, len(form.dialect.fields(cell))) if role == "bits" else 1
             form.roles += [role] * size
-            form.names += [name] * size * (role == "bits")
+            form.names += [name] * size * (role in SHOT_ROLES and any(names))
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #7e88aa5e
 def _set_widths(form: TableFormat, columns: Sequence[Column], expected: Expected) -> None:
@@ -213,24 +299,93 @@ def _set_widths(form: TableFormat, columns: Sequence[Column], expected: Expected
         form.lost_zeros = lost_zeros(columns[0], expected.n_bits)
     check_shot_width(sum(form.widths))
 
-# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #43ef9ac5
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #4eb6181f
+def _are_integers(form: TableFormat, columns: Sequence[Column], expected: Expected) -> bool:
+    widths = dict(match_registers(form.names, expected) or ()) if len(set(form.names)) == len(columns) else {}
+    if len(columns) > 1 and not widths:
+        return bool(form.names) and all(are_integers(column, None) for column in columns[:2])
+    sizes = [widths.get(name) for name in form.names] if widths else [expected.n_bits]
+    if any(are_integers(column, size) for column, size in zip(columns, sizes, strict=True)):
+        return not any(map(_is_padded, columns))
+    return any((size or 0) > 1 for size in widths.values()) and all(set(column) <= {"0", "1"} for column in columns)
+
+
+def _set_integer_widths(form: TableFormat, columns: Sequence[Column], expected: Expected) -> None:
+    if expected.n_bits is None:
+        example = next((each for column in columns for each in column if not _is_binary(each)), None)
+        cause = f"expected a bitstring of 0 and 1, but found {example[:40]!r}. " if example else ""
+        raise InputError(f"{cause}Shots that are integers do not say how many bits they have: give the circuit too")
+    widths = dict(match_registers(form.names, expected) or ())
+    if len(columns) > 1 and not all(name in widths for name in form.names or [""]):
+        known = [name for name, _ in expected.registers]
+        raise InputError(f"several columns of integers need the names of the circuit's registers, {known!s:.200}")
+    form.widths = [widths.get(name, expected.n_bits) for name in form.names] or [expected.n_bits]
+    form.wanted = expected.wanted if form.widths == [expected.n_bits] else "its register has {} bits"
+    long = {each for each in columns[0] if len(each) > 15 and each.isdecimal()}
+    if len(long) >= 8 and not any(each[15:].strip("0") for each in long):
+        raise InputError(f"every integer has only zeros after its first 15 digits: {LOST_DIGITS}")
+
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #b39adc48
+def _check_lone_integers(form: TableFormat, header: str | None, lines: Sequence[str], expected: Expected) -> None:
+    if len(form.names) == 1:
+        return check_whole_shot(form.names[0], expected)
+    if form.names:
+        return None
+    labelled = form.dropped and not _is_index([(cells(line, form.delimiter) or [""])[0] for line in lines])
+    if len(form.roles) > 1 or labelled:
+        answers = "integer,count", "count,integer", "skip,integer", "count,bits"
+        raise ask("the first field is no bitstring, and no header says which number is the shot.", *answers)
+    name = (cells(header, form.delimiter or ",") or [""])[-1] if header else ""
+    if surely_counts(name) or role_of(name) == "probability":
+        raise ask(f"the column {name[:40]!r} is not named like the shots.", "integer")
+    return check_whole_shot(name, expected)
+
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #dfd338f3
+def _set_shots(
+    form: TableFormat, header: str | None, lines: Sequence[str], bits: list[Column], expected: Expected
+) -> None:
+    stated = {role for _, role in expected.columns}
+    form.integers = "integer" in stated or ("bits" not in stated and _are_integers(form, bits, expected))
+    if form.integers:
+        _set_integer_widths(form, bits, expected)
+        if "integer" not in stated:
+            _check_lone_integers(form, header, lines, expected)
+        return
+    _set_widths(form, bits, expected)
+    if len(bits) == 1 and not form.hexadecimal and _kept_15_digits(bits[0]):
+        raise InputError(f"every bitstring has only zeros after its first 15 digits: {LOST_DIGITS}")
+
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #5025b733
+def _plain_roles(
+    form: TableFormat, columns: Sequence[Column], lines: Sequence[str], expected: Expected, shots: bool
+) -> list[str]:
+    roles = form.roles
+    if not roles and expected.columns and not form.dropped:
+        roles = list(map(str, stated_roles(expected.columns, [None] * len(columns))))
+    roles = roles or guess_roles(columns, form.kept(lines[0]), expected, shots=shots)
+    form.count_or_bits = "count or bits" in roles
+    is_complex = any(re.search(r"[\d.][ij]\W*$", line, re.IGNORECASE) for line in lines)
+    number = "amplitude" if is_complex else "count" if shots else "probability"
+    plain = {"number": number, "count or bits": "count", "thousands": "count", "integer": "bits"}
+    return [plain.get(role, role) for role in roles]
+
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #0d13a52a
 def table_format(header: str | None, lines: Sequence[str], expected: Expected, *, shots: bool = True) -> TableFormat:
     """The format of a table that starts with `lines`. It is one of `shots`, or else of computed values."""
-    form = TableFormat(Dialect.of(lines))
-    if header is not None:
-        _use_header(form, header, lines, expected, shots)
+    _use_header(form := TableFormat(Dialect.of(lines)), header, lines, expected, shots)
+    if any(role == "thousands" for _, role in expected.columns):
+        form.thousands = ",."
+        if form.delimiter != "," and re.match(r"[^,]*[^,\s][\s:]", lines[0]):
+            form.dialect = replace(form.dialect, decimal_comma=True)
     if rounded := ROUNDED.match(re.sub(r"^\W+", "", lines[0])):
         raise InputError(f"expected a bitstring of 0 and 1, but found {rounded[0]!r}: {LOST_DIGITS}")
     rows = [form.dialect.fields(form.kept(line)) or ["?"] for line in lines]
     if form.roles and len(rows[0]) != len(form.roles):
         raise InputError(f"the header asks for {len(form.roles)} fields, but this line has {len(rows[0])}")
     columns = list(zip(*(row for row in rows if len(row) == len(rows[0])), strict=True))
-    form.roles = form.roles or guess_roles(columns, expected)
-    if "number" in form.roles:
-        is_complex = any(re.search(r"[\d.][ij]\W*$", line, re.IGNORECASE) for line in lines)
-        form.roles[form.roles.index("number")] = "amplitude" if is_complex else "count" if shots else "probability"
-    bits = [column for column, role in zip(columns, form.roles, strict=True) if role == "bits"]
-    _set_widths(form, bits, expected)
-    if len(bits) == 1 and not form.hexadecimal and _kept_15_digits(bits[0]):
-        raise InputError(f"every bitstring has only zeros after its first 15 digits: {LOST_DIGITS}")
+    form.roles = _plain_roles(form, columns, lines, expected, shots)
+    if ("real" in form.roles) != ("imag" in form.roles):
+        raise InputError("an amplitude needs both a column 'real' and a column 'imag'")
+    bits: list[Column] = [column for column, role in zip(columns, form.roles, strict=True) if role == "bits"]
+    _set_shots(form, header, lines, bits, expected)
     return form

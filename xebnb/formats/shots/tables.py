@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['DELIMITERS', 'Dialect', 'cells', 'without_columns', 'first_data_line', 'TextTable', 'open_table']
 
-# %% ../../../nbs/appendix/formats/shots/03_tables.ipynb #9acad8d2
+# %% ../../../nbs/appendix/formats/shots/03_tables.ipynb #db40565e
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -16,13 +16,13 @@ from typing import Self
 import numpy as np
 
 from ..fields import without_comments
-from .expected import numbered, role_of
+from .expected import Expected, match_registers, numbered, role_of
 from ...support.errors import InputError, naming
 from ...support.files import FilePath, read_chunks
 
-# %% ../../../nbs/appendix/formats/shots/03_tables.ipynb #c0830110
+# %% ../../../nbs/appendix/formats/shots/03_tables.ipynb #a96a288d
 _PUNCTUATION = b",;:|=\"'`()[]>\t"
-_BLANKS = bytes.maketrans(_PUNCTUATION, b" " * len(_PUNCTUATION))
+_BLANKS = bytes.maketrans(_PUNCTUATION + b"\0", b" " * len(_PUNCTUATION) + b",")  # Text has no zero bytes of its own.
 _TYPOGRAPHY = {"−": "-", "⟩": " ", "“": " ", "”": " ", "‘": " ", "’": " "}
 
 
@@ -50,6 +50,8 @@ class Dialect:
             chunk = chunk.replace(fancy.encode(), plain.encode())
         if self.decimal_comma:
             chunk = chunk.replace(b",", b".")
+        elif b'"' in chunk:
+            chunk = re.sub(rb'"[1-9][0-9]{0,2}(,[0-9]{3})+"', lambda number: number[0].replace(b",", b"\0"), chunk)
         chunk = chunk.translate(_BLANKS)
         if self.words:
             chunk = re.sub(rb"\b0b(?=[01])", b"", chunk.lower()).replace(b"true", b"1").replace(b"false", b"0")
@@ -112,16 +114,18 @@ def _is_data(line: str, usual_length: int) -> bool:
     wordless = re.search(r"\d", line) and not any(re.match(word, field) for field in fields)
     return bool(close or spaced or inside or wordless or first[0] == "#")
 
-# %% ../../../nbs/appendix/formats/shots/03_tables.ipynb #efff52ea
+# %% ../../../nbs/appendix/formats/shots/03_tables.ipynb #fe5d770a
 DELIMITERS = ";\t,|"
 
 
-def _names_the_bits(line: str, following: str) -> bool:
+def _names_the_bits(line: str, following: str, expected: Expected) -> bool:
     for delimiter in DELIMITERS:
         names = cells(line, delimiter)
         if len(names) > 1 and re.search(r"\d", following) and following.count(delimiter) >= len(names) - 1:
+            if any(name in names for name, _ in expected.columns):
+                return True
             named = any(role_of(name) == "bits" for name in names) or numbered([n for n in names if not role_of(n)])
-            return bool(named) and not any(map(_is_number, names))
+            return bool(named or match_registers(names, expected)) and not any(map(_is_number, names))
     return False
 
 
@@ -136,14 +140,25 @@ def _counts_the_columns(line: str, following: Sequence[str], n_bits: int | None)
     return indexed or len(fields) > 3 or (len(fields) == 3 and n_bits != 2 and {row[-1] for row in rows} <= {"0", "1"})
 
 
-def first_data_line(lines: Sequence[str], n_bits: int | None = None) -> int:
+def _is_as_listed(line: str, expected: Expected) -> bool:
+    """Whether a line has a cell for each role that the user lists, and numbers in all that are not skipped."""
+    roles = [role for name, role in expected.columns if name is None]
+    rows = (row for row in [*(cells(line, each) for each in DELIMITERS), line.split()] if len(row) == len(roles))
+    return "skip" in roles and any(
+        all(role == "skip" or _is_number(cell) for role, cell in zip(roles, row, strict=True)) for row in rows
+    )
+
+
+def first_data_line(lines: Sequence[str], expected: Expected) -> int:
     """The position of the first shot among lines that are not blank."""
     usual_length = Counter(len(Dialect().fields(line)[0]) for line in lines).most_common(1)[0][0]
     for place, line in enumerate(lines):
         following = lines[place + 1 : place + 50]
-        if following and (_names_the_bits(line, following[0]) or _counts_the_columns(line, following, n_bits)):
+        if following and _names_the_bits(line, following[0], expected):
             return place + 1
-        if _is_data(line, usual_length):
+        if _counts_the_columns(line, following, expected.n_bits):
+            return place + 1
+        if _is_data(line, usual_length) or _is_as_listed(line, expected):
             return place
     raise InputError(f"expected a bitstring of 0 and 1, but found only text such as {lines[0].strip()[:40]!r}")
 
@@ -178,7 +193,7 @@ def _data(chunks: Iterator[bytes], first_line: int, header: bytes) -> Iterator[t
         if chunk:
             yield start, chunk
 
-# %% ../../../nbs/appendix/formats/shots/03_tables.ipynb #2243ff44
+# %% ../../../nbs/appendix/formats/shots/03_tables.ipynb #9274e073
 @dataclass(frozen=True)
 class TextTable:
     """A table in a file of text, open for one reading."""
@@ -189,7 +204,7 @@ class TextTable:
     chunks: Iterator[tuple[int, bytes]]  # all lines of data, each chunk after the number of its first line
 
 
-def open_table(path: FilePath, n_bits: int | None = None) -> TextTable:
+def open_table(path: FilePath, expected: Expected) -> TextTable:
     """Find the data in a file of text."""
     rest = map(without_comments, read_chunks(path))
     taken, lines = _head(rest)
@@ -197,7 +212,7 @@ def open_table(path: FilePath, n_bits: int | None = None) -> TextTable:
         raise InputError("the file is empty but for comments", path)
     numbers, texts = list(lines), list(lines.values())
     with naming(path, numbers[0]):
-        first = first_data_line(texts, n_bits)
+        first = first_data_line(texts, expected)
     above = next((text for text in reversed(texts[:first]) if re.search(r"\w", text)), None)
     recurring = above.strip().encode() if above and re.search(r"[^\W\d]", above) else b""
     return TextTable(above, texts[first:], numbers[first], _data(chain(taken, rest), numbers[first], recurring))
