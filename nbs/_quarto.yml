@@ -111,11 +111,11 @@ website:
               - appendix/analysis/04_scrambling.ipynb
               - appendix/analysis/05_headline.ipynb
               - appendix/analysis/06_records.ipynb
-              - appendix/analysis/20_layers.ipynb
-              - appendix/analysis/21_rates.ipynb
-              - appendix/analysis/22_calibrations.ipynb
-              - appendix/analysis/23_rate_fit.ipynb
-              - appendix/analysis/30_cross_checks.ipynb
+              - appendix/analysis/07_layers.ipynb
+              - appendix/analysis/08_rates.ipynb
+              - appendix/analysis/09_calibrations.ipynb
+              - appendix/analysis/10_rate_fit.ipynb
+              - appendix/analysis/11_cross_checks.ipynb
           - section: "Circuits"
             contents:
               - appendix/circuits/01_gates.ipynb
@@ -219,12 +219,14 @@ website:
                 contents:
                   - appendix/formats/shots/01_expected.ipynb
                   - appendix/formats/shots/02_files.ipynb
-                  - appendix/formats/shots/03_tables.ipynb
-                  - appendix/formats/shots/04_results.ipynb
-                  - appendix/formats/shots/05_roles.ipynb
-                  - appendix/formats/shots/06_columns.ipynb
-                  - appendix/formats/shots/07_order.ipynb
-                  - appendix/formats/shots/08_text.ipynb
+                  - appendix/formats/shots/03_meanings.ipynb
+                  - appendix/formats/shots/04_tables.ipynb
+                  - appendix/formats/shots/05_results.ipynb
+                  - appendix/formats/shots/06_tabular.ipynb
+                  - appendix/formats/shots/07_roles.ipynb
+                  - appendix/formats/shots/08_columns.ipynb
+                  - appendix/formats/shots/09_order.ipynb
+                  - appendix/formats/shots/10_text.ipynb
           - section: "Networks"
             contents:
               - appendix/networks/01_checks.ipynb

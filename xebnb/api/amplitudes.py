@@ -26,6 +26,7 @@ from ..circuits.unmeasured import all_measured, resized, summed_qubits
 from ..cpu.machine import usable_memory
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike, SamplesLike, read_samples
+from ..formats.shots.meanings import ColumnsLike
 from ..networks.batches import cleared, with_inputs
 from ..networks.diagram import Network
 from ..networks.keys import Keys
@@ -80,9 +81,11 @@ def amplitude_task(
     open_qubits: Iterable[int] | None,
     initial_state: SamplesLike,
     bit_order: str | None,
+    columns: ColumnsLike = None,
 ) -> tuple[Task, Samples, tuple[int, ...], Callable[[_Values], _Values]]:
     """The task for these arguments of `amplitudes`, its shots, its open qubits, and the step to amplitudes."""
-    shots = keys = read_samples(samples, circuit=(circuit := read_circuit(circuit)), bit_order=bit_order)
+    circuit = read_circuit(circuit)
+    shots = keys = read_samples(samples, circuit=circuit, bit_order=bit_order, columns=columns)
     circuit = to_contract(circuit, initial_state)
     check_rows(settings, shots)
     qubits = open_qubits_for(circuit, len(shots), settings, open_qubits)
@@ -98,6 +101,7 @@ def amplitudes(
     open_qubits: Iterable[int] | None = None,
     initial_state: SamplesLike = None,
     bit_order: str | None = None,
+    columns: ColumnsLike = None,
     **options: Unpack[Options],
 ) -> NDArray[np.complex128]:
     """The amplitude ⟨s|circuit|0…0⟩ of each bitstring s, in the order given and with repeats kept.
@@ -114,6 +118,7 @@ def amplitudes(
     or `client`, and `progress`. The result is complex128 in either precision.
     """
     settings = Settings.of(**options)
-    task, shots, qubits, finish = amplitude_task(circuit, samples, settings, open_qubits, initial_state, bit_order)
+    reading = open_qubits, initial_state, bit_order, columns
+    task, shots, qubits, finish = amplitude_task(circuit, samples, settings, *reading)
     values = finish(run_task(task, settings).values)
     return values.reshape(len(shots), 2 ** len(qubits)) if qubits or open_qubits is not None else values

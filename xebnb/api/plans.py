@@ -22,6 +22,7 @@ from ..circuits.samples import Samples
 from ..circuits.unmeasured import all_measured, resized, summed_qubits
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike, SamplesLike, read_samples
+from ..formats.shots.meanings import ColumnsLike
 from ..networks.batches import cleared, with_inputs
 from ..networks.diagram import Diagram
 from ..planning.plan import Plan
@@ -66,6 +67,7 @@ def plan(
     precision: str | None = None,
     backend: str = "cpu",
     bit_order: str | None = None,
+    columns: ColumnsLike = None,
     progress: bool | None = None,
 ) -> Plan:
     """Search for the best way to compute the amplitudes of `samples`, or of that many random bitstrings.
@@ -89,7 +91,7 @@ def plan(
             check_fit(settings.plan, circuit, "network", settings.plan_path)
         return plan_with_gain({None: circuit}, k, settings, searching)
     circuit = to_contract(read_circuit(circuit), initial_state)
-    keys = read_samples(samples, circuit=circuit, bit_order=bit_order) if k is None else k
+    keys = read_samples(samples, circuit=circuit, bit_order=bit_order, columns=columns) if k is None else k
     qubits = open_qubits_for(circuit, keys if isinstance(keys, int) else len(keys), settings, open_qubits, open_count)
     if initial_state is not None:
         if isinstance(keys, int):

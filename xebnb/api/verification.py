@@ -21,6 +21,7 @@ from .settings import Settings
 from ..circuits.unmeasured import without_spares
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike, SamplesLike, checked_samples
+from ..formats.shots.meanings import ColumnsLike
 from ..support.errors import InputError
 
 # %% ../../nbs/6_interface/04_verification.ipynb #eaaccb06
@@ -31,6 +32,7 @@ def verify(
     amplitudes: Any = None,
     ideal: Any = None,
     bit_order: str | None = None,
+    columns: ColumnsLike = None,
     error_model: ErrorModel | None = None,
     unbiased: bool | None = None,
     **options: Unpack[Options],
@@ -48,7 +50,7 @@ def verify(
     if samples is None:
         raise InputError("there are no shots to verify: call verify(circuit, samples) or verify(samples=samples)")
     settings, circuit = Settings.of(**options), None if circuit is None else read_circuit(circuit)
-    shots = checked_samples(samples, circuit=circuit, bit_order=bit_order)
+    shots = checked_samples(samples, circuit=circuit, bit_order=bit_order, columns=columns)
     if not shots.shots:
         raise InputError("there are no shots to verify", samples if isinstance(samples, str | os.PathLike) else None)
     shots, outcome = given_outcome(circuit, shots, ideal, samples, amplitudes)

@@ -53,7 +53,8 @@ class _SpareWindow:
     """Some `qubits`, of which the first came in as the spare. `array` has their outputs, then the others' inputs."""
 
     def __init__(self, qubit: int, state: Matrix) -> None:
-        self.qubits, self.array = [qubit], state.reshape(2, 1)
+        self.qubits = [qubit]
+        self.array: NDArray[Any] = state.reshape(2, 1)
 
     def apply(self, each: Gate) -> None:
         for qubit in each.qubits:

@@ -38,7 +38,7 @@ def _write(words: NDArray[np.uint64], values: NDArray[np.complex128], notes: dic
 def run(circuit: str, samples: str, output: str, part: str | None = None, **options: Any) -> None:
     """Write what `amplitudes` returns, or the share `part` = "I/N" of it."""
     check_output(output, circuit, samples, options.get("plan"), options.get("initial_state"))
-    reading = [options.pop(name, None) for name in ("open_qubits", "initial_state", "bit_order")]
+    reading = [options.pop(name, None) for name in ("open_qubits", "initial_state", "bit_order", "columns")]
     share, settings = None if part is None else parse_share(part), Settings.of(**options)
     if share and settings.plan is None:
         advice = "make it with 'xebnb plan -o FILE'"

@@ -44,6 +44,7 @@ _COMMON: dict[str, dict[str, Any]] = {
     "json": dict(dest="as_json", action="store_true", help="print one JSON object"),
     "match": dict(metavar="GLOB", action="append", help="of many, only these names, such as '*_XEB'"),
     "bit-order": dict(choices=("big", "little"), help="bit 0 is leftmost or rightmost (default for text: big)"),
+    "columns": dict(metavar="ROLES", help="what the columns of the shots hold, as in skip,bits,count or n=count"),
     "open-qubits": dict(type=_qubits, metavar="Q,Q,...", help="work in batches, with these qubits left open"),
     "open-count": dict(type=count, metavar="W", help="work in batches, with W cheap qubits left open"),
     "initial-state": dict(metavar="BITS", help="the input, or a file with one for each shot"),
@@ -82,7 +83,7 @@ def _verify(parser: argparse.ArgumentParser) -> None:
         help=f"predict the fidelity from a calibration in CSV or IBM's JSON; from {rates}",
     )
     add("--unbiased", action=argparse.BooleanOptionalAction, help="compute all 2^n probabilities (default: if cheap)")
-    _add_common(parser, f"bit-order {_JOB}")
+    _add_common(parser, f"bit-order columns {_JOB}")
     _verify_many(
         parser.add_argument_group("many circuits", "--seconds is then for all of them, and --plan may be a folder")
     )
@@ -106,7 +107,7 @@ def _plan(parser: argparse.ArgumentParser) -> None:
     add("samples", metavar="SAMPLES", nargs="?", default=None, help=f"{_SAMPLES}; or a folder of them")
     add("-k", type=count, metavar="COUNT", help="plan for so many random bitstrings")
     add("-o", "--output", metavar="FILE", help="save the plan; for many circuits, a folder of plans")
-    _add_common(parser, "json match bit-order open-qubits open-count initial-state memory seconds seed")
+    _add_common(parser, "json match bit-order columns open-qubits open-count initial-state memory seconds seed")
     add("--plan", metavar="FILE", help="continue the search from this plan")
     _add_common(parser, "threads backend precision progress")
     add = parser.add_argument_group("the search").add_argument
@@ -124,7 +125,7 @@ def _amplitudes(parser: argparse.ArgumentParser) -> None:
     add("circuit", metavar="CIRCUIT", help=_CIRCUIT)
     add("samples", metavar="SAMPLES", help=_SAMPLES)
     add("-o", "--output", metavar="FILE", required=True, help=_LINES)
-    _add_common(parser, f"bit-order open-qubits initial-state {_JOB}")
+    _add_common(parser, f"bit-order columns open-qubits initial-state {_JOB}")
     add("--part", metavar="I/N", help="write only share I of N, from 1/N to N/N, for 'xebnb merge'; needs --plan")
 
 

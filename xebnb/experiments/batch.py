@@ -42,6 +42,7 @@ from .rows import Opened, problem_of, result_of, row_of
 from .store import PlanCache, Store, given_plans, hash_of, key_of
 from .tables import printable
 from ..formats.circuit_sources import read_circuit
+from ..formats.shots.meanings import ColumnsLike, parse_columns
 from ..support.errors import InputError, check_choice
 from ..support.files import FilePath, write_atomically
 from ..support.progress import progress_bar, say
@@ -258,7 +259,7 @@ class _Verifier:
         values, plan = entries.amplitudes() if given is None else (given, None)
         known = None if values is None else entries.background()
         reused = bool(known or plan)
-        if not reused and (record := entries.old_record()):
+        if not reused and (record := entries.old_record()) and record["shots"] == shots.shots:
             return record, True
         if values is not None:
             if known is None:
@@ -364,6 +365,7 @@ def verify_all(
     group_by: str | None = None,
     store: FilePath | bool = True,
     bit_order: str | None = None,
+    columns: ColumnsLike = None,
     error_model: ErrorModel | None = None,
     unbiased: bool | None = None,
     **options: Unpack[Options],
@@ -393,5 +395,6 @@ def verify_all(
         else list_pairs(source, samples, amplitudes=amplitudes, ideal=ideal, match=match)
     )
     _check(listing, bit_order, error_model, unbiased, options.get("checkpoint"))
-    rows = _rows(listing, group_by, Store(store), (bit_order, error_model), unbiased, **options)
+    parse_columns(columns)
+    rows = _rows(listing, group_by, Store(store), (bit_order, error_model, columns), unbiased, **options)
     return Experiment(rows, listing.problems, listing.notes, int(options.get("seed", 0)), error_model)

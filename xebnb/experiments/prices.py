@@ -98,6 +98,7 @@ def price_listing(listing: Listing, k: int | None = None, output: FilePath | Non
     """Price each pair for its shots, or for `k` random bitstrings. The plans are saved in the folder `output`."""
     check_number("the number of bitstrings", k or 0, 0, whole=True)
     given, bit_order = given_plans(options.pop("plan", None)), options.pop("bit_order", None)
+    columns = options.pop("columns", None)
     searching = SearchOptions(**{name: options.pop(name) for name in options.keys() - Options.__annotations__.keys()})
     settings = searching.settings(**options, plan=next(iter(given), None))
     if output is not None:
@@ -111,14 +112,14 @@ def price_listing(listing: Listing, k: int | None = None, output: FilePath | Non
             with alone(pair):
                 if pair.circuit is None:
                     raise InputError("there is no circuit to plan for")
-                layouts[Opened.of(pair, bit_order).facts["layout"]] += 1
+                layouts[Opened.of(pair, bit_order, columns=columns).facts["layout"]] += 1
                 sound.append(pair)
 
     searches = _Searches(settings, searching, given, layouts)
     with each_alone(listing, "Pricing", settings.progress, len(sound), at_once=True) as alone:
         for pair in sound:
             with alone(pair):
-                opened = Opened.of(pair, bit_order)
+                opened = Opened.of(pair, bit_order, columns=columns)
                 circuit, shots = read_circuit(opened.circuit), opened.shots() if k is None else None
                 keys = int(k or 0) if shots is None else keys_to_plan_for(shots)
                 if not (plan := plans.find(circuit, keys)):

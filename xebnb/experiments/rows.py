@@ -26,6 +26,7 @@ from .matching import Design, Pair, design_of
 from .store import hash_of, hash_of_file, key_of, layout_of, plan_figures
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import checked_samples, file_and_place
+from ..formats.shots.meanings import ColumnsLike, parse_columns
 from ..support.errors import InputError, check_choice
 
 # %% ../../nbs/appendix/experiments/06_rows.ipynb #5d87ff60
@@ -90,27 +91,35 @@ class Opened:
     circuit: Circuit | None
     bit_order: str | None
     facts: Row
+    columns: ColumnsLike = None
 
     @classmethod
     @_without_collecting()
-    def of(cls, pair: Pair, bit_order: str | None = None, error_model: ErrorModel | None = None) -> Self:
+    def of(
+        cls,
+        pair: Pair,
+        bit_order: str | None = None,
+        error_model: ErrorModel | None = None,
+        columns: ColumnsLike = None,
+    ) -> Self:
         """Read what is quick to read. Shots that are an object become `Samples`."""
         if (bit_order := pair.columns.get("bit_order", "").lower() or bit_order) is not None:
             check_choice("bit_order", bit_order, ("big", "little"))
         circuit, shots = None if pair.circuit is None else read_circuit(pair.circuit), None
         if pair.samples is not None and not is_path(pair.samples):
-            order = None if isinstance(pair.samples, Samples) else bit_order
-            pair = replace(pair, samples=(shots := checked_samples(pair.samples, circuit=circuit, bit_order=order)))
+            order, columns = (None, None) if isinstance(pair.samples, Samples) else (bit_order, columns)
+            shots = checked_samples(pair.samples, circuit=circuit, bit_order=order, columns=columns)
+            pair, columns = replace(pair, samples=shots), None
         read = {"circuit": circuit, "samples": shots, "amplitudes": None}
         inputs = {role: _source(given, read[role]) for role in read if (given := getattr(pair, role)) is not None}
         if not is_bits(pair.ideal):
             inputs["ideal"] = _source(pair.ideal, None)
         facts = _facts(pair, circuit, error_model) | {"inputs": inputs, "columns": dict(pair.columns)}
-        return cls(pair, circuit, bit_order if shots is None or shots.bit_order == bit_order else None, facts)
+        return cls(pair, circuit, bit_order if shots is None or shots.bit_order == bit_order else None, facts, columns)
 
     def shots(self) -> Samples:
         """The shots, checked against the circuit."""
-        shots = checked_samples(self.pair.samples, circuit=self.circuit, bit_order=self.bit_order)
+        shots = checked_samples(self.pair.samples, circuit=self.circuit, bit_order=self.bit_order, columns=self.columns)
         if not shots.shots:
             raise InputError("there are no shots to verify", self.facts["inputs"]["samples"]["path"])
         return shots
@@ -118,6 +127,7 @@ class Opened:
     def key(self, **options: Any) -> str | None:
         """A hash of the inputs and these `options`; or `None` if an input cannot be hashed."""
         data = {role: source["sha256"] for role, source in self.facts["inputs"].items() if role != "circuit"}
+        options |= {"columns": parse_columns(self.columns)} if self.columns else {}
         return key_of([self.facts["circuit_hash"], data, self.bit_order, options]) if all(data.values()) else None
 
 # %% ../../nbs/appendix/experiments/06_rows.ipynb #43fdd9f0

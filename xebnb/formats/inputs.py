@@ -15,9 +15,9 @@ from typing import Any, TypeAlias
 
 from ..circuits.samples import Samples
 from .circuit_sources import read_circuit
-from .shots.columns import as_counts
 from .shots.expected import Expected, match_registers
-from .shots.files import NPY_MAGIC, is_json, json_of, read_npy
+from .shots.files import NPY_MAGIC, ZIP_MAGIC, is_json, json_of, read_arrays
+from .shots.meanings import ColumnsLike, parse_columns
 from xebnb.formats.shots.order import (
     arranged,
     fitted,
@@ -27,10 +27,11 @@ from xebnb.formats.shots.order import (
     warned,
     without_unused_bits,
 )
-from .shots.results import MAX_LAYERS, Unwrapped, results_in, unwrap
+from .shots.results import MAX_LAYERS, Unwrapped, results_in
+from .shots.tabular import as_counts, rows_of
 from .shots.text import read_table
 from ..support.errors import InputError, naming
-from ..support.files import Peeked, read_blocks
+from ..support.files import Peeked
 
 # %% ../../nbs/appendix/formats/03_inputs.ipynb #8ed4de9c
 def _beneath(found: Unwrapped, expected: Expected, layer: int) -> Samples:
@@ -43,7 +44,7 @@ def _beneath(found: Unwrapped, expected: Expected, layer: int) -> Samples:
     if found.form == "several":
         return _the_one_that_fits(results_in(found), expected, layer)
     if found.form == "parts":
-        arrangement = arranged(list(found.content), expected)
+        arrangement = arranged(list(found.content), expected := replace(expected, columns=()))
         parts = {name: _from_value(found.content[name], own, None, layer) for name, own in arrangement.items()}
         return side_by_side(
             {name: parts[name] if own is expected else fitted(parts[name], own) for name, own in arrangement.items()}
@@ -54,12 +55,13 @@ def _beneath(found: Unwrapped, expected: Expected, layer: int) -> Samples:
 def _from_value(value: Any, expected: Expected, default_order: str | None, layer: int = 0) -> Samples:
     if layer > MAX_LAYERS:
         raise InputError(f"the shots are wrapped in more than {MAX_LAYERS} layers")
-    found = unwrap(value, expected, default_order)
+    found = rows_of(value, expected, default_order)
     samples = _beneath(found, replace(expected, bit_order=expected.bit_order or found.stated_order), layer + 1)
     if (registers := found.stated_registers) and samples.bit_order == found.stated_order:
         samples = replace(samples, registers=registers, groups=tuple(width for _, width in registers))
     samples = warned(samples, overruled(found.stated_order, expected.bit_order))
-    return replace(samples, counts=as_counts(*found.counts)) if found.counts else samples
+    marks = ",." * any(role == "thousands" for _, role in expected.columns)
+    return replace(samples, counts=as_counts(*found.counts, marks)) if found.counts else samples
 
 # %% ../../nbs/appendix/formats/03_inputs.ipynb #f3bae167
 def _fit(samples: Samples, expected: Expected) -> int:
@@ -75,7 +77,7 @@ def _fit(samples: Samples, expected: Expected) -> int:
 def _the_one_that_fits(results: list[Any], expected: Expected, layer: int) -> Samples:
     fits = [0]
     with suppress(InputError):
-        alone = Expected(bit_order=expected.bit_order)
+        alone = Expected(bit_order=expected.bit_order, columns=expected.columns)
         fits = [_fit(_from_value(each, alone, None, layer), expected) for each in results]
     if not (best := max(fits)) or fits.count(best) > 1 or expected.n_bits is None:
         how = f"pass one at a time, as result[0] or FILE#0, up to {len(results) - 1}, or all the circuits to verify_all"
@@ -115,15 +117,17 @@ def _from_source(source: Any, expected: Expected) -> Samples:
     if isinstance(source, Samples):
         if expected.bit_order not in (None, source.bit_order):
             raise InputError("a Samples object has its bits in order already: give bit_order to read_samples")
+        if expected.columns:
+            raise InputError("a Samples object has been read already: give columns to read_samples")
         return fitted(source, expected)
     if not isinstance(source, str | os.PathLike):
         return fitted(_from_value(source, expected, "big"), expected)
     path, place = file_and_place(source)
     if place is not None:
         return _one_result(path, place, expected)
-    if (file := Peeked(source)).start.startswith(NPY_MAGIC):
+    if (file := Peeked(source)).start.startswith((NPY_MAGIC, ZIP_MAGIC)):
         with naming(file):
-            return _from_source(read_npy(read_blocks(file)), expected)
+            return _from_source(read_arrays(file), expected)
     if not is_json(file):
         return read_table(file, expected)[0]
     with json_of(file) as value:
@@ -139,24 +143,31 @@ CircuitLike: TypeAlias = Any  # whatever `read_circuit` takes
 SamplesLike: TypeAlias = Any  # whatever `read_samples` takes
 
 
-def checked_samples(source: SamplesLike, *, circuit: CircuitLike = None, bit_order: str | None = None) -> Samples:
+def checked_samples(
+    source: SamplesLike, *, circuit: CircuitLike = None, bit_order: str | None = None, columns: ColumnsLike = None
+) -> Samples:
     """`read_samples`, for a caller that passes on the `warnings` itself."""
     if circuit is None:
-        return shots_from(source, bit_order=bit_order)
-    shots = _from_source(source, Expected.of(circuit := read_circuit(circuit), bit_order))
+        return _from_source(source, Expected(None, bit_order, columns=parse_columns(columns)))
+    expected = Expected.of(circuit := read_circuit(circuit), bit_order)
+    shots = _from_source(source, replace(expected, columns=parse_columns(columns)))
     with naming(source if isinstance(source, str | os.PathLike) else None):
         return shots if shots.n_qubits == circuit.n_qubits else without_unused_bits(shots, circuit.unused_bits)
 
 
-def read_samples(source: SamplesLike, *, circuit: CircuitLike = None, bit_order: str | None = None) -> Samples:
-    """Shots from a file (text, CSV, JSON or .npy, gzipped or not), an array, a list, a dictionary of counts, or a
-    result of Cirq, Qiskit or pytket. Give the `circuit` to have them checked against it.
+def read_samples(
+    source: SamplesLike, *, circuit: CircuitLike = None, bit_order: str | None = None, columns: ColumnsLike = None
+) -> Samples:
+    """Shots from a file (text, CSV, JSON, .npy or .npz, gzipped or not), an array, a list, a dictionary of counts, or
+    a result of Cirq, Qiskit or pytket. Give the `circuit` to have them checked against it.
 
     With the `bit_order` "big" bit 0 is leftmost, and with "little" rightmost. Text and arrays are "big" by default.
     Bitstrings in JSON or in a plain dictionary do not tell, and are refused until you do. Any doubt about which bit
     is which comes as a warning, and is kept in the `warnings` of the samples.
+
+    Where a table can be read in two ways, `columns` gives the role of each, as in "skip,bits,count" or "n=count".
     """
-    shots = checked_samples(source, circuit=circuit, bit_order=bit_order)
+    shots = checked_samples(source, circuit=circuit, bit_order=bit_order, columns=columns)
     for text in shots.warnings[len(source.warnings) if isinstance(source, Samples) else 0 :]:
         warnings.warn(text, stacklevel=2)
     return shots

@@ -53,7 +53,7 @@ def _axis(phi: float) -> Matrix:
 
 def _phased_iswap(p: float, t: float) -> Matrix:
     turn = np.diag(np.exp(1j * p * np.array([0, 1, -1, 0])))
-    return turn @ named_matrix("fs", -t / 2, 0) @ turn.conj()
+    return np.asarray(turn @ named_matrix("fs", -t / 2, 0) @ turn.conj())
 
 
 _OWN: dict[str, Callable[..., Any]] = {

@@ -109,7 +109,8 @@ class _Accepted:
 
     def take(self, k: int, rng: Generator) -> Words:
         self.thin(np.partition(np.concatenate([each[0] for each in self._pieces]), -k)[-k])
-        numbers, words = (np.concatenate([each[j] for each in self._pieces])[:k] for j in (1, 2))
+        numbers = np.concatenate([each[1] for each in self._pieces])[:k]
+        words = np.concatenate([each[2] for each in self._pieces])[:k]
         self._pieces.clear()
         rng.shuffle(seated := _seating(numbers))
         return np.asarray(words[seated])

@@ -30,6 +30,7 @@ class Expected:
     keys: tuple[tuple[str, str], ...] = ()
     labels: tuple[str, ...] = ()
     out_of_order: bool = False
+    columns: tuple[tuple[str | None, str], ...] = ()  # the name, or None, and the role of each that the user gave
 
     def __post_init__(self) -> None:
         if self.bit_order is not None:
