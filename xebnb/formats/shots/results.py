@@ -272,6 +272,8 @@ def _from_members(source: Mapping[Any, Any], inner: dict[str, Any], expected: Ex
 def _from_mapping(source: Mapping[Any, Any], expected: Expected) -> Unwrapped:
     if set(map(type, source.values())) <= {int}:
         return _from_counts(source)
+    if source and all(is_a(value, "qiskit", "BitArray") for value in source.values()):
+        return _from_parts(source)
     inner = {str(key): value for key, value in source.items() if isinstance(value, Mapping) or is_list(value)}
     if not inner or any(looks_like_shot(key) and str(key) not in inner for key in source):
         return _from_counts(source)
