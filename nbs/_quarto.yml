@@ -236,6 +236,7 @@ website:
               - appendix/networks/05_uncut.ipynb
               - appendix/networks/06_reduced.ipynb
               - appendix/networks/07_blocks.ipynb
+              - appendix/networks/08_wires.ipynb
           - section: "Runs"
             contents:
               - appendix/runs/01_backends.ipynb

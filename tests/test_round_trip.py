@@ -115,7 +115,11 @@ def cirq_case(rng, n):
 
     result = cirq.Simulator(seed=rng.getrandbits(30)).run(circuit, repetitions=SHOTS)
     lists = {key: result.measurements[key].tolist() for key in keys}
-    forms = {"result": result, "result.json": cirq.to_json(result), "sorted.json": json.dumps(json.loads(cirq.to_json(result)), sort_keys=True)}
+    forms = {
+        "result": result,
+        "result.json": cirq.to_json(result),
+        "sorted.json": json.dumps(json.loads(cirq.to_json(result)), sort_keys=True),
+    }
     forms |= {"measurements": result.measurements, "records": result.records, "list": [result]}
     forms |= {"lists.json": json.dumps(lists, sort_keys=True), "frame": result.data, "frame.csv": result.data.to_csv()}
     forms |= {"histogram": result.data.value_counts(), "arrays.npz": result.measurements}

@@ -8,6 +8,7 @@ __all__ = ['cheapest_open_qubits', 'open_qubits_for', 'to_contract']
 # %% ../../nbs/appendix/engine/04_open_qubits.ipynb #14fde114
 from collections.abc import Iterable
 
+from .fitting import fusions_if_long
 from .settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.unmeasured import all_measured, summed_qubits, without_spares
@@ -39,6 +40,7 @@ def _cheapest_on(tree: Tree, closed: CircuitNetwork, count: int, k: int) -> tupl
 
 # %% ../../nbs/appendix/engine/04_open_qubits.ipynb #36ed377f
 _COST_MODEL = CostModel(alpha=4.0)  # the same on every machine, so that a seed fixes the choice
+_MOST_TENSORS = 3000  # beyond which the search would take longer than it saves
 
 
 def _work(closed: CircuitNetwork, qubits: tuple[int, ...], tree: Tree, k: int) -> float:
@@ -50,7 +52,7 @@ def cheapest_open_qubits(closed: CircuitNetwork, count: int, k: int, *, seed: in
     """`count` qubits, in rising order, that make `k` batches cheap."""
     n_qubits, tensors = sum(map(len, closed.bits)), len(closed.bits)
     check_number("the number of open qubits", count, 0, n_qubits, whole=True)
-    if count in (0, n_qubits) or tensors == 1:
+    if count in (0, n_qubits) or not 1 < tensors <= _MOST_TENSORS:
         return tuple(range(count))
     best: list[tuple[float, tuple[int, ...], Tree]] = []
     for turn in range(4):
@@ -81,7 +83,8 @@ def open_qubits_for(
     planned = tuple(qubit for qubit in settings.plan.open_qubits if qubit not in summed) if settings.plan else ()
     if count is None or (settings.plan and count == len(planned)):
         return checked_open_qubits(planned, circuit.n_qubits)
-    closed = open_network(circuit_network(all_measured(circuit), fusion="split"), summed)
+    fusion = (fusions_if_long(whole := all_measured(circuit)) or ["split"])[-1]
+    closed = open_network(circuit_network(whole, fusion=fusion), summed)
     return cheapest_open_qubits(closed, count, k, seed=settings.seed, threads=settings.threads)
 
 # %% ../../nbs/appendix/engine/04_open_qubits.ipynb #951d2b44

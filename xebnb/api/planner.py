@@ -168,13 +168,22 @@ def _problems(variants: Variants, k: int, budget_bytes: int) -> list[tuple[str |
     return problems + [(fusion, Problem(diagram, -(-k // many), many)) for fusion, diagram in few]
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #c5110560
+_MOST_SLICE_BITS = 900  # beyond which a cost is no floating-point number
+
+
 class _Judge:
     def __init__(self, variants: Variants, k: int, settings: Settings, cost_model: CostModel | None) -> None:
         self.k, self.settings, self.cost_model = k, settings, cost_model
         self.budget_bytes = arena_budget(settings.memory_bytes, k)
         self.fusions, self.problems = zip(*_problems(variants, k, self.budget_bytes), strict=True)
         self.fitting: list[tuple[float, Plan]] = []  # with their objectives, best first
+        self.deadline = math.inf  # after which it emulates no more than it must
+        self.hopeless = False  # whether a candidate had too many slices to count
         self._fractions: dict[tuple[int, Tree, tuple[int, ...], float], float] = {}
+
+    @property
+    def late(self) -> bool:
+        return bool(self.fitting) and time.perf_counter() > self.deadline
 
     def best(self, most_cost: float = math.inf) -> Plan | None:
         """The best plan that fits, among those with at most so many multiply-adds."""
@@ -206,6 +215,8 @@ class _Judge:
 
     def __call__(self, variant: int, candidate: Candidate) -> float:
         name, problem = (variant, candidate.tree, candidate.sliced, candidate.keep_limit), self.problems[variant]
+        if sum(map(math.log2, problem.diagram.shape(candidate.sliced))) > _MOST_SLICE_BITS:
+            self._fractions[name], self.hopeless = math.inf, True
         if name not in self._fractions:
             tree, kept = orient(problem.diagram, candidate, problem.k)
             plan = Plan(diagram=problem.diagram, tree=tree, k=1, sliced=candidate.sliced, kept=kept, memory_bytes=1)
@@ -222,7 +233,12 @@ def _tighten(judge: _Judge, objective: Objective, variant: int, candidate: Candi
     hurried = not fitted and len(problem.diagram.inputs) > _LONG_TENSORS
     for attempt in range(_TIGHTENINGS):
         fraction = judge(variant, candidate)
-        if len(judge.fitting) > fitted or (fitted and (fraction <= 1 or attempt > 1)):
+        if (
+            len(judge.fitting) > fitted
+            or fraction == math.inf
+            or judge.late
+            or (fitted and (fraction <= 1 or attempt > 1))
+        ):
             return
         limit = min(limit, candidate.memory / max(fraction, 1)) * (0.4 if hurried else 0.9) ** (attempt + 1)
         if attempt:
@@ -242,7 +258,12 @@ def _harvest(judge: _Judge, population: Population, most: int) -> None:
         leaders = population.leaders[:most]
         near = [each for each in leaders if not judge.fitting or each.best.score < leaders[0].best.score + 0.5]
         lineage = next((each for each in near if not judge.knows(each.variant, each.best)), None)
-        if not lineage or (turn == most and judge.fitting):
+        if (
+            not lineage
+            or (turn == most and judge.fitting)
+            or (judge.hopeless and not judge.fitting)
+            or (turn and judge.late)
+        ):
             break
         if lineage is leaders[0] or not judge.fitting:
             _tighten(judge, population.objective, lineage.variant, lineage.best)
@@ -313,12 +334,12 @@ def _offer_sweep(judge: _Judge, population: Population, variants: Variants) -> N
     if fitting := [fusion for fusion, sweep in sweeps.items() if sweep.log_size <= room]:
         fusion = min(fitting, key=lambda each: 2 ** sweeps[each].log_cost + 1e7 * len(sweeps[each].order))
         diagram, tree = variants[fusion], sweeps[fusion].tree
+        plan, ranges = Plan(diagram=diagram, tree=tree, k=1, fusion=fusion, memory_bytes=1), judge.problems[0].ranges
+        fitted, fraction = len(judge.fitting), judge.consider(plan, ranges)
         if fusion in judge.fusions and _can_anneal(diagram):
-            fraction = judge(variant := judge.fusions.index(fusion), Candidate(tree))
-            population.correct(population.offer(variant, Candidate(tree)), fraction)
-        else:
-            plan = Plan(diagram=diagram, tree=tree, k=1, fusion=fusion, memory_bytes=1)
-            judge.consider(plan, judge.problems[0].ranges)
+            population.correct(population.offer(judge.fusions.index(fusion), Candidate(tree)), fraction)
+        if len(judge.fitting) == fitted and ranges < judge.k:
+            judge.consider(plan, judge.k)
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #d836fa73
 def _model_for_one_of(k: int, settings: Settings) -> CostModel:
@@ -344,17 +365,24 @@ class Planner:
         population = _population(self._judge, searching, settings.seed)
         self._single = _population(self._single_judge, searching, settings.seed + 1)
         self.search, self._most_cost = Search(population, self._single if k > 1 else None, gain=gain), math.inf
-        self._deadline = math.inf
         _offer_starts(self._judge, population, list(variants.values()), searching.start)
-        if max(len(diagram.inputs) for diagram in every.values()) > 2 * _LONG_TENSORS or "blocks" in every:
+        if max(len(diagram.inputs) for diagram in every.values()) > 2 * _LONG_TENSORS or every.keys() & {
+            "blocks",
+            "wires",
+        }:
             _offer_sweep(self._judge, population, every)
 
     def _harvest(self) -> None:
         _harvest(self._judge, self.search.population, 1 + min(len(self.search.history) // 24, 2))
-        if time.perf_counter() < self._deadline:
+        if time.perf_counter() < self._judge.deadline:
             _harvest(self._single_judge, self._single, 1)
         if alone := self._single_judge.best():
             self._most_cost = _one_at_a_time(self._judge, alone)
+
+    def _failure(self, annealed: bool) -> InputError:
+        tried = "the search could find" if annealed else f"is tried for a diagram of {self._tensors:,} tensors"
+        cause = f"a memory budget of {format_bytes(self._settings.memory_bytes)} is too small for any plan that {tried}"
+        return InputError(cause + f": the best has over 2^{_MOST_SLICE_BITS} slices" * self._judge.hopeless)
 
     def run(self) -> Plan:
         """Search, and return the best plan."""
@@ -363,14 +391,13 @@ class Planner:
         effort = _effort(
             settings, self._steps, self._began, max(len(each.inputs) for each in diagrams), self._judge.best()
         )
-        annealed, self._deadline = all(map(_can_anneal, diagrams)), effort.deadline
+        annealed = all(map(_can_anneal, diagrams))
+        self._judge.deadline = self._single_judge.deadline = effort.deadline
         if annealed and (time.perf_counter() < effort.deadline or not self._judge.fitting):
             with progress_bar("Planning", settings.progress) as advance:
                 search.run(effort, settings.threads, advance, self._harvest)
         if not (plan := self._judge.best(self._most_cost if self._gain else math.inf) or self._judge.best()):
-            budget = format_bytes(settings.memory_bytes)
-            tried = "the search could find" if annealed else f"is tried for a diagram of {self._tensors:,} tensors"
-            raise InputError(f"a memory budget of {budget} is too small for any plan that {tried}")
+            raise self._failure(annealed)
         alone = plan if plan.k == 1 else self._single_judge.best()
         plan = replace(plan, single_cost=alone.cost if alone and self._gain else None)
         source = self._single if alone and plan.k > 1 and plan.tree is alone.tree else search.population

@@ -30,6 +30,7 @@ from xebnb.networks.gates import (
 from .reduced import after_classical_start, reduced_tensors
 from .splitting import split_gates
 from .uncut import uncut_tensors
+from .wires import along_wires, places_along
 from ..support.errors import check_choice
 
 # %% ../../nbs/1_diagrams/05_fusion.ipynb #a214781b
@@ -99,7 +100,7 @@ def _absorb(originals: list[Wired], n_qubits: int, *, max_outputs: int) -> list[
     return list(tensors.values())
 
 # %% ../../nbs/1_diagrams/05_fusion.ipynb #5f5fe83d
-Fusion = Literal["none", "gates", "full", "split", "uncut", "reduced", "blocks"]
+Fusion = Literal["none", "gates", "full", "split", "uncut", "reduced", "blocks", "wires"]
 _MAX_OUTPUTS = 4
 
 
@@ -111,8 +112,10 @@ def network_builder(circuit: Circuit) -> Callable[[Fusion], CircuitNetwork]:
 
     @cache
     def build(fusion: Fusion) -> CircuitNetwork:
-        if fusion == "split":
+        if fusion in ("split", "wires"):
             halves = split_gates(wired, [each.entanglers if each.depth else 0 for each in fused])
+            if fusion == "wires":
+                return network_of(along_wires(halves, places_along(circuit)), n)
             return network_of(_absorb(halves, n, max_outputs=0), n) if len(halves) > len(wired) else build("gates")
         if fusion == "reduced" and (shorter := after_classical_start(circuit)):
             return network_builder(shorter)(fusion)
@@ -127,8 +130,8 @@ def network_builder(circuit: Circuit) -> Callable[[Fusion], CircuitNetwork]:
 def circuit_network(circuit: Circuit, *, fusion: Fusion = "full") -> CircuitNetwork:
     """The closed network of ⟨s|circuit|0…0⟩ for any bitstring s.
 
-    With "gates" and "full" the diagram depends only on where the entangling gates are. With "split", "uncut" and
-    "reduced" it also depends on their matrices, and with the last two on whether a one-qubit layer is diagonal.
+    With "gates" and "full" the diagram depends only on where the entangling gates are. With "split", "wires",
+    "uncut" and "reduced" it also depends on their matrices, and with the last two on which layers are diagonal.
     """
     check_choice("fusion", fusion, get_args(Fusion))
     if fusion == "blocks":

@@ -104,7 +104,7 @@ def _label(value: Any) -> bool:
     return type(value) in (str, int)
 
 
-_FUSIONS = ("none", "gates", "full", "split", "uncut", "reduced", "blocks")
+_FUSIONS = ("none", "gates", "full", "split", "uncut", "reduced", "blocks", "wires")
 _KEYS: dict[str, tuple[_Test, str]] = {
     "inputs": (_list_of(_list_of(_label)), "a list of lists of legs"),
     "output": (_list_of(_label), "a list of legs"),

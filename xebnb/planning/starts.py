@@ -214,17 +214,7 @@ def _sweep(diagram: Diagram, k: int, order: NDArray[np.int64]) -> Sweep:
     return Sweep(float(np.logaddexp2.reduce(held + closed + rows)), float(held.max()), order.tolist())
 
 
-def _nearest_variables(diagram: Diagram, links: list[dict[int, float]]) -> list[int]:
-    """For each tensor the nearest one that has several values. In a circuit that is the end of its wire."""
-    nearest = {j: j for j, count in enumerate(diagram.values) if count > 1}
-    for each in (queue := list(nearest)):
-        queue += (new := [other for other in links[each] if other not in nearest])
-        nearest |= dict.fromkeys(new, nearest[each])
-    return [nearest.get(j, j) for j in range(len(links))]
-
-
 def best_sweep(diagram: Diagram, k: int) -> Sweep:
-    """The cheapest of the sweeps in the given order, along the diagram's length, and from one variable to the next."""
-    places = _lengthwise(links := _links(diagram))
-    keys = np.zeros(len(places)), places, places[_nearest_variables(diagram, links)]
-    return min(_sweep(diagram, k, np.argsort(key, kind="stable")) for key in keys)
+    """The cheaper of the sweeps in the given order and along the diagram's length."""
+    orders = np.arange(len(diagram.inputs)), np.argsort(_lengthwise(_links(diagram)), kind="stable")
+    return min(_sweep(diagram, k, order) for order in orders)
