@@ -13,6 +13,7 @@ import coverage_runs
 import kills
 import launches
 import limits
+import long_circuits
 import search
 import speed
 import wider
@@ -39,6 +40,7 @@ def benchmarks(search_seconds: float, seeds: int) -> dict[str, Callable[[], Iter
         search.cost_against_memory,
         launches.gpu_launches,
     ]
+    plain += [long_circuits.long_jobs, long_circuits.deadlines]
     plain += [speed.many_amplitudes, search.steadiness, kills.snapshots]
     return {each.__name__: each for each in plain} | {"paper_table": partial(search.paper_table, search_seconds, seeds)}
 

@@ -202,6 +202,9 @@ website:
                   - appendix/formats/cirq/03_scripts.ipynb
                   - appendix/formats/cirq/04_documents.ipynb
                   - appendix/formats/cirq/05_objects.ipynb
+              - section: "pytket"
+                contents:
+                  - appendix/formats/pytket/01_circuits.ipynb
               - section: "OpenQASM"
                 contents:
                   - appendix/formats/qasm/01_gates.ipynb
@@ -209,9 +212,6 @@ website:
                   - appendix/formats/qasm/03_calls.ipynb
                   - appendix/formats/qasm/04_programs.ipynb
                   - appendix/formats/qasm/05_dialects.ipynb
-              - section: "pytket"
-                contents:
-                  - appendix/formats/pytket/01_circuits.ipynb
               - section: "qsim"
                 contents:
                   - appendix/formats/qsim/01_qsim.ipynb

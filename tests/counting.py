@@ -12,7 +12,7 @@ class CountingBackend:
 
     def open(self, schedule, arena):
         workspace = self.inner.open(schedule, arena)
-        run, close = workspace.run, workspace.close
+        close = workspace.close
         fence = np.ndarray(64, np.uint8, workspace.memory.base, _end_of(workspace.memory))
         fence[:] = 77
 
@@ -26,13 +26,19 @@ class CountingBackend:
                 rows = np.unique(rows)
             assert stop - workspace.first_row(chain.result, start) <= arena.buffers[chain.result].rows
             assert 0 <= rows[0] - source_start <= rows[-1] - source_start < arena.buffers[chain.source].rows
-            run(chain, source_start, start, stop)
+            del workspace.run, workspace.run_until  # either may call the other
+            workspace.run(chain, source_start, start, stop)
+            watch()
+
+        def watch():
+            workspace.run, workspace.run_until = counted, lambda chain, block, done, due: counted(chain, *block)
 
         def checked():
             close()
             assert (fence == 77).all()
 
-        workspace.run, workspace.close = counted, checked
+        watch()
+        workspace.close = checked
         self.high_water_bytes = max(self.high_water_bytes, workspace.memory.nbytes)
         return workspace
 

@@ -154,7 +154,7 @@ def test_progress_runs_to_the_end_and_no_thread_is_left(monkeypatch):
         (["010"], {}, "3 bits, but the circuit has 2"),
         ([], {}, "no shots"),
         (7, {}, "expected bitstrings"),
-        ([1, 2], {}, "one row per shot"),
+        ([1, 2], {}, "which end is bit 0"),
         (["01"], {"memory": "1KiB"}, "too small for any plan"),
         (["01"], {"memory": "plenty"}, "such as 4GiB"),
         (["01"], {"memory": -1}, "such as 4GiB"),

@@ -13,7 +13,7 @@ from test_executor import random_plan, spine_job
 
 import xebnb
 from xebnb.api import engine
-from xebnb.api.planner import _SET_UP_SECONDS
+from xebnb.api.planner import _SET_UP_SECONDS, _USED_PAGES
 from xebnb.api.settings import Settings
 from xebnb.circuits.state_vector import state_vector
 from xebnb.cli import selftest
@@ -347,7 +347,12 @@ def test_a_run_expects_the_time_that_its_plan_predicts(stand_in, monkeypatch, ba
     assert expected == [pytest.approx(plan.predicted_seconds)]
     traits = Settings.of(backend=backend).backend.traits
     in_chains = sum(chain.predicted_seconds for chain in result.profile.chains)
-    first_touch = plan.key_ranges * plan.peak_bytes / profile_of(backend).first_touch_bytes_per_second / 2
+    first_touch = (
+        (1 + (plan.key_ranges - 1) * _USED_PAGES)
+        * plan.peak_bytes
+        / profile_of(backend).first_touch_bytes_per_second
+        / 2
+    )
     set_up = plan.key_ranges * _SET_UP_SECONDS * len(fit(plan, plan.k, traits, plan.memory_bytes)[0].stacks)
     assert in_chains + first_touch + set_up == pytest.approx(plan.predicted_seconds)
     exact = xebnb.plan(circuit, shots, backend=backend, memory=memory, steps=5000)

@@ -21,6 +21,7 @@ from xebnb.circuits.gates import Circuit, gate
 from xebnb.cuda import backend as gpu
 from xebnb.cuda.backend import GpuBackend, _GpuWorkspace, gpu_traits
 from xebnb.networks.diagram import Diagram
+from xebnb.networks.fusion import circuit_network
 from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
 from xebnb.planning.cost import count_rows
@@ -89,7 +90,9 @@ def test_a_run_is_guarded_once_and_only_on_a_gpu(sliced, errors, tmp_path):
 @on_stand_in
 def test_slices_that_are_zero_raise_no_alarm(errors):
     ghz = Circuit(12, (gate("h", 0), *(gate("cx", qubit, qubit + 1) for qubit in range(11))))
-    plan = replace(xebnb.plan(ghz, 2, device="H100", memory="64MiB", steps=1000), sliced=(0, 1), kept=())
+    diagram = circuit_network(ghz, fusion="gates").network.diagram
+    tree, memory = Tree.in_order(len(diagram.inputs)), 2**26
+    plan = xebnb.Plan(diagram=diagram, tree=tree, k=2, sliced=(0, 1), fusion="gates", memory_bytes=memory)
     for shots, expected in ((["0" * 12, "1" * 12], 0.5**0.5), (["01" * 6, "10" * 6], 0), (["0" * 12] * 50, 0.5**0.5)):
         assert np.allclose(xebnb.amplitudes(ghz, shots, plan=plan, backend="gpu"), expected)
     assert len(errors) == 3 and all(0 < error < 1e-5 for error in errors)

@@ -6,6 +6,7 @@ import pickle
 import runpy
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -20,7 +21,7 @@ from xebnb.analysis.headline import Moments
 from xebnb.analysis.layers import DECOMPOSED
 from xebnb.analysis.records import rescored
 from xebnb.analysis.scrambling import expected_collision
-from xebnb.api import background, verification
+from xebnb.api import verification
 from xebnb.api.results import Verification, rebuilt
 from xebnb.circuits.gates import gate
 
@@ -35,7 +36,7 @@ def rng():
 
 @pytest.fixture
 def no_contraction(monkeypatch):
-    for module in (verification, background):
+    for module in (verification, import_module("xebnb.api.amplitudes")):
         monkeypatch.setattr(module, "run_task", lambda *_: pytest.fail("something was contracted"))
 
 

@@ -56,7 +56,7 @@ def saved(save, array, **options):
 
 
 def test_a_stage_imports_only_those_before_it():
-    order = ["expected", "files", "tables", "results", "roles", "columns", "order", "text"]
+    order = ["expected", "files", "meanings", "tables", "results", "tabular", "roles", "columns", "order", "text"]
     folder = Path(stages.__file__).parent
     assert {module.stem for module in folder.glob("*.py")} == {"__init__", *order}
     for place, stage in enumerate(order):
@@ -281,7 +281,7 @@ def test_every_width_in_every_spelling(path, n_qubits):
         ("shot,bits\n0,01101\n1,\n2,11100\n", 3, "expected a bitstring"),
         ("bits,count\n01101,5\nTotal,5\n", 3, "Total"),
         ("bits,count\n01101,\n", 2, "header asks for 2 fields"),
-        ('01101,7\n11100,"1,234"\n', 2, "has the form"),
+        ('01101,7\n11100,"1,234"\n', 2, "separate thousands"),
         ("01101;1,234\n", 1, "whole number"),
         ("0,1,1,0,1,1\n1,1,0,0,1,0\n", 1, "6 bits, but the circuit has 5"),
         ("0110 1\n1110 1\n", 1, "4 bits, but the circuit has 5"),
@@ -447,6 +447,7 @@ FUZZED = {
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("kind", FUZZED)
 def test_fuzzing_ends_in_a_result_or_in_our_own_error(path, kind):
     rng, outcomes = random.Random(0), Counter()

@@ -86,7 +86,8 @@ def test_one_long_call_is_divided_and_gives_the_same_bits(threads, monkeypatch):
         values, positions = run_until_saved(task, 3, threads=threads)
         assert positions[0] == stops[-1] if stops else True
         stops.append(positions[-1])
-    assert any(at.tasks for at in stops) and values == run(task, checkpoint=None, threads=threads)
+    assert threads > 1 or any(at.tasks for at in stops)  # with helpers it depends on who is first
+    assert values == run(task, checkpoint=None, threads=threads)
 
 
 def test_a_piece_that_has_not_changed_is_not_written_again(monkeypatch):

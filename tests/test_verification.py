@@ -5,6 +5,7 @@ import math
 import subprocess
 import sys
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 
 import xebnb
 from xebnb import Circuit, InputError, Samples, analysis
-from xebnb.api import background, verification
+from xebnb.api import verification
 from xebnb.api.results import Verification
 from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import noisy_samples, state_vector
@@ -44,7 +45,7 @@ def warned(result, phrase):
 def jobs(monkeypatch):
     """The settings of each contraction that `verify` runs."""
     seen, run_task = [], verification.run_task
-    for module in (verification, background):
+    for module in (verification, import_module("xebnb.api.amplitudes")):
         monkeypatch.setattr(module, "run_task", lambda task, own: seen.append(own) or run_task(task, own))
     return seen
 

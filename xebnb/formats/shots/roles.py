@@ -90,6 +90,9 @@ def _bit_columns(columns: Sequence[Column], separators: Sequence[str], expected:
     if fitting == [len(columns)] != readings and _is_ones(last) and (apart or (wide and len(expected.registers) < 2)):
         doubt = f"the bitstring has {widths[-2]} bits, but {expected.wanted}: is the last field a bit, and not a count?"
         raise ask(doubt, "bits")
+    if expected.n_bits is None and wide and fitting == [len(columns) - 2] != [1] and _is_ones(columns[-3]):
+        doubt = f"found {len(columns)} fields and no header: is the third from the end a count, or a bit?"
+        raise ask(doubt, "bits,count,real,imag", "bits,real,imag")
     if len(fitting) < 2:
         return fitting or [readings[-1] if wide else readings[0]]
     if not shots or not all(map(str.isdecimal, last)):
