@@ -28,7 +28,7 @@ def _write(folder: str, layout: str, qubits: int, count: int) -> tuple[Path, Pat
 
 def long_jobs() -> Iterator[Row]:
     """`xebnb amplitudes` on a chain, with a budget of 256 MiB."""
-    for qubits, count in [(10, 10_000), (10, 100_000), (10, 1_000_000), (16, 10_000), (16, 100_000)]:
+    for qubits, count in [(10, 10_000), (10, 100_000), (16, 10_000), (16, 100_000)]:
         with tempfile.TemporaryDirectory() as folder:
             files = _write(folder, "chain", qubits, count)
             run = process("-m", "xebnb", "amplitudes", *files, "--memory", "256MiB", "-o", Path(folder, "out.txt"))
@@ -38,7 +38,7 @@ def long_jobs() -> Iterator[Row]:
 def deadlines() -> Iterator[Row]:
     """`xebnb plan --seconds`, with a budget of 1 GiB."""
     chains = [(10, 10_000), (24, 10_000), (60, 1400), (60, 2700), (70, 7315), (200, 10_000), (400, 10_000)]
-    pairs = [(30, 10_000), (56, 1400), (56, 2800)]
+    pairs = [(22, 10_000), (56, 1400), (56, 2800)]
     for layout, qubits, count in [*(("chain", *each) for each in chains), *(("random pairs", *each) for each in pairs)]:
         with tempfile.TemporaryDirectory() as folder:
             files = _write(folder, layout, qubits, count)

@@ -41,6 +41,7 @@ def test_a_deep_circuit_comes_in_blocks(n, layers, tensors, tmp_path):
 
 @pytest.mark.parametrize("entangler", ["cz", "fs"])
 def test_a_long_chain_comes_wire_by_wire_however_it_is_numbered(entangler, monkeypatch, tmp_path):
+    monkeypatch.setattr(fitting, "_LONG_GATES", 500)
     order = np.random.default_rng(0).permutation(130).tolist()
     circuit, shots = chain(130, 8, entangler, order), Samples.random(130, 5)
     xebnb.plan(circuit, shots, seconds=0).save(tmp_path / "plan.json")

@@ -489,6 +489,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                    'xebnb.api.planner._check_budget': ( 'appendix/engine/planner.html#_check_budget',
                                                                         'xebnb/api/planner.py'),
                                    'xebnb.api.planner._effort': ('appendix/engine/planner.html#_effort', 'xebnb/api/planner.py'),
+                                   'xebnb.api.planner._expected': ('appendix/engine/planner.html#_expected', 'xebnb/api/planner.py'),
                                    'xebnb.api.planner._fitted': ('appendix/engine/planner.html#_fitted', 'xebnb/api/planner.py'),
                                    'xebnb.api.planner._harvest': ('appendix/engine/planner.html#_harvest', 'xebnb/api/planner.py'),
                                    'xebnb.api.planner._key_ranges': ('appendix/engine/planner.html#_key_ranges', 'xebnb/api/planner.py'),

@@ -37,7 +37,7 @@ def fusions_if_long(circuit: Circuit) -> list[Fusion]:
     if entanglers <= _FEW_GATES:
         return []
     if n > _WIDE_QUBITS and 2 * (cut := widest_cut(circuit)) <= n and cut <= _WIDEST_SWEEP:
-        return ["wires"]
+        return ["wires"] if entanglers > _LONG_GATES else ["reduced", "wires"]
     if n > STATE_QUBITS and entanglers <= _LONG_GATES:
         return []
     return ["blocks"] if n <= _WIDE_QUBITS else ["reduced", "blocks"] if cut >= n else ["reduced", "blocks", "wires"]

@@ -71,6 +71,9 @@ def _priced(plan: Plan, schedule: Schedule, rows: Sequence[float], ranges: int, 
     return replace(plan, memory_bytes=settings.memory_bytes, precision=settings.precision)
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #0a87d046
+_MOST_EMULATED_TENSORS = 50_000  # over all ranges
+
+
 def plan_of_job(job: Job, settings: Settings) -> Plan:
     """The plan of a job that has been emulated or run, with the figures of its real keys."""
     usage, ranges = job.usage, max(job.key_ranges, 1)
@@ -78,9 +81,16 @@ def plan_of_job(job: Job, settings: Settings) -> Plan:
     return _priced(plan, job.schedule, [max(count / ranges, 1) for count in usage.rows], job.key_ranges, settings)
 
 
+def _expected(plan: Plan, schedule: Schedule, ranges: int, settings: Settings) -> Plan:
+    plan = replace(plan, key_ranges=ranges, rows=None, peak_bytes=schedule.emulate().peak_bytes)
+    return _priced(plan, schedule, count_rows(plan.diagram, plan.tree, schedule.k), ranges, settings)
+
+
 def priced_for(plan: Plan, keys: Keys, settings: Settings) -> Plan:
     """A plan with the figures that a run on these keys will have."""
     job = Job(plan, keys, settings.backend.traits, settings.memory_bytes)
+    if job.key_ranges > 64 and job.key_ranges * plan.tree.leaves > _MOST_EMULATED_TENSORS:
+        return _expected(replace(plan, k=job.k), job.schedule, job.key_ranges, settings)
     job.emulate()
     return plan_of_job(job, settings)
 
@@ -189,15 +199,15 @@ class _Judge:
         """The best plan that fits, among those with at most so many multiply-adds."""
         return next((plan for _, plan in self.fitting if most_cost == math.inf or plan.cost <= most_cost), None)
 
-    def consider(self, plan: Plan, ranges: int) -> float:
-        """The fraction of the budget that a plan's tensors take, with blocks of the full size."""
+    def consider(self, plan: Plan, ranges: int, hopeful: float = 1.5) -> float:
+        """The fraction of the budget that a plan takes with full blocks. Up to `hopeful`, smaller ones are tried."""
         plan, fractions = replace(plan, k=self.k, key_ranges=ranges, rows=None), []
         for schedule in schedules(plan, max(-(-self.k // ranges), 1), self.settings.backend.traits, self.budget_bytes):
             arena = schedule.emulate()
             fractions.append(arena.scratch / self.budget_bytes)
             if arena.peak_bytes <= self.budget_bytes:
                 self._enter(replace(plan, peak_bytes=arena.peak_bytes), schedule)
-            if arena.peak_bytes <= self.budget_bytes or fractions[0] > 1.5:
+            if arena.peak_bytes <= self.budget_bytes or fractions[0] > hopeful:
                 break
         return fractions[-1] if self.cost_model else fractions[0]
 
@@ -328,18 +338,20 @@ def _worth_annealing(variants: Variants, settings: Settings) -> Variants:
     return {fusion: each for fusion, each in variants.items() if each in fit or each in needed}
 
 
-def _offer_sweep(judge: _Judge, population: Population, variants: Variants) -> None:
+def _offer_sweep(judge: _Judge, population: Population, variants: Variants) -> float:
+    """The bytes that the narrowest sweep needs."""
     sweeps = {fusion: best_sweep(each, judge.k) for fusion, each in variants.items() if len(each.inputs) > 1}
-    room = math.log2(judge.budget_bytes / judge.settings.element_bytes / 2)
-    if fitting := [fusion for fusion, sweep in sweeps.items() if sweep.log_size <= room]:
+    row_bytes = {fusion: judge.settings.element_bytes * 2 ** min(each.log_size, 900) for fusion, each in sweeps.items()}
+    if fitting := [fusion for fusion in sweeps if 2 * row_bytes[fusion] <= judge.budget_bytes]:
         fusion = min(fitting, key=lambda each: 2 ** sweeps[each].log_cost + 1e7 * len(sweeps[each].order))
-        diagram, tree = variants[fusion], sweeps[fusion].tree
+        diagram, tree, fitted = variants[fusion], sweeps[fusion].tree, len(judge.fitting)
         plan, ranges = Plan(diagram=diagram, tree=tree, k=1, fusion=fusion, memory_bytes=1), judge.problems[0].ranges
-        fitted, fraction = len(judge.fitting), judge.consider(plan, ranges)
+        fraction = judge.consider(plan, ranges, hopeful=math.inf)
         if fusion in judge.fusions and _can_anneal(diagram):
             population.correct(population.offer(judge.fusions.index(fusion), Candidate(tree)), fraction)
         if len(judge.fitting) == fitted and ranges < judge.k:
             judge.consider(plan, judge.k)
+    return 4 * min(row_bytes.values(), default=math.inf)
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #d836fa73
 def _model_for_one_of(k: int, settings: Settings) -> CostModel:
@@ -365,12 +377,13 @@ class Planner:
         population = _population(self._judge, searching, settings.seed)
         self._single = _population(self._single_judge, searching, settings.seed + 1)
         self.search, self._most_cost = Search(population, self._single if k > 1 else None, gain=gain), math.inf
+        self._sweep_bytes = math.inf
         _offer_starts(self._judge, population, list(variants.values()), searching.start)
         if max(len(diagram.inputs) for diagram in every.values()) > 2 * _LONG_TENSORS or every.keys() & {
             "blocks",
             "wires",
         }:
-            _offer_sweep(self._judge, population, every)
+            self._sweep_bytes = _offer_sweep(self._judge, population, every)
 
     def _harvest(self) -> None:
         _harvest(self._judge, self.search.population, 1 + min(len(self.search.history) // 24, 2))
@@ -382,7 +395,9 @@ class Planner:
     def _failure(self, annealed: bool) -> InputError:
         tried = "the search could find" if annealed else f"is tried for a diagram of {self._tensors:,} tensors"
         cause = f"a memory budget of {format_bytes(self._settings.memory_bytes)} is too small for any plan that {tried}"
-        return InputError(cause + f": the best has over 2^{_MOST_SLICE_BITS} slices" * self._judge.hopeless)
+        cause += f": the best has over 2^{_MOST_SLICE_BITS} slices" * self._judge.hopeless
+        advice = f". With {format_bytes(self._sweep_bytes)} none would be needed" if self._sweep_bytes < 2**50 else ""
+        return InputError(cause + advice * self._judge.hopeless)
 
     def run(self) -> Plan:
         """Search, and return the best plan."""
@@ -407,9 +422,7 @@ class Planner:
 def _fitted(plan: Plan, settings: Settings) -> Plan:
     """A plan with the figures that it has on this machine and these threads."""
     budget_bytes = arena_budget(settings.memory_bytes, plan.k)
-    schedule, ranges = fit(plan, max(plan.k, 1), settings.backend.traits, budget_bytes)
-    plan = replace(plan, key_ranges=ranges, peak_bytes=schedule.emulate().peak_bytes)
-    return _priced(plan, schedule, count_rows(plan.diagram, plan.tree, schedule.k), ranges, settings)
+    return _expected(plan, *fit(plan, max(plan.k, 1), settings.backend.traits, budget_bytes), settings)
 
 
 def _searched(
