@@ -118,6 +118,10 @@ def test_two_readings_are_a_question_that_the_option_answers(read, source, circu
         ({"samples": [3, 4], "counts": [5, 2]}, THREE, "011:5 100:2"),
         ({"a": [[0, 1], [1, 0]], "b": [1, 0]}, None, "011 100"),
         ([0, 1], THREE, "000 001"),
+        ("note;shot/ok;011/cold;100", None, "011 100"),
+        ("sample,count,id/011,5,100/100,2,101", None, "011:5 100:2"),
+        ({"counts": [["01", 7], ["00", 6]], "qubits": [0, 1]}, None, "01:7 00:6"),
+        ({"results": ["011", "100", "110"], "measured_qubits": [4, 5, 9]}, None, "011 100 110"),
     ],
     ids=lambda value: str(value)[:30],
 )

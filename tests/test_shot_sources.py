@@ -446,8 +446,7 @@ FUZZED = {
 }
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("error", "ignore::UserWarning")
 @pytest.mark.parametrize("kind", FUZZED)
 def test_fuzzing_ends_in_a_result_or_in_our_own_error(path, kind):
     rng, outcomes = random.Random(0), Counter()

@@ -236,7 +236,7 @@ def _from_saved(source: Mapping[Any, Any], inner: dict[str, Any]) -> Unwrapped |
 
 # %% ../../../nbs/appendix/formats/shots/05_results.ipynb #43cc6c94
 _WRAPPERS = (
-    *("__value__", "pub_results", "fields", "records", "measurements", "memory", "samples", "bitstrings", "shots"),
+    *("__value__", "pubresults", "fields", "records", "measurements", "memory", "samples", "bitstrings", "shots"),
     *("counts", "measurementcounts", "histogram", "data", "results", "result"),
 )
 
@@ -248,12 +248,21 @@ def _from_counts(counts: Mapping[Any, Any]) -> Unwrapped:
     return Unwrapped("keys", keys, counts=(list(counts.values()), keys))
 
 
+def _lists_qubits(name: str, items: Any) -> bool:
+    return "qubit" in name.lower() and not name[-1].isdigit() and np.isscalar(items[0]) and _all_differ(items)
+
+
+def _all_differ(items: Any) -> bool:
+    return len(set(map(str, items))) == len(items) and not all(re.fullmatch("[01]{2,}", str(each)) for each in items)
+
+
 def _from_members(source: Mapping[Any, Any], inner: dict[str, Any], expected: Expected) -> Unwrapped:
     """`inner` has the members of `source` that are lists or dictionaries."""
     lists = {name: value for name, value in inner.items() if is_list(value) and len(value)}
     if parts := match_registers(inner, expected):
         chosen = {name: inner[name] for name, _ in parts if name is not None}
     else:
+        lists = {name: each for name, each in lists.items() if not _lists_qubits(name, each)}
         by_name = {re.sub(r"(?<=[a-z])[ _](?=[a-z])", "", name.lower()): name for name in inner if len(inner[name])}
         wrapper = next((by_name[name] for name in _WRAPPERS if name in by_name), None)
         if wrapper is not None:

@@ -16,7 +16,7 @@ from itertools import accumulate, takewhile
 import numpy as np
 from numpy.typing import NDArray
 
-from .expected import Expected, check_shot_width, match_registers, numbered, role_of
+from .expected import Expected, check_shot_width, is_shot_column, match_registers, numbered, role_of
 from xebnb.formats.shots.meanings import (
     COUNT_ROLES,
     SHOT_ROLES,
@@ -152,6 +152,8 @@ def _bit_names(names: list[str], columns: Sequence[Column], roles: list[str | No
         return set([name for name in counts if not surely_counts(name)][:1])  # as in 'samples,counts'
     if indexed := numbered([name for name in free if re.search(r"\d", name)]):
         return set(indexed)
+    if plain := [names[place] for place in undecided if is_shot_column(names[place], columns[place])]:
+        return set(plain[:1])
     return set(likely or free) if set(roles) - {None, "skip"} else set()
 
 # %% ../../../nbs/appendix/formats/shots/07_roles.ipynb #cc571d13

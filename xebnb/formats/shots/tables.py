@@ -16,7 +16,7 @@ from typing import Self
 import numpy as np
 
 from ..fields import without_comments
-from .expected import Expected, match_registers, numbered, role_of
+from .expected import Expected, is_shot_column, match_registers, numbered, role_of
 from ...support.errors import InputError, naming
 from ...support.files import FilePath, read_chunks
 
@@ -125,7 +125,11 @@ def _names_the_bits(line: str, following: str, expected: Expected) -> bool:
         if len(names) > 1 and re.search(r"\d", following) and following.count(delimiter) >= len(names) - 1:
             if any(name in names for name, _ in expected.columns):
                 return True
-            named = any(role_of(name) == "bits" for name in names) or numbered([n for n in names if not role_of(n)])
+            pairs = zip(names, cells(following, delimiter), strict=False)
+            named: object = any(role_of(name) == "bits" for name in names) or any(
+                is_shot_column(a, [b]) for a, b in pairs
+            )
+            named = named or numbered([n for n in names if not role_of(n)])
             return bool(named or match_registers(names, expected)) and not any(map(_is_number, names))
     return False
 
