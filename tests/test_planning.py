@@ -20,6 +20,7 @@ from xebnb.circuits.state_vector import noisy_samples, state_vector
 from xebnb.networks.diagram import Diagram
 from xebnb.networks.fusion import circuit_network
 from xebnb.planning.cost import CostModel, Objective, count_rows, tally
+from xebnb.planning.devices import TYPICAL_CPU
 from xebnb.planning.population import Population
 from xebnb.planning.rotations import sweep
 from xebnb.planning.slice_moves import move_slices, slicing_scratch
@@ -264,7 +265,9 @@ def test_no_plan_costs_more_than_its_amplitudes_one_at_a_time(shape, k, memory):
 
 
 @pytest.mark.parametrize("objective", ["cost", "time"])
-def test_more_steps_never_give_a_worse_plan(objective):
+def test_more_steps_never_give_a_worse_plan(objective, monkeypatch):
+    # A search of so many steps minimises the time on a typical CPU, and another machine may rank two plans otherwise.
+    monkeypatch.setattr("xebnb.api.settings.profile_of", lambda name: TYPICAL_CPU)
     circuit, options = xebnb.random_circuit(4, 5, 10), {"memory": "1MiB", "objective": objective, "threads": 2}
     plans = [xebnb.plan(circuit, 5000, steps=n * 10**6, **options) for n in (3, 4, 6)]
     for short, long in itertools.pairwise(plans):
