@@ -9,14 +9,17 @@ __all__ = ['VERSION', 'Experiment', 'announce', 'each_alone', 'verify_all']
 import html
 import itertools
 import json
+import multiprocessing
 import os
+import signal
 import sys
 import textwrap
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -46,7 +49,6 @@ from ..formats.shots.meanings import ColumnsLike, parse_columns
 from ..support.errors import InputError, check_choice
 from ..support.files import FilePath, write_atomically
 from ..support.progress import progress_bar, say
-from ..support.signals import become_worker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -276,31 +278,47 @@ class _Verifier:
 
 # %% ../../nbs/appendix/experiments/08_batch.ipynb #43386b07
 _LEAST_FOR_WORKERS, _MOST_WORKERS = 64, 8
-_work: list[Callable[[int], Row | None]] = []  # of this process, if it is a worker
+_Work = Callable[[int], Row | None]
 
 
-def _start_worker(work: Callable[[int], Row | None]) -> None:
-    become_worker()
-    _work.append(work)
+def _serve(work: _Work, places: range, writer: Connection, readers: list[Connection]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
+    for reader in readers:  # or a pipe would outlive the parent
+        reader.close()
+    with suppress(Exception):  # the caller meets it again, and reports it
+        for place in places:
+            answer = None
+            with suppress(InputError, MemoryError):
+                answer = work(place)
+            writer.send(answer)
 
 
-def _answer(place: int) -> Row | None:
-    with suppress(InputError, MemoryError):  # the caller meets it again, and reports it
-        return _work[0](place)
-    return None
+def _answer(reader: Connection) -> Row | None:
+    try:
+        answer: Row | None = reader.recv()
+    except (EOFError, OSError):  # the worker is gone
+        return None
+    return answer
 
 
 @contextmanager
-def _from_workers(work: Callable[[int], Row | None], count: int, workers: int) -> Iterator[Iterator[Row | None]]:
+def _from_workers(work: _Work, count: int, workers: int) -> Iterator[Iterator[Row | None]]:
     """What `work` gives for each of `count` places in turn, or `None` where it is left to the caller."""
-    import multiprocessing
-
-    pool = None
-    if workers > 1 and sys.platform == "linux" and threading.active_count() == 1:
-        with suppress(OSError, ImportError, AssertionError):  # the machine or our parent may allow no more processes
-            pool = multiprocessing.get_context("fork").Pool(min(workers, _MOST_WORKERS), _start_worker, [work])
-    with pool or nullcontext():
-        yield pool.imap(_answer, range(count), chunksize=4) if pool else itertools.repeat(None)
+    readers, workers = list[Connection](), min(workers, _MOST_WORKERS)
+    with ExitStack() as cleanup:
+        if workers > 1 and sys.platform == "linux" and threading.active_count() == 1:
+            context = multiprocessing.get_context("fork")
+            with suppress(OSError, AssertionError):  # the machine or our parent may allow no more processes
+                for first in range(workers):
+                    reader, writer = context.Pipe(duplex=False)
+                    readers.append(reader)
+                    arguments = work, range(first, count, workers), writer, readers
+                    with writer:
+                        (worker := context.Process(target=_serve, args=arguments, daemon=True)).start()
+                    for step in (worker.join, worker.terminate, reader.close):  # done from last to first
+                        cleanup.callback(step)
+        turns = (place % workers for place in range(count))
+        yield (_answer(readers[turn]) if turn < len(readers) else None for turn in turns)
 
 # %% ../../nbs/appendix/experiments/08_batch.ipynb #634dac90
 def _is_light(pair: Pair) -> bool:
