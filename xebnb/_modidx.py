@@ -1369,6 +1369,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                             'xebnb/experiments/batch.py'),
                                          'xebnb.experiments.batch._serve': ( 'appendix/experiments/batch.html#_serve',
                                                                              'xebnb/experiments/batch.py'),
+                                         'xebnb.experiments.batch._start_worker': ( 'appendix/experiments/batch.html#_start_worker',
+                                                                                    'xebnb/experiments/batch.py'),
                                          'xebnb.experiments.batch.announce': ( 'appendix/experiments/batch.html#announce',
                                                                                'xebnb/experiments/batch.py'),
                                          'xebnb.experiments.batch.each_alone': ( 'appendix/experiments/batch.html#each_alone',

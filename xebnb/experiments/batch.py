@@ -9,7 +9,6 @@ __all__ = ['VERSION', 'Experiment', 'announce', 'each_alone', 'verify_all']
 import html
 import itertools
 import json
-import multiprocessing
 import os
 import signal
 import sys
@@ -19,7 +18,6 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -51,6 +49,8 @@ from ..support.files import FilePath, write_atomically
 from ..support.progress import progress_bar, say
 
 if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
+
     from matplotlib.axes import Axes
 
 # %% ../../nbs/appendix/experiments/08_batch.ipynb #ec62d7e9
@@ -281,19 +281,19 @@ _LEAST_FOR_WORKERS, _MOST_WORKERS = 64, 8
 _Work = Callable[[int], Row | None]
 
 
-def _serve(work: _Work, places: range, writer: Connection, readers: list[Connection]) -> None:
+def _serve(work: _Work, places: range, writer: "Connection", readers: "list[Connection]") -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
     for reader in readers:  # or a pipe would outlive the parent
         reader.close()
-    with suppress(Exception):  # the caller meets it again, and reports it
+    with suppress(Exception):  # which ends this worker, and leaves the rest to the caller
         for place in places:
             answer = None
-            with suppress(InputError, MemoryError):
+            with suppress(InputError, MemoryError):  # the caller meets it again, and reports it
                 answer = work(place)
             writer.send(answer)
 
 
-def _answer(reader: Connection) -> Row | None:
+def _answer(reader: "Connection") -> Row | None:
     try:
         answer: Row | None = reader.recv()
     except (EOFError, OSError):  # the worker is gone
@@ -301,22 +301,29 @@ def _answer(reader: Connection) -> Row | None:
     return answer
 
 
+def _start_worker(work: _Work, places: range, readers: "list[Connection]", cleanup: ExitStack) -> "Connection":
+    import multiprocessing
+
+    context = multiprocessing.get_context("fork")
+    reader, writer = context.Pipe(duplex=False)
+    worker = context.Process(target=_serve, args=(work, places, writer, [*readers, reader]), daemon=True)
+    with writer:
+        worker.start()
+    for step in (worker.join, worker.terminate, reader.close):  # done from last to first
+        cleanup.callback(step)
+    return reader
+
+
 @contextmanager
 def _from_workers(work: _Work, count: int, workers: int) -> Iterator[Iterator[Row | None]]:
     """What `work` gives for each of `count` places in turn, or `None` where it is left to the caller."""
-    readers, workers = list[Connection](), min(workers, _MOST_WORKERS)
+    readers: list[Connection] = []
+    workers = min(workers, _MOST_WORKERS)
     with ExitStack() as cleanup:
         if workers > 1 and sys.platform == "linux" and threading.active_count() == 1:
-            context = multiprocessing.get_context("fork")
-            with suppress(OSError, AssertionError):  # the machine or our parent may allow no more processes
+            with suppress(OSError, ImportError, AssertionError):  # the machine or our parent may allow no processes
                 for first in range(workers):
-                    reader, writer = context.Pipe(duplex=False)
-                    readers.append(reader)
-                    arguments = work, range(first, count, workers), writer, readers
-                    with writer:
-                        (worker := context.Process(target=_serve, args=arguments, daemon=True)).start()
-                    for step in (worker.join, worker.terminate, reader.close):  # done from last to first
-                        cleanup.callback(step)
+                    readers.append(_start_worker(work, range(first, count, workers), readers, cleanup))
         turns = (place % workers for place in range(count))
         yield (_answer(readers[turn]) if turn < len(readers) else None for turn in turns)
 
