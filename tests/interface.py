@@ -1,6 +1,6 @@
 """Describes the public interface of the xebnb that can be imported: `python tests/interface.py` prints it as JSON.
 
-A release adds such a description to tests/fixtures, and test_released.py holds later code to all of them.
+A release puts such a description in tests/fixtures, and test_released.py holds later code to it.
 """
 
 import csv
@@ -16,6 +16,7 @@ from tempfile import TemporaryDirectory
 
 import xebnb
 import xebnb.analysis
+import xebnb.design
 from xebnb.circuits.state_vector import noisy_samples
 from xebnb.cli import main
 from xebnb.formats.qsim import write_qsim
@@ -23,9 +24,8 @@ from xebnb.formats.qsim import write_qsim
 SHOWN_IN_THE_MANUAL = {
     "xebnb.formats.qsim": ["write_qsim"],
     "xebnb.formats.amplitudes": ["joined"],
+    "xebnb.circuits.gates": ["Circuit"],
     "xebnb.circuits.state_vector": ["noisy_samples", "state_vector"],
-    "xebnb.networks.drawing": ["draw_diagram", "draw_tree"],
-    "xebnb.cli": ["main"],  # the script of an earlier editable install calls it
 }
 
 
@@ -93,6 +93,7 @@ def outputs():
         "verify": f"verify {one} {rates}",
         "verify in patches": "verify set/circuit_patch.qsim set/measurements_patch.txt",
         "verify a set": f"verify set --no-store {rates} -o circuits.csv --groups groups.csv",
+        "verify a mirror": "verify set/measurements_m8_s0.txt --ideal 010101",
         "plan": f"plan {one} --steps 1000 -o plan.json",
         "plan a set": "plan set --steps 1000",
     }
@@ -127,11 +128,14 @@ def results():
         "verify_all()": experiment,
         "pool()": xebnb.analysis.pool(experiment.circuits),
         "fit_decay()": xebnb.analysis.fit_decay(experiment.circuits),
+        "mirrored()": xebnb.design.mirrored(circuit),
+        "price_by_depth()": xebnb.design.price_by_depth(circuit, 100, depths=[2], seconds=0.01),
     }
 
 
 def describe():
-    modules = {"xebnb": xebnb.__all__, "xebnb.analysis": xebnb.analysis.__all__} | SHOWN_IN_THE_MANUAL
+    packages = (xebnb, xebnb.analysis, xebnb.design)
+    modules = {package.__name__: package.__all__ for package in packages} | SHOWN_IN_THE_MANUAL
     things = {
         f"{module}.{name}": getattr(import_module(module), name) for module in modules for name in modules[module]
     }

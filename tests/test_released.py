@@ -39,7 +39,7 @@ def released(request):
 
 
 def test_there_is_a_release_to_compare_with():
-    assert "interface_b3f2b40" in [path.stem for path in RELEASES]
+    assert "interface_da9c0e2" in [path.stem for path in RELEASES]
 
 
 def test_every_name_and_member_is_there_and_takes_the_same_calls(released, today):
