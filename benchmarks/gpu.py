@@ -41,7 +41,7 @@ from xebnb.api.planner import search_plan  # noqa: E402
 from xebnb.api.settings import Settings  # noqa: E402
 from xebnb.cli.selftest import Check, Sizes, check_results, longest_row, rms_error  # noqa: E402
 from xebnb.contraction.blocks import block_job  # noqa: E402
-from xebnb.cpu.machine import default_threads, usable_memory  # noqa: E402
+from xebnb.support.machine import default_threads, usable_memory  # noqa: E402
 from xebnb.cuda.timing import chain_work  # noqa: E402
 from xebnb.gpu.executor import ArrayExecutor  # noqa: E402
 from xebnb.networks.keys import Keys  # noqa: E402

@@ -67,11 +67,12 @@ website:
           - 5_xeb/01_fidelity.ipynb
           - 5_xeb/02_estimators.ipynb
           - 5_xeb/03_intervals.ipynb
-          - 5_xeb/04_distribution.ipynb
-          - 5_xeb/05_pooling.ipynb
-          - 5_xeb/06_patches.ipynb
-          - 5_xeb/07_error_model.ipynb
-          - 5_xeb/08_cross_checks.ipynb
+          - 5_xeb/04_rule.ipynb
+          - 5_xeb/05_distribution.ipynb
+          - 5_xeb/06_pooling.ipynb
+          - 5_xeb/07_patches.ipynb
+          - 5_xeb/08_error_model.ipynb
+          - 5_xeb/09_cross_checks.ipynb
       - section: "6. The interface"
         contents:
           - 6_interface/01_options.ipynb
@@ -108,8 +109,6 @@ website:
               - appendix/analysis/01_checks.ipynb
               - appendix/analysis/02_diagnosis.ipynb
               - appendix/analysis/03_figures.ipynb
-              - appendix/analysis/04_scrambling.ipynb
-              - appendix/analysis/05_headline.ipynb
               - appendix/analysis/06_records.ipynb
               - appendix/analysis/07_layers.ipynb
               - appendix/analysis/08_rates.ipynb
@@ -126,6 +125,7 @@ website:
               - appendix/circuits/06_recorder.ipynb
               - appendix/circuits/07_example.ipynb
               - appendix/circuits/08_unmeasured.ipynb
+              - appendix/circuits/09_parts.ipynb
           - section: "Command line"
             contents:
               - appendix/cli/01_program.ipynb
@@ -175,6 +175,8 @@ website:
               - appendix/engine/07_subscripts.ipynb
               - appendix/engine/08_background.ipynb
               - appendix/engine/09_final_state.ipynb
+              - appendix/engine/10_methods.ipynb
+              - appendix/engine/11_timings.ipynb
           - section: "Experiments"
             contents:
               - appendix/experiments/01_matching.ipynb
@@ -186,6 +188,7 @@ website:
               - appendix/experiments/07_report.ipynb
               - appendix/experiments/08_batch.ipynb
               - appendix/experiments/09_prices.ipynb
+              - appendix/experiments/10_migration.ipynb
           - section: "Formats"
             contents:
               - appendix/formats/01_fields.ipynb
@@ -202,6 +205,7 @@ website:
                   - appendix/formats/cirq/03_scripts.ipynb
                   - appendix/formats/cirq/04_documents.ipynb
                   - appendix/formats/cirq/05_objects.ipynb
+                  - appendix/formats/cirq/06_parameters.ipynb
               - section: "pytket"
                 contents:
                   - appendix/formats/pytket/01_circuits.ipynb
@@ -254,6 +258,7 @@ website:
               - appendix/sampling/01_methods.ipynb
               - appendix/sampling/02_sample.ipynb
               - appendix/sampling/03_spoofing.ipynb
+              - appendix/sampling/04_states.ipynb
           - section: "Schedule"
             contents:
               - appendix/schedule/01_stacks.ipynb
@@ -278,6 +283,12 @@ website:
               - appendix/search/12_candidates.ipynb
               - appendix/search/13_plan_files.ipynb
               - appendix/search/14_figures.ipynb
+          - section: "State vectors"
+            contents:
+              - appendix/states/01_blocks.ipynb
+              - appendix/states/02_kernel.ipynb
+              - appendix/states/03_passes.ipynb
+              - appendix/states/04_evolution.ipynb
           - section: "Support"
             contents:
               - appendix/support/01_errors.ipynb
@@ -287,3 +298,6 @@ website:
               - appendix/support/05_display.ipynb
               - appendix/support/06_signals.ipynb
               - appendix/support/07_caches.ipynb
+              - appendix/support/08_machine.ipynb
+              - appendix/support/09_compiling.ipynb
+              - appendix/support/10_vectors.ipynb

@@ -12,7 +12,7 @@ from scipy.stats import unitary_group
 import xebnb
 from xebnb import Circuit, Gate, InputError, design, random_circuit
 from xebnb.analysis.error_model import depth_of
-from xebnb.analysis.patches import components
+from xebnb.circuits.parts import connected_parts
 from xebnb.circuits.gates import _NAMED, gate
 from xebnb.circuits.state_vector import noisy_samples, state_vector
 from xebnb.design.graphs import _coloured, _heavy_hex_sites, _neighbours
@@ -94,7 +94,7 @@ def test_an_elided_circuit_has_gates_across_only_at_the_end():
     circuit = design.elided(GRID, keep=4)
     across = [[p for p in pairs_of(each) if (p[0] in left) != (p[1] in left)] for each in (GRID, circuit)]
     assert (len(across[0]), len(across[1])) == (9, 3)
-    assert circuit.gates[-80:] == GRID.gates[-80:] and len(components(circuit)) == 1
+    assert circuit.gates[-80:] == GRID.gates[-80:] and len(connected_parts(circuit)) == 1
 
 
 @pytest.mark.parametrize("version", [design.patched, design.elided, lambda circuit: design.shortened(circuit, 5)])
@@ -115,7 +115,7 @@ def test_versions_keep_the_qubits_and_the_shot(version):
         b[2] = measure $4; a[0] = measure $2; b[0] = measure $9; a[1] = measure $6;"""
     made = version(source)
     assert (made.labels, made.registers, made.unused_bits) == (("$2", "$6", "$9", "$4"), (("a", 2), ("b", 3)), (3,))
-    assert components(design.patched(source, ["$4", "$9"])) == [(0, 1), (2, 3)]
+    assert connected_parts(design.patched(source, ["$4", "$9"])) == [(0, 1), (2, 3)]
 
 
 def test_a_shortened_circuit_is_the_one_with_fewer_cycles():
@@ -127,7 +127,7 @@ def test_a_shortened_circuit_is_the_one_with_fewer_cycles():
 def test_googles_deepest_circuit_shortens_to_the_layout_of_a_shallower_one(data):
     deep, shallow = (xebnb.read_circuit(data / f"sycamore/circuit_n53_m{m}_s0_e0_pABCDCDAB.qsim") for m in (20, 12))
     assert pairs_of(design.shortened(deep, 12)) == pairs_of(shallow)
-    assert sorted(map(len, components(design.patched(deep)))) == [26, 27]
+    assert sorted(map(len, connected_parts(design.patched(deep)))) == [26, 27]
 
 
 def test_a_cut_whose_side_falls_apart_is_mentioned(capsys):

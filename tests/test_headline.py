@@ -19,7 +19,7 @@ from xebnb import Circuit, Gate, InputError, Samples, analysis
 from xebnb.analysis.diagnosis import kind_of
 from xebnb.analysis.headline import Moments
 from xebnb.analysis.layers import DECOMPOSED
-from xebnb.analysis.records import rescored
+from xebnb.experiments.migration import rescored
 from xebnb.analysis.scrambling import expected_collision
 from xebnb.api import verification
 from xebnb.api.results import Verification, rebuilt

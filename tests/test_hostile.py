@@ -31,7 +31,7 @@ from xebnb.support import caches
 from xebnb.support.files import write_atomically
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-COMPILED = "from xebnb.planning.arithmetic import compiled\n"
+COMPILED = "from xebnb.support.compiling import compiled\n"
 TINY = {
     "sizes": "STEP = 1\n",
     "inner": COMPILED + "from .sizes import STEP\n@compiled\ndef step(x):\n    return x + STEP\n",

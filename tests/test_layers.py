@@ -11,7 +11,8 @@ import pytest
 ROOT = Path(__file__).parent.parent
 MAY_IMPORT = {
     "support": "",
-    "circuits": "support",
+    "states": "support",
+    "circuits": "support states",
     "formats": "support circuits",
     "networks": "support circuits",
     "planning": "support networks",  # qubits and bits stop at networks
@@ -22,9 +23,9 @@ MAY_IMPORT = {
     "cuda": "support planning contraction schedule",
     "runs": "support networks planning contraction gpu schedule cpu cuda",
     "analysis": "support circuits formats",
-    "api": "support circuits formats networks planning contraction schedule cpu runs analysis",
-    "sampling": "support circuits formats networks planning contraction schedule api",
-    "experiments": "support circuits formats networks planning runs analysis api",
+    "api": "support states circuits formats networks planning contraction schedule cpu runs analysis",
+    "sampling": "support states circuits formats networks planning contraction schedule api",
+    "experiments": "support states circuits formats networks planning runs analysis api",
     "design": "support circuits formats planning analysis api experiments",
     "cli": "support circuits formats networks planning contraction schedule cuda runs analysis api sampling "
     "experiments",

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .pooling import ResultDict, pool, records_of
+from .pooling import pool, records_of
+from .records import ResultDict
 from ..support.display import axes_or_new
 from ..support.errors import InputError, check_choice, check_number
 from ..support.files import FilePath, write_atomically

@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .checks import weighted_shots
 from .estimators import Estimate, linear
-from .pooling import ResultDict, column, pool, records_of
+from .pooling import pool, records_of
+from .records import ResultDict, column
 from ..circuits.samples import row_blocks
 from ..support.display import axes_or_new
 from ..support.errors import InputError, check_number

@@ -6,47 +6,49 @@
 __all__ = ['DECOMPOSED', 'Meeting', 'earliest_layers', 'layers_of', 'looks_decomposed']
 
 # %% ../../nbs/appendix/analysis/07_layers.ipynb #c183a136
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.gates import Circuit, Gate, named_matrix
+from ..circuits.gates import Circuit, Gate, apply_gate, named_matrix
 
 # %% ../../nbs/appendix/analysis/07_layers.ipynb #acc244df
 def _runs(circuit: Circuit) -> list[list[int]]:
     """The indices of the gates of each run, in the order in which the runs start."""
     runs: list[list[int]] = []
-    latest: dict[int, list[int]] = {}
-    waiting: dict[int, list[int]] = {}
-    for index, each in enumerate(circuit.gates):
-        if len(each.qubits) == 1:
-            waiting.setdefault(each.qubits[0], []).append(index)
+    latest: list[list[int] | None] = [None] * circuit.width
+    waiting: list[list[int]] = [[] for _ in latest]
+    gates = circuit.gates
+    for index, each in enumerate(gates):
+        qubits = each.qubits
+        if len(qubits) == 1:
+            waiting[qubits[0]].append(index)
             continue
-        run, between = latest.get(each.qubits[0]), [j for qubit in each.qubits for j in waiting.pop(qubit, ())]
-        if (
-            run
-            and len(circuit.gates[run[0]].qubits) == len(each.qubits)
-            and all(latest.get(q) is run for q in each.qubits)
-        ):
-            run += [*between, index]
+        run = latest[qubits[0]]
+        goes_on = run is latest[qubits[1]] and run and set(gates[run[0]].qubits) == set(qubits)
+        if run and goes_on and all(latest[qubit] is run for qubit in qubits):
+            for qubit in qubits:
+                run += waiting[qubit]
         else:
-            runs.append([index])
-            latest |= dict.fromkeys(each.qubits, runs[-1])
+            run = []
+            runs.append(run)
+        run.append(index)
+        for qubit in qubits:
+            latest[qubit] = run
+            waiting[qubit].clear()
     return runs
 
 # %% ../../nbs/appendix/analysis/07_layers.ipynb #75c90e83
 def _undoes_itself(gates: Sequence[Gate]) -> bool:
     """Whether these gates on one pair multiply to a gate on each qubit."""
-    first, product = gates[0].qubits[0], np.eye(4, dtype=np.complex128)
+    pair = sorted({qubit for each in gates for qubit in each.qubits})
+    product = np.eye(4, dtype=np.complex128).reshape(2, 2, 2, 2)
     for each in gates:
-        if len(each.qubits) == 1:
-            product = each.matrix @ product.reshape((2, 8) if each.qubits[0] == first else (2, 2, 4))
-        else:
-            order = [0, 1, 2, 3] if each.qubits[0] == first else [0, 2, 1, 3]
-            product = each.matrix[order][:, order] @ product.reshape(4, 4)
-    by_qubit = product.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)
+        product = apply_gate(each.matrix, [*map(pair.index, each.qubits)], product)
+    by_qubit = product.transpose(0, 2, 1, 3).reshape(4, 4)
     return bool(np.linalg.svd(by_qubit, compute_uv=False)[1] < 1e-4)
 
 # %% ../../nbs/appendix/analysis/07_layers.ipynb #bebbb7de
@@ -57,30 +59,47 @@ class Meeting(NamedTuple):
     gates: tuple[int, ...]
 
 
-def _meetings(circuit: Circuit) -> Iterator[Meeting]:
-    for run in _runs(circuit):
-        qubits = tuple(sorted(circuit.gates[run[0]].qubits))
-        joint = tuple(index for index in run if len(circuit.gates[index].qubits) > 1)
-        if len(joint) > 1 and len(qubits) == 2 and _undoes_itself([circuit.gates[index] for index in run]):
-            yield Meeting(qubits, joint[: len(joint) // 2])
-            joint = joint[len(joint) // 2 :]
-        yield Meeting(qubits, joint)
+def _cycles(circuit: Circuit, run: list[int]) -> list[tuple[int, ...]]:
+    """The joint gates of a run, divided wherever a one-qubit gate stands between them."""
+    stretches = groupby(run, lambda index: len(circuit.gates[index].qubits) > 1)
+    return [tuple(indices) for is_joint, indices in stretches if is_joint]
+
+
+def _meetings(circuit: Circuit) -> list[Meeting]:
+    runs = _runs(circuit)
+    groups = [tuple(sorted(circuit.gates[run[0]].qubits)) for run in runs]
+    only_pairs = 2 * len(groups) <= circuit.width and len(set().union(*groups)) == sum(map(len, groups)) == 2 * len(
+        groups
+    )
+    meetings = []
+    for qubits, run in zip(groups, runs, strict=True):
+        if len(run) == 1:
+            meetings.append(Meeting(qubits, (run[0],)))
+        elif only_pairs:
+            meetings += [Meeting(qubits, cycle) for cycle in _cycles(circuit, run)]
+        else:
+            joint = tuple(index for index in run if len(circuit.gates[index].qubits) > 1)
+            half = len(joint) // 2 if len(qubits) == 2 and _undoes_itself([circuit.gates[j] for j in run]) else 0
+            meetings += [Meeting(qubits, some) for some in (joint[:half], joint[half:]) if some]
+    return meetings
 
 # %% ../../nbs/appendix/analysis/07_layers.ipynb #b1248a04
 def earliest_layers(meetings: Iterable[Sequence[int]]) -> Iterator[int]:
     """For each meeting of some qubits in turn, its layer, counted from 1."""
-    reached: dict[int, int] = {}
+    reached = defaultdict[int, int](int)
     for qubits in meetings:
-        layer = 1 + max(reached.get(qubit, 0) for qubit in qubits)
-        reached |= dict.fromkeys(qubits, layer)
+        layer = 1 + max(map(reached.__getitem__, qubits))
+        for qubit in qubits:
+            reached[qubit] = layer
         yield layer
 
 
 def layers_of(circuit: Circuit) -> list[list[Meeting]]:
     """The meetings of a circuit, layer by layer."""
-    meetings, layers = list(_meetings(circuit)), dict[int, list[Meeting]]()
-    for layer, meeting in zip(earliest_layers(meeting.qubits for meeting in meetings), meetings, strict=True):
-        layers.setdefault(layer, []).append(meeting)
+    meetings = _meetings(circuit)
+    layers = defaultdict[int, list[Meeting]](list)
+    for layer, meeting in zip(earliest_layers([each.qubits for each in meetings]), meetings, strict=True):
+        layers[layer].append(meeting)
     return list(layers.values())
 
 # %% ../../nbs/appendix/analysis/07_layers.ipynb #a6271ceb
@@ -97,7 +116,7 @@ def _is_spelling(gates: Sequence[Gate]) -> bool:
 # %% ../../nbs/appendix/analysis/07_layers.ipynb #e0a9972b
 def looks_decomposed(circuit: Circuit) -> bool:
     """Whether most gates on several qubits seem to be pieces of other gates."""
-    meetings = list(_meetings(circuit))
+    meetings = _meetings(circuit)
     partners = Counter(qubit for qubits in {meeting.qubits for meeting in meetings} for qubit in qubits)
     telling = [meeting.gates for meeting in meetings if any(partners[qubit] > 1 for qubit in meeting.qubits)]
     long = (indices for indices in telling if len(indices) > 1)

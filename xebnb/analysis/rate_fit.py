@@ -53,7 +53,7 @@ def _best_decay(others: _Floats, gates: _Floats, values: _Floats, weights: _Floa
 # %% ../../nbs/appendix/analysis/10_rate_fit.ipynb #e88aeafc
 def fit_decay_per_gate(
     others: Sequence[float],
-    gates: Sequence[int],
+    gates: Sequence[float],
     fidelities: Sequence[Any],
     stderrs: Iterable[float] | None = None,
     shifts: Sequence[Mapping[object, float]] = (),

@@ -20,6 +20,7 @@ from .subscripts import Subscripts, read_einsum
 from ..networks.diagram import Network
 from ..networks.keys import Keys
 from ..planning.plan import Plan
+from ..support.errors import InputError
 
 # %% ../../nbs/6_interface/05_einsum.ipynb #192aac14
 def contract(
@@ -39,6 +40,8 @@ def contract(
     if options.get("precision") is None:
         options["precision"] = "single" if kind in (np.float32, np.complex64) else "double"
     settings = Settings.of(**options)
+    if settings.method == "state_vector":
+        raise InputError("a network has no state vector: that method is for circuits")
 
     def bind(plan: Plan) -> tuple[Network, Keys]:
         check_fit(plan, network.diagram, "network", settings.plan_path)

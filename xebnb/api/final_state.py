@@ -25,7 +25,7 @@ def for_side_job(main: Settings) -> Settings:
     """The settings of a small job beside the `main` one."""
     if main.on_cluster:  # whose workers the budget and the device are meant for
         return Settings.of(seed=main.seed, threads=main.threads, precision=main.precision, progress=main.progress)
-    return replace(main, plan=None, plan_path=None, seconds=None, checkpoint=None)
+    return replace(main, method="auto", plan=None, plan_path=None, seconds=None, checkpoint=None)
 
 # %% ../../nbs/appendix/engine/09_final_state.ipynb #b2c9acb1
 def _doubled(circuit: Circuit) -> Circuit:

@@ -15,6 +15,7 @@ from ..support.files import FilePath
 class Options(TypedDict, total=False):
     """The keywords of `amplitudes`, `verify`, `sample` and `contract`."""
 
+    method: str  # "auto" for the faster way, "contraction" or "state_vector"
     plan: Plan | FilePath | None  # in place of a search
     memory: str | float | None  # the budget, such as "4GiB"; by default the plan's, or up to half of what is free
     seconds: float | None  # of planning; by default in proportion to the job

@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 
 from .fitting import check_fit, diagrams_of, keys_to_plan_for, network_for, networks_of, read_initial_state
+from .methods import winning_seconds
 from .open_qubits import open_qubits_for, to_contract
 from .options import Options
 from .planner import SearchOptions, plan_with_gain, priced_for
 from .settings import Settings, check_rows
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
+from ..circuits.state_vector import StateVectors
 from ..circuits.unmeasured import all_measured, resized, summed_qubits
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike, SamplesLike, read_samples
@@ -97,4 +99,5 @@ def plan(
         if isinstance(keys, int):
             raise InputError("a plan for a given initial state needs the samples, and not just their number")
         circuit, keys = with_inputs(circuit, keys, read_initial_state(initial_state, circuit, bit_order))
-    return _plan_circuit(circuit, keys, qubits, settings, searching)
+    found = _plan_circuit(circuit, keys, qubits, settings, searching)
+    return replace(found, state_vector_seconds=winning_seconds(StateVectors(circuit), found, settings))

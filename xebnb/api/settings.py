@@ -13,14 +13,14 @@ from typing import Any, Self, Unpack
 
 from .options import Options
 from ..circuits.samples import Samples
-from ..cpu.machine import default_threads
 from ..planning.devices import TYPICAL_CPU, Profile
 from ..planning.plan import Plan
-from ..runs.backends import default_budget, free_bytes, make_backend, profile_of
+from ..runs.backends import BACKENDS, default_budget, free_bytes, make_backend, profile_of
 from ..runs.workers import Offer
 from ..schedule.executor import Backend
 from ..support.errors import InputError, check_choice, check_number
 from ..support.files import FilePath
+from ..support.machine import default_threads
 from ..support.progress import say
 from ..support.units import format_bytes, parse_bytes
 
@@ -37,8 +37,10 @@ def _check(options: dict[str, Any]) -> None:
         check_number("threads", options["threads"], 1, 1024, whole=True)
     if options.get("seconds") is not None:
         check_number("seconds", options["seconds"], 0, 1e9)
-    check_number("seed", options.get("seed", 0), 0, 2**64, whole=True)
-    make_backend(options.get("backend", "cpu"), 8, 1)
+    if "seed" in options:
+        check_number("seed", options["seed"], 0, 2**64, whole=True)
+    check_choice("backend", options.get("backend", "cpu"), BACKENDS)
+    check_choice("method", options.get("method", "auto"), ("auto", "contraction", "state_vector"))
     if checkpoint == "" or not isinstance(checkpoint, str | os.PathLike | None):
         raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r}")
     if scheduler == "" or not isinstance(scheduler, str | None):
@@ -82,6 +84,7 @@ class Settings:
     precision: str
     backend_name: str
     on_cluster: bool
+    method: str = "auto"
     seconds: float | None = None
     progress: bool | None = None
     checkpoint: FilePath | None = None
@@ -95,7 +98,19 @@ class Settings:
     def of(cls, **options: Unpack[Options]) -> Self:
         """Check the options as a user gives them."""
         _check(dict(options))
-        return cls(**_with_defaults(dict(options)))
+        settings = cls(**_with_defaults(dict(options)))
+        if settings.method == "state_vector" and settings.for_contraction:
+            raise InputError(f"{settings.for_contraction} is for the method contraction, and not for a state vector")
+        return settings
+
+    @property
+    def for_contraction(self) -> str | None:
+        """What was asked for that only a contraction can give, if anything."""
+        if self.plan or self.checkpoint is not None:
+            return "a plan" if self.plan else "a checkpoint"
+        if self.on_cluster:
+            return "a cluster"
+        return None if self.backend_name == "cpu" else f"the backend {self.backend_name}"
 
     @property
     def element_bytes(self) -> int:

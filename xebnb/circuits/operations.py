@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .gates import Matrix, named_matrix
+from .gates import Matrix, apply_gate, named_matrix
 from ..support.errors import InputError
 from ..support.files import FilePath
 
@@ -93,9 +93,7 @@ def unitary(operations: Iterable[Operation], width: int) -> Matrix:
         raise InputError(f"this needs a matrix on {width} qubits, and the limit is {MAX_MATRIX_QUBITS}")
     product = np.eye(2**width, dtype=np.complex128).reshape((2,) * width + (-1,))
     for each in map(Operation.dense, operations):
-        axes = [*each.targets, *(axis for axis in range(width + 1) if axis not in each.targets)]
-        rows = product.transpose(axes).reshape(len(each.matrix), -1)
-        product = (each.matrix @ rows).reshape(product.shape).transpose(np.argsort(axes))
+        product = apply_gate(each.matrix, each.targets, product)
     return product.reshape(2**width, -1)
 
 

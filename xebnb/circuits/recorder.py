@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .gates import Circuit, Gate
+from .gates import Circuit, Gate, entries_of, gate, moved, trusted_gate
 from .operations import Operation, check_size, without_controls
 from ..support.errors import InputError
 from ..support.files import FilePath
@@ -48,11 +48,14 @@ class Recorder:
         self.place: int | None = None
         self.labels: list[str] = []
         self.registers: list[tuple[str | None, int]] = []
-        self.n_bits, self.phase, self._entries = 0, 1 + 0j, 0
-        self.operations: list[Operation] = []
+        self.n_bits = 0
+        self.phase = 1 + 0j
+        self.gates: list[Gate] = []
+        self._entries = 0
         self.bit_of: dict[int, int] = {}
         self.qubit_of: dict[int, int] = {}
-        self.touched: set[int] = set()
+        self._touched: set[int] = set()  # by so many of the first gates:
+        self._looked_at = 0
         self.unstored: dict[int, None] = {}  # the qubits that are measured into no bit, in order
 
     def add_qubits(self, count: int, label: Callable[[int], str] = str) -> range:
@@ -72,29 +75,40 @@ class Recorder:
         """Apply a gate, whose operations are on the qubits 0, 1 and so on, to `qubits`."""
         if len(set(qubits)) < len(qubits):
             raise InputError(f"gate {name!r} has a repeated qubit: {', '.join(self.labels[q] for q in qubits[:9])}")
-        check_size(len(self.operations) + len(operations))
+        check_size(len(self.gates) + len(operations))
         for whole in operations:
-            for each in without_controls(whole.on(qubits)) if whole.controls else (whole.on(qubits),):
-                self._keep(name, each)
+            if not whole.controls:
+                self._keep(name, whole, qubits)
+                continue
+            for each in without_controls(whole.on(qubits)):
+                self._keep(name, each, range(len(self.labels)))
 
-    def _keep(self, name: str, each: Operation) -> None:
-        for qubit in each.targets:
-            if qubit in self.bit_of or qubit in self.unstored:
-                cause = f"gate {name!r} acts on qubit {self.labels[qubit]}, which is already measured"
-                raise InputError(f"{cause}: shots have amplitudes only if each qubit is measured last")
+    def _keep(self, name: str, each: Operation, qubits: Sequence[int]) -> None:
         self._entries += each.matrix.size
         if self._entries > _MAX_ENTRIES:
             raise InputError(f"the gates' matrices take more than {_MAX_ENTRIES >> 16} MiB, which is the limit")
-        if each.targets:
-            self.operations.append(each)
-            self.touched.update(each.targets)
-            check_size(len(self.operations))
-        else:
+        if not each.targets:
             self.phase *= each.matrix.item()
+            return
+        each.matrix.setflags(write=False)
+        targets = tuple([qubits[target] for target in each.targets])
+        self.add([trusted_gate(each.name, targets, each.matrix, tuple(map(float, each.parameters)))], name)
+
+    def add(self, gates: Sequence[Gate], name: str | None = None) -> None:
+        """Apply gates that are on the program's own qubits. An error calls them by this `name`, or by their own."""
+        for each in gates if self.bit_of or self.unstored else ():
+            for qubit in each.qubits:
+                if qubit in self.bit_of or qubit in self.unstored:
+                    cause = f"gate {name or each.name!r} acts on qubit {self.labels[qubit]}, which is already measured"
+                    raise InputError(f"{cause}: shots have amplitudes only if each qubit is measured last")
+        self.gates += gates
+        check_size(len(self.gates))
 
     def reset(self, name: str, qubit: int) -> None:
         """Reset a qubit, which does nothing before its first gate, and is refused after that."""
-        if qubit in self.touched or qubit in self.bit_of:
+        self._touched.update(*(each.qubits for each in self.gates[self._looked_at :]))
+        self._looked_at = len(self.gates)
+        if qubit in self._touched or qubit in self.bit_of:
             raise no_amplitude(name, "reset")
 
     def measure(self, qubit: int, bit: int | None) -> None:
@@ -112,10 +126,10 @@ class Recorder:
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #23f46627
 def _linked(recorder: Recorder, measured: Sequence[int]) -> list[int]:
     """The other qubits that gates link to the `measured` ones."""
-    if not recorder.touched.difference(measured):
+    if len(measured) == len(recorder.labels):
         return []
     partners: dict[int, set[int]] = {}
-    for targets in {each.targets for each in recorder.operations}:
+    for targets in {each.qubits for each in recorder.gates}:
         for qubit in targets:
             partners.setdefault(qubit, set()).update(targets)
     reached, seen = list(measured), set(measured)
@@ -125,12 +139,10 @@ def _linked(recorder: Recorder, measured: Sequence[int]) -> list[int]:
     return sorted(reached[len(measured) :])
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #bfc2ae3a
-def _gates(operations: list[Operation], position: dict[int, int]) -> Iterator[Gate]:
-    made: dict[object, Gate] = {}
-    for name, matrix, targets, _, parameters in operations:
-        if (found := made.get(key := (name, id(matrix), targets, parameters))) is None:
-            found = made[key] = Gate(name, tuple([position[q] for q in targets]), matrix, parameters)
-        yield found
+def _check_finite(gates: list[Gate]) -> None:
+    if not np.isfinite(entries_of(gates)).all():
+        name = next(each.name for each in gates if not np.isfinite(each.matrix).all())
+        raise InputError(f"the matrix of gate {name!r} is not finite")
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #888e5927
 def recorded_circuit(recorder: Recorder) -> Circuit:
@@ -141,15 +153,18 @@ def recorded_circuit(recorder: Recorder) -> Circuit:
         raise InputError("the circuit has no qubits")
     linked = _linked(recorder, order)
     position = {qubit: j for j, qubit in enumerate([*order, *linked])}
-    kept = [each for each in recorder.operations if each.targets[0] in position]
+    kept = recorder.gates
+    if list(position) != list(range(len(recorder.labels))):
+        kept = [moved(each, map(position.__getitem__, each.qubits)) for each in kept if each.qubits[0] in position]
+    _check_finite(kept)
     if recorder.phase != 1:
-        first = kept[0] if kept else Operation("id1", np.eye(2, dtype=np.complex128), (order[0],))
-        kept[:1] = [first._replace(matrix=recorder.phase * first.matrix)]
+        first = kept[0] if kept else gate("id1", 0)
+        kept = [replace(first, matrix=recorder.phase * first.matrix), *kept[1:]]
     labels = tuple(recorder.labels[qubit] for qubit in order)
     named = tuple((name, width) for name, width in recorder.registers if name is not None)
     return Circuit(
         len(order),
-        tuple(_gates(kept, position)),
+        tuple(kept),
         labels=() if all(label == str(j) for j, label in enumerate(labels)) else labels,
         registers=named if measured and len(named) == len(recorder.registers) else (),
         unused_bits=tuple(bit for bit in range(recorder.n_bits) if bit not in measured) if measured else (),

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .gates import Circuit, Gate, Matrix
+from .gates import Circuit, Gate, Matrix, apply_gate, moved
 from .samples import Samples, pack_bits
 from ..support.errors import InputError
 
@@ -61,11 +61,8 @@ class _SpareWindow:
             if qubit not in self.qubits:
                 self.qubits.append(qubit)
                 self.array = np.kron(self.array, np.eye(2))
-        shape, front = (2,) * len(self.qubits) + (-1,), range(len(each.qubits))
-        axes = [*map(self.qubits.index, each.qubits)]
-        moved = np.moveaxis(self.array.reshape(shape), axes, front)
-        product = (each.matrix @ moved.reshape(len(each.matrix), -1)).reshape(moved.shape)
-        self.array = np.moveaxis(product, front, axes).reshape(self.array.shape)
+        tensor = self.array.reshape((2,) * len(self.qubits) + (-1,))
+        self.array = apply_gate(each.matrix, [*map(self.qubits.index, each.qubits)], tensor).reshape(self.array.shape)
 
     def split(self) -> tuple[int, Matrix, Matrix] | None:
         """The place of a qubit in a fixed state, that state, and the others' gate after a swap with the first."""
@@ -101,13 +98,9 @@ def _followed(gates: Sequence[Gate], start: int, n_qubits: int, width: int) -> t
         return None
     ends, phase = np.argsort(origin).tolist(), np.vdot(_phased(window.array[:, 0]), window.array)
     kept.append((Gate("phase", (0,), phase * np.eye(2)), [origin[0]]))
-    return [_on(each, (ends[qubit] for qubit in qubits)) for each, qubits in kept], ends
+    return [moved(each, (ends[qubit] for qubit in qubits)) for each, qubits in kept], ends
 
 
-def _on(each: Gate, qubits: Iterable[int]) -> Gate:
-    return each if (moved := tuple(qubits)) == each.qubits else Gate(each.name, moved, each.matrix, each.parameters)
-
-# %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #4f8934d8
 def _sifted(gates: list[Gate], n_qubits: int, width: int) -> list[Gate]:
     untried = sorted({qubit for each in gates for qubit in each.qubits})
     left = sum(qubit >= n_qubits for qubit in untried)
@@ -137,7 +130,7 @@ def without_spares(circuit: Circuit) -> Circuit:
     if len(needed) == len(circuit.unmeasured):
         return circuit
     number = {qubit: j for j, qubit in enumerate([*range(n), *sorted(needed)])}
-    gates = [_on(each, map(number.__getitem__, each.qubits)) for each in (gates if used == needed else cone)]
+    gates = [moved(each, map(number.__getitem__, each.qubits)) for each in (gates if used == needed else cone)]
     labels = tuple(circuit.unmeasured[qubit - n] for qubit in sorted(needed))
     return without_spares(replace(circuit, gates=tuple(gates), unmeasured=labels))
 

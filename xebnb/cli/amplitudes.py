@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..api.amplitudes import amplitude_task
+from ..api.amplitudes import circuit_task, read_wanted, values_of
 from ..api.engine import run_task
 from ..api.settings import Settings
 from ..circuits.samples import Samples, pack_bits, row_blocks
@@ -43,13 +43,13 @@ def run(circuit: str, samples: str, output: str, part: str | None = None, **opti
     if share and settings.plan is None:
         advice = "make it with 'xebnb plan -o FILE'"
         raise InputError(f"--part needs --plan, so that all parts follow the same one: {advice}")
-    task, shots, qubits, finish = amplitude_task(circuit, samples, settings, *reading)
-    done = run_task(task, settings, share)
+    read, shots, keys, qubits, finish = read_wanted(circuit, samples, settings, *reading)
     notes: dict[str, Any] = {"qubits": shots.n_qubits, "bit_order": shots.bit_order, "open_qubits": qubits}
     if share:
+        done = run_task(circuit_task(read, keys, settings, qubits), settings, share)
         write_share(done.job, Identity.of(done.job, done.network), share, finish(done.values), output, **notes)
     else:
-        _write(shots.words, finish(done.values), notes, output)
+        _write(shots.words, finish(values_of(read, keys, settings, qubits)), notes, output)
 
 # %% ../../nbs/appendix/cli/03_amplitudes.ipynb #2124003e
 def merge(shares: list[str], output: str) -> None:

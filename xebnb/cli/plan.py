@@ -52,5 +52,9 @@ def run(circuit: str, samples: str | None = None, k: int | None = None, as_json:
         "gain",
         "spread",
     )
-    print(json.dumps({name: getattr(found, name) for name in (*names, "open_qubits")}) if as_json else found)
+    print(
+        json.dumps({name: getattr(found, name) for name in (*names, "open_qubits", "state_vector_seconds")})
+        if as_json
+        else found
+    )
     return 0

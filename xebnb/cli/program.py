@@ -39,7 +39,7 @@ _CIRCUIT = "a circuit: qsim, OpenQASM 2 or 3, Cirq or pytket JSON, a Cirq script
 _SAMPLES = "its shots: text, CSV, JSON or .npy"
 _LINES = "gets 'bits real imag' for each shot"
 _MEMORY = "the budget, such as 4GiB (default: the plan's, or up to half of what is free)"
-_JOB = "memory seconds seed plan threads backend precision progress checkpoint scheduler"
+_JOB = "method memory seconds seed plan threads backend precision progress checkpoint scheduler"
 _COMMON: dict[str, dict[str, Any]] = {
     "json": dict(dest="as_json", action="store_true", help="print one JSON object"),
     "match": dict(metavar="GLOB", action="append", help="of many, only these names, such as '*_XEB'"),
@@ -48,8 +48,9 @@ _COMMON: dict[str, dict[str, Any]] = {
     "open-qubits": dict(type=_qubits, metavar="Q,Q,...", help="work in batches, with these qubits left open"),
     "open-count": dict(type=count, metavar="W", help="work in batches, with W cheap qubits left open"),
     "initial-state": dict(metavar="BITS", help="the input, or a file with one for each shot"),
+    "method": dict(choices=("auto", "contraction", "state_vector"), help="(default: auto, which takes the faster)"),
     "memory": dict(metavar="SIZE", help=_MEMORY),
-    "seconds": dict(type=float, help="planning time (default: in proportion to the job, at most 60)"),
+    "seconds": dict(type=float, help="planning time (default: in proportion to the job, at most 300)"),
     "seed": dict(type=int, help="of the search (default: 0)"),
     "plan": dict(metavar="FILE", help="use this plan instead of searching"),
     "threads": dict(type=int, help="(default: all cores)"),
@@ -82,7 +83,11 @@ def _verify(parser: argparse.ArgumentParser) -> None:
         metavar="RATES",
         help=f"predict the fidelity from a calibration in CSV or IBM's JSON; from {rates}",
     )
-    add("--unbiased", action=argparse.BooleanOptionalAction, help="compute all 2^n probabilities (default: if cheap)")
+    add(
+        "--unbiased",
+        action=argparse.BooleanOptionalAction,
+        help="compute all 2^n probabilities (default: up to 22 qubits)",
+    )
     _add_common(parser, f"bit-order columns {_JOB}")
     _verify_many(
         parser.add_argument_group("many circuits", "--seconds is then for all of them, and --plan may be a folder")
@@ -92,7 +97,7 @@ def _verify(parser: argparse.ArgumentParser) -> None:
 def _verify_many(group: "argparse._ActionsContainer") -> None:
     _add_common(group, "match")
     add = group.add_argument
-    add("--group-by", metavar="WHAT", help="name, folder or a manifest's column (default: its 'group', or name)")
+    add("--group-by", metavar="WHAT", help="name, folder, depth or a manifest's column (default: its 'group', or name)")
     add("--groups", metavar="FILE", help="write the table of groups as CSV")
     add("--figure", metavar="FILE", help="save the figure of the cross-checks as .pdf, .svg or .png")
     add("--along", choices=("qubits", "depth"), help="the axis of that figure (default: that of the fullest scan)")

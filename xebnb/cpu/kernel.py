@@ -11,20 +11,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from ..support.compiling import compiled, inlined, popcount
+from ..support.vectors import fetch_and_add, has_many_registers, pointer_to, prefetch
 
-from xebnb.cpu.microkernels import (
-    ADD,
-    GAUSS,
-    PACK,
-    TALL,
-    fetch_and_add,
-    has_many_registers,
-    microkernel,
-    pointer_to,
-    prefetch,
-)
+from .microkernels import ADD, GAUSS, PACK, TALL, microkernel
 from .programs import KEPT, PACE_UNIT
-from ..planning.arithmetic import compiled, inlined, popcount
 from ..schedule.arena import LINE_BYTES
 from ..schedule.stacks import Mode
 

@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from ..analysis.layers import Meeting, layers_of
-from ..analysis.patches import components
 from ..circuits.gates import Circuit, Gate, gate
+from ..circuits.parts import connected_parts
 from .cuts import Cut, patch_of_qubits
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
@@ -80,7 +80,7 @@ def patched(circuit: CircuitLike, cut: Cut | None = None) -> Circuit:
     """
     circuit = read_circuit(circuit)
     result = _cut_in(circuit, _layers(circuit), patch_of := patch_of_qubits(circuit, cut))
-    if (pieces := len(components(result))) > (wanted := len(set(patch_of))) + len(components(circuit)) - 1:
+    if (pieces := len(connected_parts(result))) > (wanted := len(set(patch_of))) + len(connected_parts(circuit)) - 1:
         say(f"not every side of the cut is connected: the circuit falls into {pieces} pieces, and not {wanted}")
     return result
 

@@ -22,18 +22,23 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from numpy.typing import NDArray
+from .migration import rescored
 
 from ..analysis.cross_checks import plot_cross_checks
 from ..analysis.error_model import ErrorModel
-from ..analysis.patches import components
-from ..analysis.records import rescored
+from ..analysis.headline import EXACT_QUBITS
+from ..analysis.patches import Patch
 from ..api.background import background, check_analysis, check_possible
 from ..api.fitting import keys_to_plan_for
 from ..api.options import Options
-from ..api.results import Verification, check_analysis_options, given_values, rebuilt, remark_lines
+from ..api.results import Background, Verification, check_analysis_options, given_values, remark_lines
 from ..api.settings import Settings
-from ..api.verification import verify
+from ..api.timings import Timings
+from ..api.verification import computed, verify
+from ..circuits.parts import connected_parts
 from ..circuits.samples import Samples
+from ..circuits.state_vector import StateVectors
+from ..circuits.unmeasured import without_spares
 from . import tables
 from .groups import Row, group_row, grouped, labeller
 from .manifests import is_bits, is_path, list_pairs
@@ -56,7 +61,7 @@ if TYPE_CHECKING:
 # %% ../../nbs/appendix/experiments/08_batch.ipynb #ec62d7e9
 VERSION = 1
 _MOST_SHOWN = 60
-_INTERNAL = "histogram", "stated_depth", "circuit_hash"
+_INTERNAL = "histogram", "stated_depth", "circuit_hash", "any_depth"
 
 
 class Experiment:
@@ -187,28 +192,36 @@ class _Entries:
     """What the store has of one pair."""
 
     def __init__(self, store: Store, opened: Opened, shots: Samples, settings: Settings, unbiased: bool | None) -> None:
-        self._store, self._opened, self._unbiased = store if opened.key() else Store(False), opened, unbiased
+        self._store = store if opened.key() else Store(False)
+        self._opened = opened
+        self._unbiased = unbiased
         self._deciding = {"precision": settings.precision, "backend": settings.backend_name}
         given = opened.facts["inputs"].get("amplitudes", {}).get("sha256")
         self._amplitudes = key_of([opened.facts["circuit_hash"], hash_of(shots), given, self._deciding])
-        self._background = key_of([self._amplitudes, unbiased])
+        self._background = key_of([self._amplitudes, unbiased, EXACT_QUBITS])
 
     def amplitudes(self) -> tuple[NDArray[Any] | None, Row | None]:
         """The amplitudes of the shots and the figures of their plan, or `None` for both."""
         entry = self._store.get(self._amplitudes)
         return (entry[1]["values"], entry[0]["plan"]) if entry else (None, None)
 
-    def background(self) -> tuple[Row, dict[str, NDArray[Any]]] | None:
+    def background(self) -> Background | None:
         """What is known beyond the amplitudes."""
-        return self._store.get(self._background)
+        entry = self._store.get(self._background)
+        return entry and Background.restored(*entry)
 
-    def keep_amplitudes(self, values: NDArray[Any], plan: Row) -> None:
+    def earlier_patches(self) -> dict[tuple[int, ...], Patch]:
+        """The patches of an entry whose key names no rule."""
+        entry = self._store.get(key_of([self._amplitudes, self._unbiased]))
+        return {patch.qubits: patch for patch in Background.restored(*entry).patches} if entry else {}
+
+    def keep_amplitudes(self, values: NDArray[Any], plan: Row, durable: bool) -> None:
         """Keep what `amplitudes` gives."""
-        self._store.put(self._amplitudes, {"plan": plan}, {"values": values})
+        self._store.put(self._amplitudes, {"plan": plan}, {"values": values}, durable)
 
-    def keep_background(self, facts: Row, arrays: dict[str, NDArray[Any]]) -> None:
+    def keep_background(self, known: Background, durable: bool) -> None:
         """Keep what `background` gives."""
-        self._store.put(self._background, facts, arrays)
+        self._store.put(self._background, *known.saved(), durable)
 
     def old_key(self, unbiased: bool | None) -> str | None:
         """The name of a checkpoint's folder, and of a result in version 1 of the store."""
@@ -221,7 +234,7 @@ class _Entries:
         for unbiased in dict.fromkeys([self._unbiased, True, None, False]):
             record = self._store.get_version_1(self.old_key(unbiased) or "")
             if record and (not self._unbiased or record["unbiased_linear"]):
-                return rescored(record, self._opened.circuit)
+                return rescored(record, circuit and without_spares(circuit), self._unbiased)
         return None
 
 # %% ../../nbs/appendix/experiments/08_batch.ipynb #e963a390
@@ -238,8 +251,8 @@ def _contracted(
     if plans.given and not (own["plan"] or resumed or plans.searches):
         say(printable(f"no plan that was given fits {opened.pair.name}; for any such circuit one is searched for"))
     result = verify(circuit, shots, **own)
-    if result.plan and not own["plan"]:
-        plans.add(circuit, result.plan)
+    if isinstance(result.profile, Timings) and not own["plan"]:
+        plans.add(circuit, result.profile.plan)
     return result
 
 # %% ../../nbs/appendix/experiments/08_batch.ipynb #80dc64db
@@ -250,13 +263,32 @@ class _Verifier:
     settings: Settings
     options: dict[str, Any]  # of `verify`
 
+    def _is_quick(self, states: StateVectors) -> bool:
+        settings = self.settings
+        by_contraction = settings.method == "contraction" or settings.for_contraction
+        return states.widest <= EXACT_QUBITS and not by_contraction and not states.not_unitary
+
+    def _quickly(self, states: StateVectors, shots: Samples) -> Verification:
+        values, timings, known = computed(states, shots, self.settings, self.options["unbiased"])
+        return Verification(shots, values, profile=timings, background=known, sizes=bool(states.circuit.unmeasured))
+
     def result(self, opened: Opened, share: float | None) -> tuple[Row, bool] | None:
         """The result, and whether an earlier run gave it. Without a `share` of the time, nothing is contracted."""
-        circuit, pair, seed, unbiased = opened.circuit, opened.pair, self.settings.seed, self.options["unbiased"]
+        pair = opened.pair
+        seed = self.settings.seed
+        unbiased = self.options["unbiased"]
+        shots = opened.shots()
         if pair.ideal is not None:
-            return result_of(verify(circuit, opened.shots(), ideal=pair.ideal), seed), False
-        shots, given = given_values(circuit, opened.shots(), pair.amplitudes, opened.bit_order)
-        check_analysis(circuit, shots, self.settings, contracted=False)
+            return result_of(verify(opened.circuit, shots, ideal=pair.ideal), seed), False
+        states = opened.circuit and StateVectors(without_spares(opened.circuit))
+        given = None
+        if pair.amplitudes is not None or states is None:
+            shots, given = given_values(shots, pair.amplitudes, opened.bit_order)
+        check_analysis(states, shots, self.settings, computed=False)
+        check_possible(states, None, unbiased, self.settings)
+        quick = states if states and given is None and self._is_quick(states) else None
+        if quick and (self.store.folder is None or (self.store.is_cache and not is_path(pair.circuit))):
+            return result_of(self._quickly(quick, shots), seed), False
         entries = _Entries(self.store, opened, shots, self.settings, unbiased)
         values, plan = entries.amplitudes() if given is None else (given, None)
         known = None if values is None else entries.background()
@@ -265,15 +297,22 @@ class _Verifier:
             return record, True
         if values is not None:
             if known is None:
-                check_possible(circuit, None, unbiased, self.settings)
-                known = background(circuit, shots, values, self.settings, unbiased, given=plan is None).saved()
-                entries.keep_background(*known)
-            return result_of(rebuilt(shots, values, *known), seed) | {"plan": plan}, reused
-        if share is None:
+                kept = entries.earlier_patches()
+                reused = reused or bool(kept)
+                known = Background()
+                if states:
+                    known = background(states, shots, values, self.settings, unbiased, given=plan is None, kept=kept)
+                entries.keep_background(known, durable=bool(known.patches))
+            return result_of(Verification(shots, values, background=known), seed) | {"plan": plan}, reused
+        if quick:
+            result = self._quickly(quick, shots)
+        elif share is None:
             return None
-        result = _contracted(opened, shots, entries.old_key(unbiased), share, self.plans, **self.options)
-        entries.keep_amplitudes(result.values, (record := result_of(result, seed))["plan"])
-        entries.keep_background(*result.background.saved())
+        else:
+            result = _contracted(opened, shots, entries.old_key(unbiased), share, self.plans, **self.options)
+        record = result_of(result, seed)
+        entries.keep_amplitudes(result.values, record["plan"], durable=not quick)
+        entries.keep_background(result.background, durable=not quick and bool(result.patches))
         return record, False
 
 # %% ../../nbs/appendix/experiments/08_batch.ipynb #43386b07
@@ -330,12 +369,12 @@ def _from_workers(work: _Work, count: int, workers: int) -> Iterator[Iterator[Ro
 # %% ../../nbs/appendix/experiments/08_batch.ipynb #634dac90
 def _is_light(pair: Pair) -> bool:
     files = pair.circuit, pair.samples, pair.amplitudes, None if is_bits(pair.ideal) else pair.ideal
-    given = pair.amplitudes is not None or pair.ideal is not None
-    return given and all(each is None or (is_path(each) and os.path.isfile(each)) for each in files)
+    return all(each is None or (is_path(each) and os.path.isfile(each)) for each in files)
 
 
-def _in_one_piece(opened: Opened) -> bool:
-    return opened.circuit is None or opened.pair.ideal is not None or len(components(opened.circuit)) == 1
+def _has_no_wide_patch(opened: Opened) -> bool:
+    parts = connected_parts(opened.circuit) if opened.circuit and opened.pair.ideal is None else [()]
+    return len(parts) == 1 or max(map(len, parts)) <= EXACT_QUBITS
 
 # %% ../../nbs/appendix/experiments/08_batch.ipynb #481f250a
 def _rows(listing: Listing, by: str | None, store: Store, reading: Any, unbiased: Any, **options: Any) -> list[Row]:
@@ -348,10 +387,15 @@ def _rows(listing: Listing, by: str | None, store: Store, reading: Any, unbiased
 
     def row(opened: Opened, share: float | None = None) -> Row | None:
         found = verifier.result(opened, share)
-        return found and row_of(opened.pair.name, label(opened.pair), opened.facts, found[0], reused=found[1])
+        if found is None:
+            return None
+        made = row_of(
+            opened.pair.name, label(opened.pair, opened.facts["depth"]), opened.facts, found[0], reused=found[1]
+        )
+        return made | {"any_depth": by is not None or "group" in opened.pair.columns}
 
     def light_row(place: int) -> Row | None:
-        return row(opened) if light[place] and _in_one_piece(opened := Opened.of(pairs[place], *reading)) else None
+        return row(opened) if light[place] and _has_no_wide_patch(opened := Opened.of(pairs[place], *reading)) else None
 
     workers = _from_workers(light_row, len(pairs), settings.threads if sum(light) >= _LEAST_FOR_WORKERS else 1)
     with workers as answers, each_alone(listing, "Reading", settings.progress, len(pairs)) as alone:
@@ -406,10 +450,10 @@ def verify_all(
     `X_ideal_bitstring.json` beside its shots, a manifest's column `ideal`, or `ideal`. That is a folder of such files,
     or one outcome for the circuits that are named as mirrors (for all, if none is), or `False` to use no outcomes.
 
-    Circuits are pooled by "name", by "folder" or by a manifest's column, as `group_by` says, but never across sizes,
-    patterns, or full, elided, patch and mirror circuits. A bad or unmatched file goes to the result's `problems` and
-    costs no other. Amplitudes are kept for later runs in the folder `store`: by default the user's cache, and nowhere
-    if `False`.
+    Circuits are pooled by "name", by "folder", by "depth" or by a manifest's column, as `group_by` says, but never
+    across sizes, patterns, or full, elided, patch and mirror circuits, and across depths only if you give `group_by`.
+    A bad or unmatched file goes to the result's `problems` and costs no other. Amplitudes are kept for later runs in
+    the folder `store`: by default the user's cache, and nowhere if `False`.
 
     The rest is as in `verify`, but `seconds` is for all the searches together, `plan` may be a folder from
     `xebnb plan`, and each circuit has its own folder under `checkpoint`.

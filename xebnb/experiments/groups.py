@@ -15,23 +15,26 @@ from operator import itemgetter
 from typing import Any, TypeAlias, TypeVar
 
 from ..analysis.patches import ESTIMATORS
-from ..analysis.pooling import pool
+from ..analysis.pooling import pools
 from .manifests import column_name
 from .matching import Pair, family_of, named_kind, natural_order
 from ..support.errors import InputError
 
 # %% ../../nbs/appendix/experiments/04_groups.ipynb #fee8840c
-def labeller(pairs: Sequence[Pair], group_by: str | None) -> Callable[[Pair], str]:
-    """The function that gives a pair its label. `group_by` is "name", "folder" or a column."""
+def labeller(pairs: Sequence[Pair], group_by: str | None) -> Callable[[Pair, int | None], str]:
+    """The function from a pair and its depth to its label. `group_by` is "name", "folder", "depth" or a column."""
     columns = sorted({column for pair in pairs for column in pair.columns})
     by = column_name(group_by) if group_by is not None else "group" if "group" in columns else "name"
     if by in columns:
-        return lambda pair: pair.columns.get(by, f"no {by}")
+        return lambda pair, depth: pair.columns.get(by, f"no {by}")
     if by == "name":
-        return lambda pair: re.sub(r"^\*$", "all", family_of(re.sub(r" \(\d+\)$", "", pair.name)))
+        return lambda pair, depth: re.sub(r"^\*$", "all", family_of(re.sub(r" \(\d+\)$", "", pair.name)))
     if by == "folder":
-        return lambda pair: pair.name.rpartition("/")[0] or "all"
-    raise InputError(f"group_by must be one of {', '.join(['name', 'folder', *columns])}, not {group_by!r}")
+        return lambda pair, depth: pair.name.rpartition("/")[0] or "all"
+    if by == "depth":
+        return lambda pair, depth: "no depth" if depth is None else f"depth {depth}"
+    choices = dict.fromkeys(["name", "folder", "depth", *columns])
+    raise InputError(f"group_by must be one of {', '.join(choices)}, not {group_by!r}")
 
 # %% ../../nbs/appendix/experiments/04_groups.ipynb #f17a2ed7
 Row: TypeAlias = dict[str, Any]
@@ -55,7 +58,8 @@ def _by_layout(rows: list[Row]) -> list[list[Row]]:
 
 # %% ../../nbs/appendix/experiments/04_groups.ipynb #4af77616
 def _design(row: Row) -> tuple[str, ...]:
-    depth = "" if row["stated_depth"] is None else f"depth {row['stated_depth']}"
+    known = row["depth"] if row["stated_depth"] is None and not row.get("any_depth") else row["stated_depth"]
+    depth = "" if known is None else f"depth {known}"
     patches = f"{len(row['patches'])} patches" if len(row["patches"]) > 1 else ""
     returns, should = row["estimator"] == "return_probability", named_kind(row["kind"]) in ("mirror", "transport")
     scored = "" if returns == should else "by returns" if returns else "by XEB"
@@ -94,14 +98,15 @@ def _sums(members: Sequence[Row]) -> Row:
 
 def group_row(name: str, members: Sequence[Row], seed: int = 0) -> Row:
     """What the circuits of a group have in common, and their pooled estimates. Its depth is the greatest of theirs."""
-    estimates = {each: pool(members, each, seed=seed).to_dict() for each in ("fidelity", *ESTIMATORS)}
+    names = "fidelity", *ESTIMATORS
+    estimates = {key: each.to_dict() for key, each in zip(names, pools(list(members), names, seed=seed), strict=True)}
     head = {key: estimates["fidelity"][key] for key in ("circuits", "shots", "estimator", "warnings", "notes")}
     estimates = {each: {k: v for k, v in figures.items() if k not in head} for each, figures in estimates.items()}
     depths = sorted({row["depth"] for row in members if row["depth"] is not None})
     design = {key: members[0][key] for key in ("qubits", "pattern", "kind")} | {"depth": max(depths, default=None)}
     if depths and depths[-1] > _LEEWAY * depths[0]:
         pooled, design["depth"] = f"Depths from {depths[0]} to {depths[-1]} are pooled", None
-        head["warnings"].append(f"{pooled}: give a manifest with a column 'depth'.")
+        head["warnings"].append(f"{pooled}: to keep them apart, give --group-by depth.")
     return {"name": name} | design | head | estimates | _sums(members)
 
 # %% ../../nbs/appendix/experiments/04_groups.ipynb #ca1d5aed

@@ -24,6 +24,7 @@ from ..analysis.cross_checks import plot_cross_checks
 from ..analysis.error_model import ErrorModel
 from ..analysis.figures import plot_depths, plot_histogram, plot_instances, plot_qubits
 from ..api.results import Verification
+from ..api.timings import Timings
 from .groups import Figures, Members, Row, points, scans, series, split_by
 from .matching import some_of
 from .rows import BINS_PER_UNIT
@@ -234,10 +235,10 @@ def _provenance(circuits: Sequence[Row], seed: int, model: ErrorModel | None) ->
 
 # %% ../../nbs/appendix/experiments/07_report.ipynb #a8fa0af5
 _METHOD = (
-    "Each fidelity comes from the estimator that suits its circuit: the linear XEB, the mean of 2ⁿp − 1 over the "
-    "shots, where the Porter–Thomas law holds, and for a mirror circuit the share of shots that return its ideal "
-    "outcome. A group's comes from all its shots. ± is one standard error, which for a group comes from a bootstrap "
-    "over its circuits, as does the interval. A prediction's range is one standard deviation of the error rates."
+    "A connected part of at most 22 qubits gets the linear XEB, the mean of 2ⁿp − 1 over the shots, divided by that of "
+    "a perfect device. A wider part gets the likeliest fidelity, and a mirror circuit the share of shots that return "
+    "its ideal outcome. A group's fidelity comes from all its shots. ± and the interval are the noise of the shots "
+    "and, for a group, of the choice of circuits. A prediction's range is one standard deviation of the error rates."
 )
 
 
@@ -275,8 +276,13 @@ def body_of_one(row: Row, result: Verification) -> Iterator[str]:
     first = "The number of wrong bits in a shot" if mirror else _CAPTIONS["histogram"]
     paints = {first: result.plot, "The estimate as the shots come in": result.plot_convergence}
     yield _section("Figures", _grid([_figure(paint, caption) for caption, paint in paints.items()]))
-    given = _tag("p", f"Nothing was contracted: the {'ideal outcome was' if mirror else 'amplitudes were'} given.")
-    yield _section("Plan", f'<div class="wide">{result.plan._repr_html_()}</div>' if result.plan else given)
+    if isinstance(result.profile, Timings):
+        yield _section("Plan", f'<div class="wide">{result.profile.plan._repr_html_()}</div>')
+        return
+    given = "the ideal outcome was given" if mirror else "the amplitudes were given"
+    yield _section(
+        "Plan", _tag("p", f"Nothing was contracted: {'a state vector was faster' if result.profile else given}.")
+    )
 
 # %% ../../nbs/appendix/experiments/07_report.ipynb #f283a374
 def write_report(

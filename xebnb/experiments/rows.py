@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from ..api.timings import StateTimings
 
 from ..analysis.error_model import ErrorModel, prediction_of
 from ..api.results import Verification
@@ -27,6 +28,8 @@ from .store import hash_of, hash_of_file, key_of, layout_of, plan_figures
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import checked_samples, file_and_place
 from ..formats.shots.meanings import ColumnsLike, parse_columns
+from ..states.evolution import add_to_tally
+from ..support.compiling import plain_array
 from ..support.errors import InputError, check_choice
 
 # %% ../../nbs/appendix/experiments/06_rows.ipynb #5d87ff60
@@ -135,20 +138,23 @@ BINS_PER_UNIT, _LAST_BIN = 256, 16 * 256
 
 
 def _histogram(verification: Verification) -> list[list[int]]:
+    shown = verification.background.whole
+    x, counts = (shown.x, shown.counts) if shown else (verification.x, verification.samples.counts)
     histogram = np.zeros(_LAST_BIN + 1, np.int64)
-    for rows in row_blocks(len(verification.x)):
-        bins = np.minimum(verification.x[rows], _LAST_BIN / BINS_PER_UNIT) * BINS_PER_UNIT
-        np.add.at(histogram, bins.astype(np.int64), verification.samples.counts[rows])
-    filled = np.flatnonzero(histogram)
+    for rows in row_blocks(len(x)):
+        bins = np.minimum(x[rows], _LAST_BIN / BINS_PER_UNIT) * BINS_PER_UNIT
+        add_to_tally(bins.astype(np.int64), plain_array(counts[rows], np.int64), histogram)
+    filled = (histogram > 0).nonzero()[0]
     return [filled.tolist(), histogram[filled].tolist()]
 
 
 def result_of(verification: Verification, seed: int) -> Row:
     """What a row keeps of a verification whose search had this `seed`."""
-    plan = verification.plan and plan_figures(verification.plan) | {"seed": int(seed)}
-    if plan and verification.profile:
-        stages = verification.profile.stages
-        plan |= {"planning_seconds": stages["planning"], "seconds": sum(stages.values()) - stages["planning"]}
+    plan = None
+    if profile := verification.profile:
+        plan = profile.figures if isinstance(profile, StateTimings) else plan_figures(profile.plan)
+        planning = profile.stages["planning"]
+        plan |= {"seed": int(seed), "planning_seconds": planning, "seconds": sum(profile.stages.values()) - planning}
     histogram = None if verification.estimator == "return_probability" else _histogram(verification)
     return verification.to_dict() | {"plan": plan, "histogram": histogram}
 

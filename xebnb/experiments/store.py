@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..analysis.layers import layers_of
-from ..circuits.gates import Circuit
+from ..circuits.gates import Circuit, entries_of
 from ..circuits.samples import Samples
 from ..circuits.unmeasured import all_measured, summed_qubits, without_spares
 from ..networks.batches import open_network
@@ -113,7 +113,7 @@ def hash_of(content: Circuit | Samples) -> str:
     """The SHA-256 of everything in a circuit or in shots that a result depends on."""
     if isinstance(content, Circuit):
         head: Any = content.n_qubits, content.registers, content.unused_bits, [each.qubits for each in content.gates]
-        arrays: list[Any] = [each.matrix for each in content.gates]
+        arrays: list[Any] = [entries_of(content.gates)]
     else:
         head = content.n_qubits, len(content), content.bit_order, content.open_ended
         arrays = [each for each in (content.words, content.counts, content.amplitudes) if each is not None]
@@ -154,7 +154,9 @@ class Store:
     """Entries by key, in the folder `where`: or in the user's cache if it is `True`, or nowhere if `False`."""
 
     def __init__(self, where: FilePath | bool) -> None:
-        self.folder, self._said = _folder(where), set[str]()
+        self.folder = _folder(where)
+        self.is_cache = where is True
+        self._said: set[str] = set()
 
     def get(self, key: str) -> tuple[dict[str, Any], dict[str, NDArray[Any]]] | None:
         """The facts and the arrays that were kept under this key, if they are sound."""
@@ -166,11 +168,11 @@ class Store:
             self._say_once(f"{path} is damaged", "what such an entry held is computed again")
         return None
 
-    def put(self, key: str, facts: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
+    def put(self, key: str, facts: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]], durable: bool = True) -> None:
         """Keep an entry. If the disk is full, that is said and the result is not lost to this run."""
         if self.folder is not None:
             try:
-                write_arrays(self.folder / f"{key}.bin", _KIND, VERSION, {"key": key, "facts": facts}, arrays)
+                write_arrays(self.folder / f"{key}.bin", _KIND, VERSION, {"key": key, "facts": facts}, arrays, durable)
             except InputError as error:
                 self._say_once(str(error), "a later run will compute again what could not be kept")
 

@@ -23,6 +23,7 @@ from ..analysis.patches import ESTIMATORS
 from .groups import Members, Row, split_by
 from .matching import some_of
 from ..support.errors import InputError
+from ..support.units import format_interval
 
 # %% ../../nbs/appendix/experiments/05_tables.ipynb #e8c59f72
 Table: TypeAlias = Sequence[Mapping[str, str]]
@@ -64,8 +65,7 @@ def _estimate(figures: Mapping[str, Any] | None) -> str:
 def _interval(figures: Mapping[str, Any]) -> str:
     if None in (figures.get("low"), figures.get("high")) or not figures["high"] > figures["low"]:
         return ""
-    decimals = min(max(1 - math.floor(math.log10((figures["high"] - figures["low"]) / 4)), 0), 12)
-    return f"{figures['low']:.{decimals}f} to {figures['high']:.{decimals}f}"
+    return format_interval(figures["low"], figures["high"])
 
 
 def _predicted(row: Mapping[str, Any]) -> str:

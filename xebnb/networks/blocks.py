@@ -8,8 +8,8 @@ __all__ = ['STATE_QUBITS', 'block_tensors']
 # %% ../../nbs/appendix/networks/07_blocks.ipynb #6391e8f0
 import numpy as np
 
-from ..circuits.gates import Circuit, Gate
-from ..circuits.state_vector import apply_gate, state_vector
+from ..circuits.gates import Circuit, Gate, apply_gate
+from ..circuits.state_vector import state_vector
 from .gates import Placed, input_tensor
 
 # %% ../../nbs/appendix/networks/07_blocks.ipynb #97182fbb

@@ -13,7 +13,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from ..circuits.gates import Circuit, Gate
+from ..circuits.gates import Circuit, Gate, apply_gate
 from .blocks import block_tensors
 from xebnb.networks.gates import (
     CircuitNetwork,
@@ -35,17 +35,12 @@ from ..support.errors import check_choice
 
 # %% ../../nbs/1_diagrams/05_fusion.ipynb #a214781b
 def _apply(gate: Gate, tensor: Fused) -> None:
-    shape = tensor.array.shape
-    if len(gate.qubits) == 1:
-        rows = tensor.array.reshape(1 << tensor.qubits.index(gate.qubits[0]), 2, -1)
-        tensor.array = (gate.matrix @ rows).reshape(shape)
-        if gate.qubits[0] not in tensor.turned and (tensor.depth or not is_flip(gate)):
-            tensor.turned += gate.qubits
-    else:
-        axes, front = [tensor.qubits.index(qubit) for qubit in gate.qubits], range(len(gate.qubits))
-        product = gate.matrix @ np.moveaxis(tensor.array, axes, front).reshape(len(gate.matrix), -1)
-        tensor.array = np.moveaxis(product.reshape(shape), front, axes)
-        tensor.entanglers, tensor.turned = tensor.entanglers + 1, ()
+    tensor.array = apply_gate(gate.matrix, [*map(tensor.qubits.index, gate.qubits)], tensor.array)
+    if len(gate.qubits) > 1:
+        tensor.entanglers += 1
+        tensor.turned = ()
+    elif gate.qubits[0] not in tensor.turned and (tensor.depth or not is_flip(gate)):
+        tensor.turned += gate.qubits
 
 # %% ../../nbs/1_diagrams/05_fusion.ipynb #1e39c49d
 def _fuse(circuit: Circuit) -> list[Fused]:

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from ..support.compiling import compiled
 
-from .arithmetic import compiled, exp2, log2, uniform
+from .arithmetic import exp2, log2, uniform
 from .cost import Objective
 from .rotations import sweep
 from .slice_moves import move_slices, slicing_scratch

@@ -46,6 +46,7 @@ class Plan:
     single_cost: float | None = field(default=None, compare=False)
     history: tuple[tuple[float, float], ...] = field(default=(), compare=False)
     spread: float | None = field(default=None, compare=False)  # third best independent run over the best
+    state_vector_seconds: float | None = field(default=None, compare=False)  # if that would be the faster way
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "open_qubits", tuple(self.open_qubits))
@@ -81,7 +82,9 @@ class Plan:
 
     def save(self, path: FilePath) -> None:
         """Write the plan as JSON."""
-        write_plan({each.name: getattr(self, each.name) for each in fields(self)}, path)
+        write_plan(
+            {each.name: getattr(self, each.name) for each in fields(self) if each.name != "state_vector_seconds"}, path
+        )
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
@@ -132,6 +135,10 @@ def _verdict(plan: Plan) -> str:
     return f"not settled: its three best independent runs differ {spread:.3g} times{advice}"
 
 
+def _rival(seconds: float) -> str:
+    return f"would be faster, at {format_seconds(seconds)}, and is taken unless you give this plan"
+
+
 def _describe(plan: Plan) -> dict[str, str]:
     kind, bound = ("exact", "") if plan.rows else ("expected", "at most ")
     unit = "contraction" if plan.fusion is None else "batch" if plan.open_qubits else "amplitude"
@@ -146,5 +153,6 @@ def _describe(plan: Plan) -> dict[str, str]:
         "peak memory": f"{bound}{format_bytes(plan.peak_bytes)} of {format_bytes(plan.memory_bytes)}",
         "predicted time": f"{format_seconds(plan.predicted_seconds)} on {plan.device}, in {plan.precision} precision",
         "search": _verdict(plan) if plan.spread else "",
+        "state vector": _rival(plan.state_vector_seconds) if plan.state_vector_seconds else "",
     }
     return {name: text for name, text in lines.items() if text}

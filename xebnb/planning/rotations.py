@@ -9,8 +9,9 @@ __all__ = ['sweep']
 from typing import Any
 
 import numpy as np
+from ..support.compiling import compiled, inlined
 
-from .arithmetic import WORDS_AT_ONCE, compiled, exp2, inlined, log2, uniform, weigher
+from .arithmetic import WORDS_AT_ONCE, exp2, log2, uniform, weigher
 from .state import LOG_SCALE, State, describe, hand_down, penalty_of, step_cache, step_work
 
 # %% ../../nbs/appendix/search/04_rotations.ipynb #29a8bbd4

@@ -8,8 +8,9 @@ __all__ = ['slicing_scratch', 'move_slices']
 # %% ../../nbs/appendix/search/05_slice_moves.ipynb #34887570
 import numpy as np
 from numpy.typing import NDArray
+from ..support.compiling import compiled, popcount
 
-from .arithmetic import compiled, exp2, log2, popcount, uniform
+from .arithmetic import exp2, log2, uniform
 from .state import LOG_SCALE, State, measure, memory_of, score_of
 
 # %% ../../nbs/appendix/search/05_slice_moves.ipynb #a475f179

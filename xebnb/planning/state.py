@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from ..support.compiling import compiled, inlined
 
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
-from .arithmetic import WORDS_AT_ONCE, compiled, exp2, inlined, log2, weigher
+from .arithmetic import WORDS_AT_ONCE, exp2, log2, weigher
 from .cost import CostModel, Objective, expected_rows
 
 # %% ../../nbs/appendix/search/03_state.ipynb #27fc0abd

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from ..support.compiling import compiled
 
-from .arithmetic import compiled
 from .state import State, describe, log_size_of, measure, score_of, step_work
 
 # %% ../../nbs/appendix/search/06_subtrees.ipynb #4a8626a5

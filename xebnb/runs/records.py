@@ -65,7 +65,7 @@ def write_arrays(
     header = header | {"arrays": [[name, each.dtype.str, each.shape] for name, each in arrays.items()]}
     text, checksum = f"{version}\n{json.dumps(header)}\n", hashlib.sha256()
     pieces: list[Any] = [opening(kind), text.encode(), *(each.reshape(-1).view(np.uint8) for each in arrays.values())]
-    with write_atomically(path, durable=durable or bool(arrays)) as file:
+    with write_atomically(path, durable=durable) as file:
         for piece in pieces:
             checksum.update(piece)
             file.write(piece)
@@ -76,7 +76,8 @@ def write_arrays(
 def write_record(record: Record, kind: str, path: FilePath) -> None:
     """Write a record, whole or not at all."""
     header = {"identity": asdict(record.identity), "parts": [part.corners for part in record.parts]}
-    write_arrays(path, kind, VERSION, header | {"share": record.share, "notes": record.notes}, record.arrays)
+    header |= {"share": record.share, "notes": record.notes}
+    write_arrays(path, kind, VERSION, header, record.arrays, durable=bool(record.arrays))
 
 # %% ../../nbs/appendix/runs/04_records.ipynb #38e017d4
 def _checked_content(kind: str, path: FilePath) -> bytes:

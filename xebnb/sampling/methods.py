@@ -10,13 +10,11 @@ __all__ = ['BYTES_PER_AMPLITUDE', 'GROUP_QUBITS', 'porter_thomas_error', 'first_
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaincc
 
 from ..api.amplitudes import circuit_task
 from ..api.engine import run_task
@@ -27,12 +25,15 @@ from ..contraction.words import Words, distinct
 from ..networks.batches import cleared, members
 from ..planning.plan import Plan
 from ..schedule.executor import times_power_of_two
+from ..support.compiling import compiled
 from ..support.errors import InputError
 from ..support.progress import progress_bar
 
 # %% ../../nbs/appendix/sampling/01_methods.ipynb #a8ceca02
 def porter_thomas_error(ceiling: float, width: int) -> float:
     """The truncation error of batches of 2^`width` amplitudes, if the Porter–Thomas law holds."""
+    from scipy.special import gammaincc
+
     size = 2.0**width
     return max(float(gammaincc(size + 1, size * ceiling) - ceiling * gammaincc(size, size * ceiling)), 0.0)
 
@@ -97,18 +98,29 @@ class Weights:
 _MULTIPLIER = np.uint64(6364136223846793005)  # Knuth's, for 64 bits
 
 
+@compiled
+def _descend(sums: NDArray[np.float64], rows: int, nodes: NDArray[np.int64], tickets: Words) -> None:
+    """Take each node from its row to a leaf of the tree of `sums`, whose first half is still to be filled."""
+    for node in range(len(sums) // 2 - 1, rows - 1, -1):
+        sums[node] = sums[2 * node] + sums[2 * node + 1]
+    for start in range(0, len(nodes), 256):  # so many at a time wait for memory together
+        level = rows
+        while level < len(sums) // 2:
+            for shot in range(start, min(start + 256, len(nodes))):
+                node = nodes[shot]
+                tickets[shot] = tickets[shot] * _MULTIPLIER + np.uint64(1)
+                chance = np.int64(tickets[shot] >> np.uint64(11)) * 2.0**-53
+                nodes[shot] = 2 * node + (chance * sums[node] >= sums[2 * node])
+            level *= 2
+
+
 def draw_within(chances: NDArray[np.float64], rows: NDArray[np.integer], tickets: Words) -> NDArray[np.int64]:
     """For each of `rows`, one of 2^w columns in proportion to that row of `chances`. A row of zeros gives any."""
-    levels, columns = [chances.ravel()], np.empty(len(rows), np.int64)
-    while len(levels[-1]) > len(chances):
-        levels.append(levels[-1][::2] + levels[-1][1::2])
-    for block in row_blocks(len(rows), 2**14):
-        node, state = rows[block].astype(np.int64), tickets[block]
-        for whole, halves in pairwise(reversed(levels)):
-            state = state * _MULTIPLIER + np.uint64(1)
-            node = 2 * node + ((state >> np.uint64(11)) * 2.0**-53 * whole[node] >= halves[2 * node])
-        columns[block] = node % chances.shape[1]
-    return columns
+    sums = np.empty(2 * chances.size)
+    sums[chances.size :] = chances.ravel()
+    nodes = rows.astype(np.int64) + len(chances)
+    _descend(sums, len(chances), nodes, np.array(tickets))
+    return nodes & chances.shape[1] - 1
 
 # %% ../../nbs/appendix/sampling/01_methods.ipynb #d69a8186
 BYTES_PER_AMPLITUDE = 48  # outside the arena, on the way to its probability

@@ -9,18 +9,20 @@ __all__ = ['Sampled', 'sample']
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
+from .states import from_states
 
+from ..api.methods import check_fits
 from ..api.open_qubits import open_qubits_for
 from ..api.options import Options
 from ..api.settings import Settings, check_room, job_bytes
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, row_blocks
-from ..circuits.state_vector import spared_bits
+from ..circuits.state_vector import StateVectors, spared_bits
 from ..circuits.unmeasured import all_measured, resized, without_spares
 from ..contraction.words import Indices, Words
 from ..formats.circuit_sources import read_circuit
@@ -163,10 +165,17 @@ def _ideal(
     return gate_by_gate(circuit, k, drawer, rng, settings.progress).words, "gate by gate", None
 
 
-def _check_unitary(circuit: Circuit) -> None:
-    for each in circuit.gates:
-        if np.abs(each.matrix @ each.matrix.conj().T - np.eye(len(each.matrix))).max() > 1e-5:
-            raise InputError(f"gate {each.name!r} on {each.qubits} is not unitary, so there is no distribution")
+_STATE_QUBITS = 28
+
+
+def _takes_states(states: StateVectors, k: int, settings: Settings, batches: bool) -> bool:
+    """Whether the shots are drawn from state vectors. The budget and the machine have no say, so a seed fixes them."""
+    if settings.method == "state_vector":
+        if batches:
+            raise InputError("open qubits are for the method contraction, and not for a state vector")
+        check_fits("the state vector", states, k, settings)
+        return True
+    return settings.method == "auto" and states.widest <= _STATE_QUBITS and not (batches or settings.for_contraction)
 
 # %% ../../nbs/appendix/sampling/02_sample.ipynb #35cc0efe
 _ALL_OPEN_QUBITS = 20
@@ -195,30 +204,47 @@ def sample(
 
     If the circuit falls into patches, each is spoilt on its own, and their fidelities multiply to `fidelity`.
 
-    The result is a `Samples` that also has `fidelity`, `method`, `truncation_error` and `truncation_bound`. Up to 20
+    The result is a `Samples` that also has `fidelity`, `method`, `truncation_error` and `truncation_bound`. Up to 28
     qubits the shots are exact. Wider circuits are sampled by rejection, from batches with six open qubits unless you
     give `open_qubits`, an `open_count` or a `plan`. A distribution too peaked for that is sampled gate by gate.
 
     The same `seed` gives the same shots under any `memory`, `seconds` and `threads`, but for the rare one that rounding
-    tips over. Options are as in `amplitudes`.
+    tips over. Another `method` gives others. Options are as in `amplitudes`.
     """
     k = checked_count("the number of shots", k)
     check_number("fidelity", fidelity, 0, 1)
     settings, circuit = Settings.of(**options), read_circuit(circuit)
-    _check_unitary(circuit)
-    circuit, measured = all_measured(without_spares(circuit)), circuit.n_qubits
+    measured = circuit.n_qubits
+    states = StateVectors(circuit)
+    if odd := states.not_unitary:
+        raise InputError(f"gate {odd.name!r} on {odd.qubits} is not unitary, so there is no distribution")
+    if circuit.unmeasured:
+        circuit = all_measured(without_spares(circuit))
+        states = StateVectors(circuit)
     n, rng = circuit.n_qubits, np.random.default_rng([settings.seed, 1])
     check_room(settings, f"{k:,} shots", during_bytes=job_bytes(k, n))
-    good = (spared := spared_bits(circuit, k, fidelity, rng)).any(axis=1)
-    alike = (spared[good] == spared[good.argmax()]).all() if k else True
-    drawn = fidelity if alike else 1.0  # at least the chance that a shot needs a draw
-    if open_qubits is None and open_count is None and not settings.plan:
-        open_count = n if n <= _ALL_OPEN_QUBITS else _OPEN_COUNT
-    qubits = open_qubits_for(circuit, max(2 * int(good.sum()), _LEAST_BATCHES), settings, open_qubits, open_count)
-    check_room(settings, f"batches of 2^{len(qubits)} amplitudes", during_bytes=BYTES_PER_AMPLITUDE << len(qubits))
+    by_states = _takes_states(states, k, settings, open_qubits is not None or open_count is not None)
+    spared = spared_bits(circuit, k, fidelity, rng) if fidelity < 1 else None
+    good = np.ones(k, bool) if spared is None else spared.any(axis=1)
+    wanted = int(np.count_nonzero(good))
     noise_seed = int(rng.integers(2**63))
-    ideal, method, found = _ideal(circuit, int(good.sum()), qubits, settings, rng)
-    shots = _mixed(Samples.random(n, k, noise_seed), ideal, spared)
-    error, bound = (drawn * found.error, drawn * found.error_bound) if found else (0.0, 0.0)
-    made = Sampled(measured, resized(shots, measured).words, shots.counts, fidelity=float(fidelity), method=method)
-    return replace(made, truncation_error=error, truncation_bound=bound)
+    if by_states:
+        words, method, found = from_states(states, wanted, settings, rng), "exact", None
+    else:
+        if open_qubits is None and open_count is None and not settings.plan:
+            open_count = n if n <= _ALL_OPEN_QUBITS else _OPEN_COUNT
+        qubits = open_qubits_for(circuit, max(2 * wanted, _LEAST_BATCHES), settings, open_qubits, open_count)
+        check_room(settings, f"batches of 2^{len(qubits)} amplitudes", during_bytes=BYTES_PER_AMPLITUDE << len(qubits))
+        words, method, found = _ideal(circuit, wanted, qubits, settings, rng)
+    shots = (
+        Samples(n, words, np.ones(k, np.int64))
+        if spared is None
+        else _mixed(Samples.random(n, k, noise_seed), words, spared)
+    )
+    errors: dict[str, Any] = {}
+    if found:
+        alike = spared is None or (spared[good] == spared[good.argmax()]).all()
+        drawn = fidelity if alike else 1.0  # at least the chance that a shot needs a draw
+        errors = {"truncation_error": drawn * found.error, "truncation_bound": drawn * found.error_bound}
+    words = resized(shots, measured).words
+    return Sampled(measured, words, shots.counts, fidelity=float(fidelity), method=method, **errors)

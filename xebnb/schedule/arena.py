@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from ..support.compiling import compiled
 
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
-from ..planning.arithmetic import compiled
 from .chains import Chain, make_chains
 from .stacks import Stack, Traits, make_stacks
 

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Qubit', 'Measurement', 'Applied', 'Subcircuit', 'apply', 'flatten', 'controlled_operation', 'raised', 'constructor',
-           'method', 'call', 'located', 'cirq_circuit']
+           'method', 'call', 'located', 'record_measurement', 'record', 'cirq_circuit']
 
 # %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #30106656
 import re
@@ -309,13 +309,27 @@ def _listed(operations: list[Applied], order: Any) -> list[Qubit]:
     return listed
 
 # %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #d4f3ac37
-def _record_measurement(gate: Measurement, qubits: list[int], recorder: Recorder) -> None:
+def record_measurement(gate: Measurement, qubits: list[int], recorder: Recorder, keys: set[str | None]) -> None:
+    """Measure these `qubits` into a new register, and add its key to the `keys`."""
+    if gate.key in keys:
+        raise InputError(f"the key {gate.key!r} is measured twice, so a shot has no single place for it")
+    keys.add(gate.key)
     if len(gate.inverted) > len(qubits):
         raise InputError(f"the invert_mask of {gate.key!r} is longer than its list of qubits")
     for qubit in compress(qubits, gate.inverted):
         recorder.apply("invert_mask", NAMED_GATES["X"].operations, [qubit])
     for qubit, bit in zip(qubits, recorder.add_bits(len(qubits), gate.key), strict=True):
         recorder.measure(qubit, bit)
+
+
+def record(each: Applied, qubits: list[int], recorder: Recorder, keys: set[str | None]) -> None:
+    """Play one operation on these `qubits` of a recorder, which has measured the `keys` so far."""
+    if isinstance(each.gate, CirqGate):
+        recorder.apply(each.gate.name, each.gate.operations, qubits)
+        for qubit in qubits if each.gate.name == RESET else ():
+            recorder.reset(RESET, qubit)
+    else:
+        record_measurement(each.gate, qubits, recorder, keys)
 
 
 def cirq_circuit(operations: list[Applied], recorder: Recorder, order: Any = ...) -> Circuit:
@@ -327,14 +341,5 @@ def cirq_circuit(operations: list[Applied], recorder: Recorder, order: Any = ...
         recorder.place = each.place
         if missing := [qubit.label for qubit in each.qubits if qubit not in number]:
             raise InputError(f"qubit {missing[0]} is not in QUBIT_ORDER")
-        qubits = [number[qubit] for qubit in each.qubits]
-        if isinstance(each.gate, CirqGate):
-            recorder.apply(each.gate.name, each.gate.operations, qubits)
-            for qubit in qubits if each.gate.name == RESET else ():
-                recorder.reset(RESET, qubit)
-        elif each.gate.key in keys:
-            raise InputError(f"the key {each.gate.key!r} is measured twice, so a shot has no single place for it")
-        else:
-            keys.add(each.gate.key)
-            _record_measurement(each.gate, qubits, recorder)
+        record(each, [number[qubit] for qubit in each.qubits], recorder, keys)
     return as_of_cirq(recorded_circuit(recorder), recorder)

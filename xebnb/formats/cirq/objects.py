@@ -7,14 +7,16 @@ __all__ = ['live_circuit']
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #5221c1cd
 import sys
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from .parameters import Form, forms_of
 
-from ...circuits.gates import Circuit
+from ...circuits.gates import Circuit, Gate, trusted_gate
 from xebnb.circuits.operations import (
     MAX_DENSE_QUBITS,
     MAX_MATRIX_QUBITS,
@@ -26,8 +28,15 @@ from xebnb.circuits.operations import (
     operation,
     power,
 )
-from ...circuits.recorder import Recorder, no_amplitude, recorded_circuit
-from .circuits import Applied, Measurement, Qubit, cirq_circuit, controlled_operation, located
+from ...circuits.recorder import Recorder, as_of_cirq, no_amplitude, recorded_circuit
+from xebnb.formats.cirq.circuits import (
+    Applied,
+    Measurement,
+    Qubit,
+    controlled_operation,
+    record,
+    record_measurement,
+)
 from .gates import RESET, CirqGate, ControlValues, check_qubits_only
 from ...support.errors import InputError
 
@@ -54,7 +63,7 @@ def _cirq_matrix(cirq: Any, op: Any, name: str) -> Applied:
     if len(op.qubits) > MAX_MATRIX_QUBITS:
         raise InputError(f"{name!r} has no decomposition, and acts on more than {MAX_MATRIX_QUBITS} qubits")
     angles = [value for key in ("theta", "phi", "exponent") if isinstance(value := getattr(op.gate, key, None), Real)]
-    only = operation(name, cirq.unitary(op), map(float, angles))
+    only = operation(name, cirq.unitary(op).copy(), map(float, angles))
     return Applied(CirqGate(name, len(op.qubits), [only]), _cirq_qubits(op.qubits))
 
 
@@ -99,23 +108,86 @@ def _cirq_operations(cirq: Any, op: Any, depth: int = 0) -> list[Applied]:
         raise InputError(f"the decomposition of {op} needs the extra qubit {min(strangers).label}")
     return operations
 
+# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #6c05ae43
+_NARROW_QUBITS = 24
 
+
+def _usual_forms(gates: Iterable[Any]) -> dict[int, Form]:
+    """The forms of those gates that are of a usual class, by their `id`."""
+    by_class = defaultdict[type, list[Any]](list)
+    for gate in {id(each): each for each in gates}.values():
+        by_class[type(gate)].append(gate)
+    forms: dict[int, Form] = {}
+    for kind, alike in by_class.items():
+        forms.update(zip(map(id, alike), forms_of(kind, alike), strict=False))
+    return forms
+
+# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #8390911a
+def _record_any(cirq: Any, op: Any, number: dict[Any, int], recorder: Recorder, keys: set[str | None]) -> Form | None:
+    """Play any operation. If it was one matrix on its own qubits, return that form."""
+    if type(op.gate) is cirq.MeasurementGate and not op.gate.confusion_map:
+        qubits = [number[qubit] for qubit in op.qubits]
+        record_measurement(Measurement(op.gate.key, op.gate.invert_mask), qubits, recorder, keys)
+        return None
+    operations = _cirq_operations(cirq, op)
+    before = len(recorder.gates)
+    for each in operations:
+        record(each, [number[qubit.key] for qubit in each.qubits], recorder, keys)
+    if len(operations) > 1 or len(op.qubits) > 2 or len(recorder.gates) != before + 1:
+        return None
+    made = recorder.gates[-1]
+    return None if isinstance(operations[0].gate, Measurement) else (made.name, made.matrix, made.parameters)
+
+# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #9e029342
 def _from_cirq(cirq: Any, circuit: Any) -> Circuit:
-    operations: list[Applied] = []
-    check_size(sum(map(len, circuit)))
+    moments = [moment.operations for moment in circuit]
+    check_size(sum(map(len, moments)))
+    listed = sorted(circuit.all_qubits())
+    check_qubits_only(*{qubit.dimension for qubit in listed})
+    gates = [op.gate for moment in moments for op in moment]
+    forms = _usual_forms(gates) if len(listed) <= _NARROW_QUBITS else {}
+    gate_ids = map(id, gates)
+    keys = set[str | None]()
     with _numbered("moment") as recorder:
-        for recorder.place, moment in enumerate(circuit):
-            for op in moment:
-                operations += located(_cirq_operations(cirq, op), recorder.place)
-                check_size(len(operations))
-        return cirq_circuit(operations, recorder)
+        number = dict(zip(listed, recorder.add_qubits(len(listed), lambda j: str(listed[j])), strict=True))
+        numbers: dict[Any, tuple[int, ...]] = {}
+        for recorder.place, moment in enumerate(moments):
+            usual: list[Gate] = []
+            for op, gate_id in zip(moment, gate_ids):  # noqa: B905
+                form = forms.get(gate_id)
+                if form is None:
+                    recorder.add(usual)
+                    usual = []
+                    form = _record_any(cirq, op, number, recorder, keys)
+                    if form and op.gate is not None:
+                        forms[gate_id] = form
+                    continue
+                qubits = numbers.get(op.qubits)
+                if qubits is None:
+                    qubits = numbers[op.qubits] = tuple([number[qubit] for qubit in op.qubits])
+                usual.append(trusted_gate(form[0], qubits, form[1], form[2]))
+            recorder.add(usual)
+        return as_of_cirq(recorded_circuit(recorder), recorder)
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #d08c7dcf
-def _qiskit_matrix(op: Any) -> list[Operation]:
-    n, angles = op.num_qubits, [value for value in getattr(op, "params", ()) if isinstance(value, Real)]
+def _first_qubit_highest(matrix: Any) -> Any:
+    n = len(matrix).bit_length() - 1
     axes = [*reversed(range(n)), *reversed(range(n, 2 * n))]
-    matrix = np.asarray(op.to_matrix()).reshape((2,) * 2 * n).transpose(axes).reshape(2**n, -1)
-    return [operation(op.name, matrix, map(float, angles))]
+    return np.reshape(matrix, (2,) * 2 * n).transpose(axes).copy().reshape(2**n, -1)
+
+
+def _qiskit_matrix(op: Any) -> list[Operation]:
+    angles = [value for value in getattr(op, "params", ()) if isinstance(value, Real)]
+    return [operation(op.name, _first_qubit_highest(op.to_matrix()), map(float, angles))]
+
+
+def _standard_gate(instruction: Any, qubits: tuple[int, ...], is_narrow: bool) -> Gate:
+    """One of Qiskit's own gates, which an instruction knows without making an object of it."""
+    matrix = instruction.matrix if is_narrow else np.array(instruction.operation.to_matrix(), np.complex128)
+    if len(qubits) > 1:
+        matrix = _first_qubit_highest(matrix)
+    matrix.setflags(write=False)
+    return trusted_gate(instruction.name, qubits, matrix, tuple(map(float, instruction.params)))
 
 
 def _annotated(op: Any, depth: int) -> list[Operation]:
@@ -185,9 +257,15 @@ def _play(circuit: Any, recorder: Recorder, qubits: Sequence[int], bits: Sequenc
     check_depth(depth, "subcircuits")
     check_size(len(circuit.data))
     recorder.apply("global_phase", [_global_phase(circuit)], [])
+    number = dict(zip(circuit.qubits, qubits, strict=False))
+    is_narrow = len(recorder.labels) <= _NARROW_QUBITS
     for index, instruction in enumerate(circuit.data):
-        recorder.place, op = recorder.place if depth else index, instruction.operation
-        on = [qubits[circuit.find_bit(qubit).index] for qubit in instruction.qubits]
+        recorder.place = recorder.place if depth else index
+        on = tuple([number[qubit] for qubit in instruction.qubits])
+        if instruction.is_standard_gate() and 0 < len(on) <= 3 and not instruction.is_parameterized():
+            recorder.add([_standard_gate(instruction, on, is_narrow)])
+            continue
+        op = instruction.operation
         into = [bits[circuit.find_bit(bit).index] for bit in instruction.clbits]
         if op.name == "measure":
             recorder.measure(on[0], into[0])
