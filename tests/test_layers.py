@@ -22,7 +22,7 @@ MAY_IMPORT = {
     "cpu": "support networks planning contraction schedule",
     "cuda": "support planning contraction schedule",
     "runs": "support networks planning contraction gpu schedule cpu cuda",
-    "analysis": "support circuits formats",
+    "analysis": "support states circuits formats",
     "api": "support states circuits formats networks planning contraction schedule cpu runs analysis",
     "sampling": "support states circuits formats networks planning contraction schedule api",
     "experiments": "support states circuits formats networks planning runs analysis api",

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from .estimators import Estimate
-from .layers import earliest_layers, layers_of
+from .layers import LAYER, meetings_of
 from .rates import KINDS, Occasion, Rates, Term, check_rates, doubts, gate_name, summary, terms_of
 from ..circuits.gates import Circuit
 from ..circuits.parts import connected_parts
@@ -27,8 +27,8 @@ from ..support.files import FilePath
 
 # %% ../../nbs/5_xeb/08_error_model.ipynb #b2707f55
 def depth_of(circuit: Circuit) -> int:
-    """The number of layers of gates on several qubits. Those in a row on a pair count once, twice if they cancel."""
-    return len(layers_of(circuit))
+    """The number of layers of gates on several qubits. On a pair alone, that is the number of cycles."""
+    return int(meetings_of(circuit).rows[:, LAYER].max(initial=0))
 
 # %% ../../nbs/5_xeb/08_error_model.ipynb #b36c6fbf
 def _occasions(circuit: Circuit, virtual_z: bool) -> Counter[Occasion]:
@@ -39,7 +39,11 @@ def _occasions(circuit: Circuit, virtual_z: bool) -> Counter[Occasion]:
             raise InputError(f"the error model has no rate for {each}: give the circuit as the device ran it")
         virtual = virtual_z and len(each.qubits) == 1 and abs(each.matrix.item(1)) < 1e-12
         occasions[Occasion(KINDS[len(each.qubits) - 1], each.qubits, gate_name(each.name), virtual)] += 1
-    layers, busy = max(earliest_layers(pairs), default=0), Counter(qubit for pair in pairs for qubit in pair)
+    reached = [0] * circuit.width
+    for a, b in pairs:
+        reached[a] = reached[b] = 1 + max(reached[a], reached[b])
+    layers = max(reached)
+    busy = Counter(qubit for pair in pairs for qubit in pair)
     for qubit in range(circuit.width):
         readouts = int(qubit < circuit.n_qubits)
         for kind, times in (("idle", layers - busy[qubit]), ("memory", layers), ("readout", readouts)):

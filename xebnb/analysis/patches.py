@@ -34,22 +34,23 @@ class Patch:
         self.qubits = tuple(qubits)
         self.moments = moments or Moments()
         self.collision = self.moments.collision
-        self.x, self.counts = weighted_shots(x, counts)
+        self._rows = weighted_shots(x, counts)
+        self.x, self.counts = self._rows
         self.shots = int(self.counts.sum())
-        self.linear = estimators.linear(self.x, self.counts)
+        self.linear = estimators.linear(self._rows)
         self.estimator, self.fidelity = headline(self.moments, self.linear.value, self.shots, self.likelihood)
 
     @cached_property
     def log(self) -> Estimate:
-        return estimators.logarithmic(self.x, self.counts)
+        return estimators.logarithmic(self._rows)
 
     @cached_property
     def heavy_output(self) -> Estimate:
-        return estimators.heavy_output(self.x, self.counts)
+        return estimators.heavy_output(self._rows)
 
     @cached_property
     def max_likelihood(self) -> Estimate:
-        return estimators.max_likelihood(self.x, self.counts)
+        return estimators.max_likelihood(self._rows)
 
     @cached_property
     def unbiased_linear(self) -> Estimate | None:
@@ -66,11 +67,11 @@ class Patch:
     @cached_property
     def porter_thomas(self) -> LawTest:
         best = self.linear if math.isnan(self.max_likelihood.value) else self.max_likelihood
-        return porter_thomas_test(self.x, self.counts, fidelity=min(max(best.value, 0), 1), qubits=len(self.qubits))
+        return porter_thomas_test(self._rows, fidelity=min(max(best.value, 0), 1), qubits=len(self.qubits))
 
     @cached_property
     def pure_noise(self) -> LawTest:
-        return porter_thomas_test(self.x, self.counts, fidelity=0, qubits=len(self.qubits))
+        return porter_thomas_test(self._rows, fidelity=0, qubits=len(self.qubits))
 
     def to_dict(self) -> dict[str, Any]:
         """The numbers, ready for JSON."""

@@ -7,19 +7,20 @@ __all__ = ['summed', 'moments_of', 'check_analysis', 'by_state_vectors', 'backgr
 
 # %% ../../nbs/appendix/engine/08_background.ipynb #cfaa5a0b
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis.estimators import Estimate
 from ..analysis.headline import Moments, has_moments
 from ..analysis.patches import Patch, product
 from .amplitudes import values_of
 from .final_state import for_side_job
 from .methods import check_fits, evolving
-from .results import CERTAIN, Background, certain_outcome, check_analysis_options, scaled
+from .results import CERTAIN, Background, Deferred, certain_outcome, check_analysis_options, scaled
 from .settings import Settings, beside, check_room, job_bytes, piece_bytes
 from ..circuits.gates import Circuit
 from ..circuits.parts import circuit_on, samples_on
@@ -60,8 +61,17 @@ class _Part(NamedTuple):
     qubits: tuple[int, ...]  # that are measured
     moments: Moments
     patch: Patch | None = None
-    backwards: Patch | None = None
+    backwards: Callable[[], Estimate] | None = None
     outcome: str | None = None  # the bits of its one bitstring, if it has only one
+
+
+def _is_small(state: NDArray[Any], shots: Samples) -> bool:
+    """Whether a result may hold on to a state, and read more from it when that is asked for."""
+    return len(state) <= max(2**12, len(shots))
+
+
+def _backwards(*arguments: Any) -> Estimate:
+    return _patch(*arguments).fidelity
 
 
 def _from_state(state: NDArray[Any], qubits: tuple[int, ...], shots: Samples, with_moments: bool) -> _Part:
@@ -73,8 +83,8 @@ def _from_state(state: NDArray[Any], qubits: tuple[int, ...], shots: Samples, wi
         return _Part(qubits, moments, outcome=outcome)
     moments = exact if exact.perfect == 0 else moments
     mirrored = [shots.n_qubits - 1 - qubit for qubit in qubits]
-    forwards, backwards = (_patch(state, qubits, bits, shots, moments) for bits in (qubits, mirrored))
-    return _Part(qubits, moments, forwards, backwards, outcome)
+    backwards = Deferred(_backwards, state, qubits, mirrored, shots, moments, now=not _is_small(state, shots))
+    return _Part(qubits, moments, _patch(state, qubits, qubits, shots, moments), backwards, outcome)
 
 # %% ../../nbs/appendix/engine/08_background.ipynb #4296ac68
 def _side_values(circuit: Circuit, shots: Samples, side: Settings) -> NDArray[Any]:
@@ -133,21 +143,34 @@ def _side_settings(states: StateVectors, shots: Samples, settings: Settings) -> 
     return beside(side, _analysis_bytes(states.parts, shots) + piece)
 
 # %% ../../nbs/appendix/engine/08_background.ipynb #0bd8c7c6
+def _multiplied(values: Any, states: list[tuple[NDArray[Any], tuple[int, ...]]], shots: Samples) -> Any:
+    """The `values`, or else ones, times the amplitudes of the shots in some `states` of their qubits."""
+    values = np.ones(len(shots), np.complex128) if values is None else values
+    for state, qubits in states:
+        for rows in row_blocks(len(shots)):
+            values[rows] *= state.take(indices_of(shots.words[rows], qubits))
+    return values
+
+
 def _parts_with_states(
-    states: StateVectors, numbers: list[int], shots: Samples, settings: Settings, unbiased: bool | None, values: Any
-) -> dict[int, _Part]:
-    """Score the parts with these `numbers`. Their amplitudes are multiplied into the `values`, if there are any."""
+    states: StateVectors, numbers: list[int], shots: Samples, settings: Settings, unbiased: bool | None, wanted: bool
+) -> tuple[dict[int, _Part], Callable[[], NDArray[np.complex128]]]:
+    """Score the parts with these `numbers`. If it is `wanted`, give the product of their amplitudes too."""
     parts = {}
+    unread = []
+    values = None
     with evolving(states, numbers, settings) as state_of:
         for number in numbers:
             every = states.parts[number]
             qubits = tuple(qubit for qubit in every if qubit < shots.n_qubits)
             state = summed(len(every) - len(qubits), state_of(number))
             parts[number] = _from_state(state, qubits, shots, has_moments(len(every), unbiased))
-            for rows in row_blocks(0 if values is None else len(shots)):
-                values[rows] *= state.take(indices_of(shots.words[rows], qubits))
+            if _is_small(state, shots):
+                unread.append((state, qubits))
+            elif wanted:
+                values = _multiplied(values, [(state, qubits)], shots)
             del state
-    return parts
+    return parts, Deferred(_multiplied, values, unread, shots)
 
 # %% ../../nbs/appendix/engine/08_background.ipynb #370f76e2
 def _wide_parts(
@@ -172,6 +195,10 @@ def _wide_parts(
     return parts
 
 # %% ../../nbs/appendix/engine/08_background.ipynb #a90b81b7
+def _product_of(factors: list[Callable[[], Estimate]]) -> Estimate:
+    return product([each() for each in factors])
+
+
 def _together(circuit: Circuit, parts: list[_Part]) -> Background:
     moments = parts[0].moments if len(parts) == 1 else Moments()
     if len(parts) > 1 and all(part.moments.collision and part.moments.third_moment for part in parts):
@@ -181,8 +208,9 @@ def _together(circuit: Circuit, parts: list[_Part]) -> Background:
         bits = {qubit: bit for part in parts for qubit, bit in zip(part.qubits, part.outcome or "", strict=True)}
         return Background(moments=moments, ideal=Samples.from_strings("".join(map(bits.__getitem__, sorted(bits)))))
     patches = tuple(part.patch for part in parts if part.patch)
-    mirrored = [part.backwards.fidelity for part in parts if part.backwards]
-    backwards = product(mirrored) if patches and len(mirrored) == len(patches) and not circuit.unused_bits else None
+    mirrored = [part.backwards for part in parts if part.backwards]
+    is_known = patches and len(mirrored) == len(patches) and not circuit.unused_bits
+    backwards = Deferred(_product_of, mirrored) if is_known else None
     if len(parts) == 1:
         return Background(moments=moments, backwards=backwards, whole=parts[0].patch)
     return Background(moments=moments, backwards=backwards, patches=patches)
@@ -190,10 +218,9 @@ def _together(circuit: Circuit, parts: list[_Part]) -> Background:
 
 def by_state_vectors(
     states: StateVectors, shots: Samples, settings: Settings, unbiased: bool | None
-) -> tuple[NDArray[np.complex128], Background]:
+) -> tuple[Callable[[], NDArray[np.complex128]], Background]:
     """The amplitudes of the shots, or their sizes if qubits are left unmeasured, and all else that is known."""
-    values = np.ones(len(shots), np.complex128)
-    parts = _parts_with_states(states, list(range(len(states.parts))), shots, settings, unbiased, values)
+    parts, values = _parts_with_states(states, list(range(len(states.parts))), shots, settings, unbiased, True)
     return values, _together(states.circuit, list(parts.values()))
 
 # %% ../../nbs/appendix/engine/08_background.ipynb #a7a5f01e
@@ -216,16 +243,16 @@ def background(
     wide = [number for number in range(len(states.parts)) if number not in narrow]
     if wide and certain_outcome(shots, values):
         return Background()
-    rest = np.ones(len(shots), np.complex128) if wide and len(states.parts) > 1 else None
-    parts = _parts_with_states(states, narrow, shots, side, unbiased, rest)
+    has_wide_patch = bool(wide) and len(states.parts) > 1
+    parts, rest = _parts_with_states(states, narrow, shots, side, unbiased, has_wide_patch)
     measured = {number: tuple(qubit for qubit in states.parts[number] if qubit < shots.n_qubits) for number in wide}
-    if rest is None:
+    if not has_wide_patch:
         parts |= {number: _Part(measured[number], Moments()) for number in wide}
     elif kept and set(measured.values()) <= kept.keys():
         for number, qubits in measured.items():
             parts[number] = _Part(qubits, Moments(), Patch(qubits, kept[qubits].x, kept[qubits].counts))
     else:
-        others = scaled(rest, sum(len(part.qubits) for part in parts.values()))
+        others = scaled(rest(), sum(len(part.qubits) for part in parts.values()))
         del rest
         parts |= _wide_parts(states, wide, shots, values, others, side)
     known = replace(_together(states.circuit, [parts[number] for number in sorted(parts)]), whole=None)

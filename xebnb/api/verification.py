@@ -8,11 +8,11 @@ __all__ = ['computed', 'verify']
 # %% ../../nbs/6_interface/04_verification.ipynb #ed42bbb4
 import os
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Unpack
 
 from numpy.typing import NDArray
-from .timings import StateTimings, Timings
 
 from ..analysis.diagnosis import is_outcome
 from ..analysis.error_model import ErrorModel, prediction_of
@@ -21,6 +21,7 @@ from .background import background, by_state_vectors, check_analysis, check_poss
 from .options import Options
 from .results import Background, Verification, given_outcome, given_values
 from .settings import Settings
+from .timings import StateTimings, Timings
 from ..circuits.samples import Samples
 from ..circuits.state_vector import StateVectors
 from ..circuits.unmeasured import without_spares
@@ -32,7 +33,7 @@ from ..support.errors import InputError
 # %% ../../nbs/6_interface/04_verification.ipynb #eaaccb06
 def computed(
     states: StateVectors, shots: Samples, settings: Settings, unbiased: bool | None
-) -> tuple[NDArray[Any], Timings | StateTimings, Background]:
+) -> tuple[NDArray[Any] | Callable[[], NDArray[Any]], Timings | StateTimings, Background]:
     """The values of the shots by the faster way, where the time went, and what else is known."""
     began = time.perf_counter()
     run = contraction(states, shots, settings)
@@ -42,8 +43,8 @@ def computed(
         del run  # and with it the sorted keys
         return values, timings, background(states, shots, values, settings, unbiased, given=False)
     chosen = time.perf_counter()
-    values, known = by_state_vectors(states, shots, settings, unbiased)
-    return values, StateTimings(states, shots, settings, chosen - began, time.perf_counter() - chosen), known
+    look_up, known = by_state_vectors(states, shots, settings, unbiased)
+    return look_up, StateTimings(states, shots, settings, chosen - began, time.perf_counter() - chosen), known
 
 # %% ../../nbs/6_interface/04_verification.ipynb #cfb9dfe3
 def verify(

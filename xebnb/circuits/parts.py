@@ -6,31 +6,44 @@
 __all__ = ['connected_parts', 'circuit_on', 'samples_on']
 
 # %% ../../nbs/appendix/circuits/09_parts.ipynb #98072075
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .gates import Circuit, moved
+from .gates import Circuit, arrays_of, moved
 from .samples import Samples, pack_bits, row_blocks, rows_of
+from ..support.compiling import compiled
 
 # %% ../../nbs/appendix/circuits/09_parts.ipynb #3166dd7d
+@compiled
+def _unite(widths: NDArray[np.int64], qubits: NDArray[np.int64], roots: NDArray[np.int64]) -> None:
+    place = 0
+    for width in widths:
+        for other in range(place + 1, place + width):
+            a = qubits[other - 1]
+            b = qubits[other]
+            while roots[a] != roots[b]:
+                if roots[a] < roots[b]:
+                    a, b = b, a
+                above = roots[a]
+                roots[a] = roots[b]
+                a = above
+        place += width
+    for qubit in range(len(roots)):
+        roots[qubit] = roots[roots[qubit]]
+
+
 def connected_parts(circuit: Circuit) -> list[tuple[int, ...]]:
     """The sets of qubits that gates connect, measured or not. They are sorted, and so is each."""
-    group_of = [[qubit] for qubit in range(circuit.width)]
-    for each in circuit.gates:
-        for qubit in each.qubits[1:]:
-            large = group_of[each.qubits[0]]
-            small = group_of[qubit]
-            if small is large:
-                continue
-            if len(small) > len(large):
-                small, large = large, small
-            large += small
-            if len(large) == len(group_of):
-                return [tuple(range(len(large)))]
-            for member in small:
-                group_of[member] = large
-    return sorted(tuple(sorted(group)) for qubit, group in enumerate(group_of) if group[0] == qubit)
+    gates = arrays_of(circuit)
+    roots = np.arange(circuit.width)
+    _unite(gates.widths, gates.qubits, roots)
+    parts = defaultdict(list)
+    for qubit, root in enumerate(roots.tolist()):
+        parts[root].append(qubit)
+    return list(map(tuple, parts.values()))
 
 # %% ../../nbs/appendix/circuits/09_parts.ipynb #adba5c45
 def circuit_on(circuit: Circuit, part: Sequence[int]) -> Circuit:

@@ -6,13 +6,13 @@
 __all__ = ['MAX_QUBITS', 'no_amplitude', 'check_width', 'Recorder', 'recorded_circuit', 'as_of_cirq', 'locating']
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #119e57c1
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from .gates import Circuit, Gate, entries_of, gate, moved, trusted_gate
+from .gates import Circuit, Form, GateColumns, arrays_of, columns_of, from_columns, named_matrix
 from .operations import Operation, check_size, without_controls
 from ..support.errors import InputError
 from ..support.files import FilePath
@@ -50,11 +50,11 @@ class Recorder:
         self.registers: list[tuple[str | None, int]] = []
         self.n_bits = 0
         self.phase = 1 + 0j
-        self.gates: list[Gate] = []
+        self.columns = GateColumns([], [], [])
         self._entries = 0
         self.bit_of: dict[int, int] = {}
         self.qubit_of: dict[int, int] = {}
-        self._touched: set[int] = set()  # by so many of the first gates:
+        self._touched: set[int] = set()  # among so many of the first qubits in the columns:
         self._looked_at = 0
         self.unstored: dict[int, None] = {}  # the qubits that are measured into no bit, in order
 
@@ -75,7 +75,7 @@ class Recorder:
         """Apply a gate, whose operations are on the qubits 0, 1 and so on, to `qubits`."""
         if len(set(qubits)) < len(qubits):
             raise InputError(f"gate {name!r} has a repeated qubit: {', '.join(self.labels[q] for q in qubits[:9])}")
-        check_size(len(self.gates) + len(operations))
+        check_size(len(self.columns.forms) + len(operations))
         for whole in operations:
             if not whole.controls:
                 self._keep(name, whole, qubits)
@@ -91,23 +91,35 @@ class Recorder:
             self.phase *= each.matrix.item()
             return
         each.matrix.setflags(write=False)
-        targets = tuple([qubits[target] for target in each.targets])
-        self.add([trusted_gate(each.name, targets, each.matrix, tuple(map(float, each.parameters)))], name)
+        form = each.name, each.matrix, tuple(map(float, each.parameters))
+        self.add(form, [qubits[target] for target in each.targets], name)
 
-    def add(self, gates: Sequence[Gate], name: str | None = None) -> None:
-        """Apply gates that are on the program's own qubits. An error calls them by this `name`, or by their own."""
-        for each in gates if self.bit_of or self.unstored else ():
-            for qubit in each.qubits:
-                if qubit in self.bit_of or qubit in self.unstored:
-                    cause = f"gate {name or each.name!r} acts on qubit {self.labels[qubit]}, which is already measured"
-                    raise InputError(f"{cause}: shots have amplitudes only if each qubit is measured last")
-        self.gates += gates
-        check_size(len(self.gates))
+    def add(self, form: Form, qubits: Sequence[int], name: str | None = None) -> None:
+        """Apply one matrix to different `qubits`. An error calls it by this `name`, or by its own."""
+        for qubit in qubits if self.bit_of or self.unstored else ():
+            if qubit in self.bit_of or qubit in self.unstored:
+                cause = f"gate {name or form[0]!r} acts on qubit {self.labels[qubit]}, which is already measured"
+                raise InputError(f"{cause}: shots have amplitudes only if each qubit is measured last")
+        forms, widths, all_qubits = self.columns
+        forms.append(form)
+        widths.append(len(qubits))
+        all_qubits += qubits
+        check_size(len(forms))
+
+    def extend(self, more: GateColumns, places: Iterable[int]) -> None:
+        """`add` many gates, which stand at these `places` of the source."""
+        if self.bit_of.keys().isdisjoint(more.qubits) and not self.unstored:
+            for column, items in zip(self.columns, more, strict=True):
+                column += items  # type: ignore[arg-type]
+            check_size(len(self.columns.forms))
+            return
+        for self.place, form, each in zip(places, more.forms, more.gates(), strict=False):
+            self.add(form, each.qubits)
 
     def reset(self, name: str, qubit: int) -> None:
         """Reset a qubit, which does nothing before its first gate, and is refused after that."""
-        self._touched.update(*(each.qubits for each in self.gates[self._looked_at :]))
-        self._looked_at = len(self.gates)
+        self._touched.update(self.columns.qubits[self._looked_at :])
+        self._looked_at = len(self.columns.qubits)
         if qubit in self._touched or qubit in self.bit_of:
             raise no_amplitude(name, "reset")
 
@@ -129,7 +141,7 @@ def _linked(recorder: Recorder, measured: Sequence[int]) -> list[int]:
     if len(measured) == len(recorder.labels):
         return []
     partners: dict[int, set[int]] = {}
-    for targets in {each.qubits for each in recorder.gates}:
+    for targets in {each.qubits for each in recorder.columns.gates()}:
         for qubit in targets:
             partners.setdefault(qubit, set()).update(targets)
     reached, seen = list(measured), set(measured)
@@ -139,10 +151,25 @@ def _linked(recorder: Recorder, measured: Sequence[int]) -> list[int]:
     return sorted(reached[len(measured) :])
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #bfc2ae3a
-def _check_finite(gates: list[Gate]) -> None:
-    if not np.isfinite(entries_of(gates)).all():
-        name = next(each.name for each in gates if not np.isfinite(each.matrix).all())
+def _check_finite(circuit: Circuit) -> None:
+    if not np.isfinite(arrays_of(circuit).entries).all():
+        name = next(each.name for each in circuit.gates if not np.isfinite(each.matrix).all())
         raise InputError(f"the matrix of gate {name!r} is not finite")
+
+
+def _kept(recorder: Recorder, position: dict[int, int]) -> GateColumns:
+    """The gates on the qubits that have a `position`, moved there, with the global phase in the first."""
+    kept = recorder.columns
+    if len(position) < len(recorder.labels):
+        kept = columns_of([each for each in kept.gates() if each.qubits[0] in position])
+    kept = kept._replace(qubits=list(map(position.__getitem__, kept.qubits)))
+    if recorder.phase == 1:
+        return kept
+    kept = kept if kept.forms else GateColumns([("id1", named_matrix("id1"), ())], [1], [0])
+    name, matrix, parameters = kept.forms[0]
+    matrix = recorder.phase * matrix
+    matrix.setflags(write=False)
+    return kept._replace(forms=[(name, matrix, parameters), *kept.forms[1:]])
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #888e5927
 def recorded_circuit(recorder: Recorder) -> Circuit:
@@ -153,23 +180,19 @@ def recorded_circuit(recorder: Recorder) -> Circuit:
         raise InputError("the circuit has no qubits")
     linked = _linked(recorder, order)
     position = {qubit: j for j, qubit in enumerate([*order, *linked])}
-    kept = recorder.gates
-    if list(position) != list(range(len(recorder.labels))):
-        kept = [moved(each, map(position.__getitem__, each.qubits)) for each in kept if each.qubits[0] in position]
-    _check_finite(kept)
-    if recorder.phase != 1:
-        first = kept[0] if kept else gate("id1", 0)
-        kept = [replace(first, matrix=recorder.phase * first.matrix), *kept[1:]]
     labels = tuple(recorder.labels[qubit] for qubit in order)
     named = tuple((name, width) for name, width in recorder.registers if name is not None)
-    return Circuit(
+    empty = Circuit(
         len(order),
-        tuple(kept),
-        labels=() if all(label == str(j) for j, label in enumerate(labels)) else labels,
+        (),
+        labels=() if labels == tuple(map(str, range(len(labels)))) else labels,
         registers=named if measured and len(named) == len(recorder.registers) else (),
         unused_bits=tuple(bit for bit in range(recorder.n_bits) if bit not in measured) if measured else (),
         unmeasured=tuple(recorder.labels[qubit] for qubit in linked),
     )
+    circuit = from_columns(empty, _kept(recorder, position))
+    _check_finite(circuit)
+    return circuit
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #6190188d
 def as_of_cirq(circuit: Circuit, recorder: Recorder, keys: Sequence[tuple[str, str]] = ()) -> Circuit:

@@ -6,39 +6,21 @@
 __all__ = ['StateVectors', 'state_vector', 'spared_bits', 'noisy_samples']
 
 # %% ../../nbs/appendix/circuits/04_state_vector.ipynb #e901969d
-from collections.abc import Sequence
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .gates import Circuit, Gate, entries_of
+from .gates import Circuit, Gate, arrays_of
 from .parts import connected_parts
 from .samples import Samples, pack_bits
 from .unmeasured import all_measured, one_state, resized, without_spares
-from ..states.blocks import QUBIT, Blocks, GateArrays, first_not_unitary, merged
+from ..states.blocks import QUBIT, Blocks, first_not_unitary, merged
 from ..states.evolution import Evolution, power_sums
 from ..support.errors import InputError
 from ..support.machine import default_threads
 
 # %% ../../nbs/appendix/circuits/04_state_vector.ipynb #d996236b
-def _in_rising_order(wide: Gate) -> Gate:
-    order = np.argsort(wide.qubits)
-    tensor = wide.matrix.reshape((2,) * 2 * len(order)).transpose(*order, *(order + len(order)))
-    return Gate(wide.name, tuple(sorted(wide.qubits)), tensor.reshape(wide.matrix.shape))
-
-
-def _arrays(gates: Sequence[Gate]) -> tuple[GateArrays, int]:
-    """The gates as arrays, and the most qubits that one has."""
-    widths = [len(each.qubits) for each in gates]
-    widest = max(widths, default=0)
-    if widest > 2:
-        gates = [_in_rising_order(each) if len(each.qubits) > 2 else each for each in gates]
-    qubits = np.fromiter(chain.from_iterable([each.qubits for each in gates]), np.int64)
-    return GateArrays(np.array(widths, np.int64), qubits, entries_of(gates)), widest
-
-# %% ../../nbs/appendix/circuits/04_state_vector.ipynb #044f1fac
 _MOST_BITS = 62
 
 
@@ -52,13 +34,10 @@ class StateVectors:
         self._evolutions: dict[tuple[int, int, int], Evolution] = {}
 
     @cached_property
-    def _gates(self) -> tuple[GateArrays, int]:
-        return _arrays(self.circuit.gates)
-
-    @cached_property
     def not_unitary(self) -> Gate | None:
         """The first gate that is not unitary, if there is one."""
-        place = first_not_unitary(self._gates[0].widths, self._gates[0].entries)
+        gates = arrays_of(self.circuit)
+        place = first_not_unitary(gates.widths, gates.entries)
         return self.circuit.gates[place] if place >= 0 else None
 
     @cached_property
@@ -69,7 +48,7 @@ class StateVectors:
             for place, qubit in enumerate(reversed(part)):
                 bits[qubit] = 1 << place % _MOST_BITS  # no state is ever made of a wider part
                 part_of[qubit] = number
-        blocks = merged(self._gates[0], np.array(bits, np.int64))
+        blocks = merged(*arrays_of(self.circuit), np.array(bits, np.int64))
         if len(self.parts) == 1:
             return [blocks]
         owners = np.array(part_of)[blocks.rows[:, QUBIT]]
@@ -81,7 +60,7 @@ class StateVectors:
         """The way to the state of one part. Gates that are not unitary get double precision, for its range."""
         key = number, 16 if self.not_unitary else element_bytes, threads
         if key not in self._evolutions:
-            self._evolutions[key] = Evolution(self._blocks[number], len(self.parts[number]), self._gates[1], *key[1:])
+            self._evolutions[key] = Evolution(self._blocks[number], len(self.parts[number]), *key[1:])
         return self._evolutions[key]
 
 # %% ../../nbs/appendix/circuits/04_state_vector.ipynb #0c302e38

@@ -13,6 +13,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import cache, lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
@@ -72,6 +73,7 @@ def parse_file_name(relative_path: str) -> FileName:
     return FileName("/".join(filter(None, [*folders, stem])), roles, word, extension)
 
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #ac24eb53
+@cache
 def _token(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z0-9])(?:{pattern})(?![a-z0-9])", re.IGNORECASE | re.ASCII)
 
@@ -112,6 +114,7 @@ _KINDS = {
 }
 
 
+@lru_cache(maxsize=1024)
 def named_kind(part: str) -> str:
     """The kind of circuit that one part of a name tells of, if any."""
     part = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", part)  # words may be joined by capitals

@@ -15,10 +15,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from ..api.timings import StateTimings
 
 from ..analysis.error_model import ErrorModel, prediction_of
 from ..api.results import Verification
+from ..api.timings import StateTimings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, row_blocks
 from .groups import Row
@@ -122,7 +122,9 @@ class Opened:
 
     def shots(self) -> Samples:
         """The shots, checked against the circuit."""
-        shots = checked_samples(self.pair.samples, circuit=self.circuit, bit_order=self.bit_order, columns=self.columns)
+        shots: Samples = self.pair.samples
+        if not isinstance(shots, Samples):
+            shots = checked_samples(shots, circuit=self.circuit, bit_order=self.bit_order, columns=self.columns)
         if not shots.shots:
             raise InputError("there are no shots to verify", self.facts["inputs"]["samples"]["path"])
         return shots

@@ -14,14 +14,15 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analysis.layers import layers_of
-from ..circuits.gates import Circuit, entries_of
+from ..analysis.layers import meetings_of
+from ..circuits.gates import Circuit, arrays_of
 from ..circuits.samples import Samples
 from ..circuits.unmeasured import all_measured, summed_qubits, without_spares
 from ..networks.batches import open_network
@@ -43,9 +44,10 @@ class Layout(NamedTuple):
 
 def layout_of(circuit: Circuit) -> Layout:
     """The layout of a circuit, whatever its gates and their order within a layer."""
-    layers = layers_of(circuit)
-    meetings = sorted((number, each.qubits) for number, layer in enumerate(layers, 1) for each in layer)
-    return Layout(hashlib.sha256(repr((circuit.n_qubits, meetings)).encode()).hexdigest()[:12], len(layers))
+    rows = meetings_of(circuit).rows[:, :3]
+    in_order = rows[np.lexsort(rows.T)].astype("<i8")
+    digest = hashlib.sha256(b"%d " % circuit.n_qubits + in_order.tobytes()).hexdigest()
+    return Layout(digest[:12], int(in_order[:, 0].max(initial=0)))
 
 # %% ../../nbs/appendix/experiments/03_store.ipynb #ecdd5705
 def given_plans(source: Plan | FilePath | None) -> list[Plan]:
@@ -112,14 +114,17 @@ def hash_of_file(path: FilePath) -> str | None:
 def hash_of(content: Circuit | Samples) -> str:
     """The SHA-256 of everything in a circuit or in shots that a result depends on."""
     if isinstance(content, Circuit):
-        head: Any = content.n_qubits, content.registers, content.unused_bits, [each.qubits for each in content.gates]
-        arrays: list[Any] = [entries_of(content.gates)]
+        gates = arrays_of(content)
+        qubits = gates.qubits.tolist()
+        placed = [qubits[start:stop] for start, stop in pairwise(accumulate(gates.widths.tolist(), initial=0))]
+        head: Any = content.n_qubits, content.registers, content.unused_bits, placed
+        arrays: list[Any] = [gates.entries]
     else:
         head = content.n_qubits, len(content), content.bit_order, content.open_ended
         arrays = [each for each in (content.words, content.counts, content.amplitudes) if each is not None]
     digest = hashlib.sha256(json.dumps(head, default=int).encode())
     for array in arrays:
-        digest.update(np.asarray(array, array.dtype.newbyteorder("<")).tobytes())
+        digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data)
     return digest.hexdigest()
 
 

@@ -56,7 +56,10 @@ def _from_value(value: Any, expected: Expected, default_order: str | None, layer
     if layer > MAX_LAYERS:
         raise InputError(f"the shots are wrapped in more than {MAX_LAYERS} layers")
     found = rows_of(value, expected, default_order)
-    samples = _beneath(found, replace(expected, bit_order=expected.bit_order or found.stated_order), layer + 1)
+    inner = (
+        replace(expected, bit_order=found.stated_order) if found.stated_order and not expected.bit_order else expected
+    )
+    samples = _beneath(found, inner, layer + 1)
     if (registers := found.stated_registers) and samples.bit_order == found.stated_order:
         samples = replace(samples, registers=registers, groups=tuple(width for _, width in registers))
     samples = warned(samples, overruled(found.stated_order, expected.bit_order))
@@ -149,10 +152,12 @@ def checked_samples(
     """`read_samples`, for a caller that passes on the `warnings` itself."""
     if circuit is None:
         return _from_source(source, Expected(None, bit_order, columns=parse_columns(columns)))
-    expected = Expected.of(circuit := read_circuit(circuit), bit_order)
-    shots = _from_source(source, replace(expected, columns=parse_columns(columns)))
+    circuit = read_circuit(circuit)
+    shots = _from_source(source, Expected.of(circuit, bit_order, parse_columns(columns)))
+    if shots.n_qubits == circuit.n_qubits:
+        return shots
     with naming(source if isinstance(source, str | os.PathLike) else None):
-        return shots if shots.n_qubits == circuit.n_qubits else without_unused_bits(shots, circuit.unused_bits)
+        return without_unused_bits(shots, circuit.unused_bits)
 
 
 def read_samples(

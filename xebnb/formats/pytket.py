@@ -128,7 +128,9 @@ def _operations(op: Any, width: int, symbols: _Symbols, depth: int) -> Sequence[
         recorder = Recorder()
         _play(inner[0], recorder, recorder.add_qubits(width), [], inner[1], depth + 1)
         phase = [operation("gphase", [[recorder.phase]])] * (recorder.phase != 1)
-        played = [Operation(each.name, each.matrix, each.qubits, (), each.parameters) for each in recorder.gates]
+        played = [
+            Operation(each.name, each.matrix, each.qubits, (), each.parameters) for each in recorder.columns.gates()
+        ]
         return as_one(box.get("gate", {}).get("name", kind), [*phase, *played], width)
     return _gate(kind, tuple(math.pi * _number(each, symbols) for each in items(op.get("params", []))), width)
 

@@ -17,12 +17,12 @@ from numpy.typing import NDArray
 from .blocks import MASK, MATRIX, Blocks
 from .kernel import PACE_UNIT, apply_pair, apply_wide, cell_bytes, copy_cell, interleave_cell, wide_bytes
 from .passes import Pass, passes_of
-from ..support.compiling import compiled, plain_array, popcount, summing
+from ..support.compiling import compiled, helper, plain_array, popcount, summing
 from ..support.machine import allocate, cache_bytes
 from ..support.vectors import pointer_to
 
 # %% ../../nbs/appendix/states/04_evolution.ipynb #c1324b47
-@compiled
+@helper
 def _within(mask: int, tile: int) -> int:
     """Where the bits of `mask` stand among those of `tile`."""
     packed = 0
@@ -32,7 +32,7 @@ def _within(mask: int, tile: int) -> int:
     return packed
 
 
-@compiled
+@helper
 def _among(number: int, bits: int) -> int:
     """The index that has the digits of `number` in these `bits`."""
     index = 0
@@ -75,7 +75,7 @@ def _run_tiles(
         home = state + size * _among(number, outer)
         upcoming = state + size * _among(number + 1, outer)
         for cell in range(cells * is_gathered):
-            copy_cell(real, real, home + offsets[cell], gathered + cell * cell_bytes())
+            copy_cell(real, home + offsets[cell], gathered + cell * cell_bytes())
         for block in range(len(blocks)):
             mask = _within(blocks[block, MASK], tile)
             ahead = upcoming, table, block * cells * pace, pace
@@ -85,9 +85,9 @@ def _run_tiles(
                 apply_wide(real, size, gathered, cells, mask, blocks[block, MATRIX], spare, ahead)
         for cell in range(cells):
             if last:
-                interleave_cell(real, real, gathered + cell * cell_bytes(), home + offsets[cell])
+                interleave_cell(real, gathered + cell * cell_bytes(), home + offsets[cell])
             else:
-                copy_cell(real, real, gathered + cell * cell_bytes(), home + offsets[cell])
+                copy_cell(real, gathered + cell * cell_bytes(), home + offsets[cell])
 
 # %% ../../nbs/appendix/states/04_evolution.ipynb #7eaeeed2
 _LOW_BITS = 6
@@ -98,9 +98,10 @@ _MOST_WORK_AT_ONCE = 2**26
 class Evolution:
     """How some blocks take |0…0⟩ to a state of so many `qubits`, in complex numbers of `element_bytes`."""
 
-    def __init__(self, blocks: Blocks, qubits: int, widest: int, element_bytes: int, threads: int) -> None:
+    def __init__(self, blocks: Blocks, qubits: int, element_bytes: int, threads: int) -> None:
         self._blocks = blocks  # whose matrices must outlive the passes that point to them
         self.qubits = qubits
+        widest = min(blocks.widest, qubits)
         self.element_bytes = element_bytes
         self._spare_bytes = wide_bytes(widest)
         self._bits = max(
@@ -136,8 +137,8 @@ class Evolution:
                     self._work(memory, mine, own, starts, at_once)
                 finally:
                     list(starts)  # after a Ctrl-C, the helpers find nothing more to do
-                for helper in helpers:
-                    helper.result()
+                for each in helpers:
+                    each.result()
                 report(own.work)
 
     def run(self, report: Callable[[int], None] = lambda work: None) -> NDArray[Any]:

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..support.compiling import compiled
+from ..support.compiling import compiled, helper
 from ..support.vectors import WORD, VectorWriter, has_many_registers, pointer_to, targets_avx512
 
 # %% ../../nbs/appendix/states/02_kernel.ipynb #4d428b1d
@@ -114,23 +114,31 @@ def _block(typing: Any, real: Any, mask: Any, addresses: Any) -> Any:
     return types.void(real, types.int64, types.UniTuple(types.int64, 9)), generate
 
 # %% ../../nbs/appendix/states/02_kernel.ipynb #023c9d93
-FACTOR_BYTES = 512
+FACTOR_BYTES = 640  # the three factors and the matrix itself, in double precision
 
 
-@compiled
+@helper
+def _round(real: Any, source: int, target: int, count: int) -> None:
+    """Copy so many numbers in double precision, into the type of `real`."""
+    numbers = pointer_to(source, 0.0)
+    rounding = 0.0
+    for place in range(count):
+        rounding = max(rounding, 2e-16 * abs(numbers[place]))
+    for place in range(count):
+        pointer_to(target, real)[place] = numbers[place] * (abs(numbers[place]) > rounding)
+
+
+@helper
 def apply_pair(real: Any, size: int, tile: int, cells: int, mask: int, matrix: int, spare: int, ahead: Any) -> None:
     """Apply the 4 × 4 `matrix` to the two bits of `mask`, in some `cells` of complex numbers of this `size`.
 
     `tile`, `matrix` and `spare` are addresses, and `ahead` is (upcoming, offsets, start, pace).
     """
-    entries = pointer_to(matrix, 0.0)
     factors = pointer_to(spare, real)
-    rounding = 0.0
-    for entry in range(32):
-        rounding = max(rounding, 2e-16 * abs(entries[entry]))
+    _round(real, matrix, spare + 24 * size, np.int64(32))
     for entry in range(16):
-        a = entries[2 * entry] * (abs(entries[2 * entry]) > rounding)
-        b = entries[2 * entry + 1] * (abs(entries[2 * entry + 1]) > rounding)
+        a = factors[48 + 2 * entry]
+        b = factors[49 + 2 * entry]
         factors[entry] = a
         factors[16 + entry] = -a - b
         factors[32 + entry] = b - a
@@ -138,66 +146,74 @@ def apply_pair(real: Any, size: int, tile: int, cells: int, mask: int, matrix: i
     _block(real, mask, (tile, cells, size * low, size * (mask - low), spare, *ahead))
 
 # %% ../../nbs/appendix/states/02_kernel.ipynb #56f934cb
-def _on_cells(formula: Any) -> Any:
-    """An intrinsic of (a, b, source, target) that makes the cell at `target` `formula(w, a, b, source, target)`."""
-
+def _cell_mover(interleaving: bool) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         w = _writer(context, builder, args[0])
         halves = 0, w.count * w.real_bytes
-        source, target = ([w.load(w.vector, cell, half) for half in halves] for cell in args[2:])
-        a, b = (w.shuffle(builder.insert_element(w.vector(None), each, WORD(0)), [0] * w.count) for each in args[:2])
-        for half, value in zip(halves, formula(w, a, b, source, target), strict=True):
-            builder.store(value, w.pointer(w.vector, args[3], half), align=4)
+        x, y = values = [w.load(w.vector, args[1], half) for half in halves]
+        if interleaving:
+            picks = [lane + part for lane in range(w.count) for part in (0, w.count)]
+            values = [w.shuffle(x, picks[: w.count], y), w.shuffle(x, picks[w.count :], y)]
+        for half, value in zip(halves, values, strict=True):
+            builder.store(value, w.pointer(w.vector, args[2], half), align=4)
 
-    def on_cells(typing: Any, a: Any, b: Any, source: Any, target: Any) -> Any:
-        return types.void(a, a, types.int64, types.int64), generate
+    def move_cell(typing: Any, real: Any, source: Any, target: Any) -> Any:
+        return types.void(real, types.int64, types.int64), generate
 
-    return intrinsic(on_cells)
-
-# %% ../../nbs/appendix/states/02_kernel.ipynb #cbf823b1
-def _added(w: VectorWriter, a: Any, b: Any, source: list[Any], target: list[Any]) -> list[Any]:
-    x, y = source
-    return [_sum(w.b, target[0], [(a, x), (w.b.fneg(b), y)]), _sum(w.b, target[1], [(a, y), (b, x)])]
+    return intrinsic(move_cell)
 
 
-def _interleaved(w: VectorWriter, a: Any, b: Any, source: list[Any], target: list[Any]) -> list[Any]:
-    picks = [lane + part for lane in range(w.count) for part in (0, w.count)]
-    return [w.shuffle(source[0], half, source[1]) for half in (picks[: w.count], picks[w.count :])]
+copy_cell = _cell_mover(interleaving=False)
+interleave_cell = _cell_mover(interleaving=True)
 
+# %% ../../nbs/appendix/states/02_kernel.ipynb #b413a408
+@intrinsic
+def _four_rows(typing: Any, real: Any, addresses: Any) -> Any:
+    """Make the cells at `first` plus four `offsets`, from `count` `saved` ones and four rows of a `matrix`."""
 
-copy_cell = _on_cells(lambda w, a, b, source, target: source)
-interleave_cell = _on_cells(_interleaved)
-_clear_cell = _on_cells(lambda w, a, b, source, target: [w.vector(None)] * 2)
-_add_product = _on_cells(_added)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        w = _writer(context, builder, args[0])
+        first, offsets, saved, count, matrix = cgutils.unpack_tuple(builder, args[1])
+        half = w.count * w.real_bytes
+        sums = [(w.zero(), w.zero()) for _ in range(4)]
+        with w.loop(WORD(0), count) as column:
+            x, y = (w.load(w.vector, saved, builder.mul(column, WORD(2 * half)), part) for part in (0, half))
+            for row, (real_sum, imaginary_sum) in enumerate(sums):
+                entry = builder.mul(builder.add(builder.mul(count, WORD(row)), column), WORD(2 * w.real_bytes))
+                a, b = (w.spread(matrix, entry, part) for part in (0, w.real_bytes))
+                builder.store(_sum(builder, builder.load(real_sum), [(a, x), (builder.fneg(b), y)]), real_sum)
+                builder.store(_sum(builder, builder.load(imaginary_sum), [(a, y), (b, x)]), imaginary_sum)
+        for row, parts in enumerate(sums):
+            for part, total in zip((0, half), parts, strict=True):
+                target = w.pointer(w.vector, first, w.load(WORD, offsets, 8 * row), part)
+                builder.store(builder.load(total), target, align=4)
+
+    return types.void(real, types.UniTuple(types.int64, 5)), generate
 
 # %% ../../nbs/appendix/states/02_kernel.ipynb #159e481c
-@compiled
-def _multiply_cells(real: Any, tile: int, cells: int, size: int, matrix: int, offsets: Any, saved: int) -> None:
-    """Multiply each group of `size` cells that lie at these `offsets` from its first."""
-    entries = pointer_to(matrix, 0.0)
-    skipped = offsets[size - 1] | cell_bytes() - 1
+@helper
+def _multiply_cells(real: Any, size: int, tile: int, cells: int, count: int, matrix: int, table: int) -> None:
+    """Multiply each group of `count` cells, whose offsets from its first are in the `table`. Spare bytes follow."""
+    offsets = pointer_to(table, np.int64(0))
+    saved = table + 8 * count
+    rounded = saved + count * cell_bytes()
+    _round(real, matrix, rounded, 2 * count * count)
+    skipped = offsets[count - 1] | cell_bytes() - 1
     first = 0
-    for _ in range(cells // size):
-        for row in range(size):
-            copy_cell(real, real, tile + first + offsets[row], saved + row * cell_bytes())
-            _clear_cell(real, real, saved, tile + first + offsets[row])
-        for column in range(size):
-            for row in range(size):
-                a = entries[2 * (row * size + column)]
-                b = entries[2 * (row * size + column) + 1]
-                if a != 0 or b != 0:
-                    _add_product(
-                        type(real)(a), type(real)(b), saved + column * cell_bytes(), tile + first + offsets[row]
-                    )
+    for _ in range(cells // count):
+        for row in range(count):
+            copy_cell(real, tile + first + offsets[row], saved + row * cell_bytes())
+        for row in range(0, count, 4):
+            _four_rows(real, (tile + first, table + 8 * row, saved, count, rounded + row * count * size))
         first = (first | skipped) + 1 & ~skipped
 
-# %% ../../nbs/appendix/states/02_kernel.ipynb #6446b876
+# %% ../../nbs/appendix/states/02_kernel.ipynb #360cedc3
 def wide_bytes(width: int) -> int:
     """The spare bytes that a block on so many qubits needs."""
-    return 2 * FACTOR_BYTES + (8 + 128 << max(width, 3))
+    return 2 * FACTOR_BYTES + (8 + 128 << width) + (16 << 2 * width)
 
 
-@compiled
+@helper
 def apply_wide(real: Any, size: int, tile: int, cells: int, mask: int, matrix: int, spare: int, ahead: Any) -> None:
     """`apply_pair` for more than two bits. The tile must have as many that choose cells."""
     swap = spare + FACTOR_BYTES
@@ -208,7 +224,7 @@ def apply_wide(real: Any, size: int, tile: int, cells: int, mask: int, matrix: i
     for turn in range(2):
         left = mask
         free = ~mask & -(cell_bytes() // size)
-        count = 1
+        count = np.int64(1)
         while left:
             bit = left & -left
             left -= bit
@@ -220,4 +236,4 @@ def apply_wide(real: Any, size: int, tile: int, cells: int, mask: int, matrix: i
                 offsets[count + known] = offsets[known] + size * bit
             count *= 2
         if turn == 0:
-            _multiply_cells(real, tile, cells, count, matrix, offsets, swap + FACTOR_BYTES + 8 * count)
+            _multiply_cells(real, size, tile, cells, count, matrix, swap + FACTOR_BYTES)

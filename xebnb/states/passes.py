@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .blocks import MASK
-from ..support.compiling import compiled, popcount
+from ..support.compiling import compiled, helper, popcount
 
 # %% ../../nbs/appendix/states/03_passes.ipynb #df1bdc04
 _HORIZON = 512  # blocks
 
 
-@compiled
+@helper
 def _reach(rows: Any, tile: int) -> int:
     """How many blocks can go into a pass over these bits."""
     blocked = ~tile
@@ -33,7 +33,7 @@ def _reach(rows: Any, tile: int) -> int:
     return count
 
 # %% ../../nbs/appendix/states/03_passes.ipynb #921b4c0b
-@compiled
+@helper
 def _grown(rows: Any, tile: int, most_bits: int, touched: int) -> int:
     """The tile with the bits of one more block, or as it is if none fits."""
     before = _reach(rows, tile)

@@ -39,7 +39,8 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
 
 def check_number(name: str, value: Any, least: float, most: float = 1e18, *, whole: bool = False) -> None:
     """Refuse an option that is no number in its range."""
-    is_number = isinstance(value, numbers.Integral if whole else numbers.Real) and not isinstance(value, bool)
+    kinds = (int, numbers.Integral) if whole else (float, int, numbers.Real)  # the abstract ones are slow to test
+    is_number = isinstance(value, kinds) and not isinstance(value, bool)
     if not (is_number and least <= value <= most):
         raise InputError(f"{name} must be a {'whole ' * whole}number from {least:g} to {most:g}, not {value!r}")
 

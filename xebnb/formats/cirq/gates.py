@@ -9,8 +9,7 @@ __all__ = ['RESET', 'AXES', 'GATE_CLASSES', 'NAMED_GATES', 'real', 'whole', 'ite
 
 # %% ../../../nbs/appendix/formats/cirq/01_gates.ipynb #d3de7fca
 import math
-import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -101,19 +100,19 @@ def check_qubits_only(*dimensions: Any) -> None:
         raise InputError("the circuit has qudits, and xebnb takes only qubits")
 
 # %% ../../../nbs/appendix/formats/cirq/01_gates.ipynb #70d7566e
-def _turn(half_turns: float) -> complex:
-    return complex(1j ** (2 * math.fmod(half_turns, 2)))  # exact at quarter turns, where exp is not
+def _turn(half_turns: Any) -> Any:
+    return np.power(1j, 2 * np.fmod(half_turns, 2))  # exact at quarter turns, where exp is not
 
 
-def _turns(half_turns: Iterable[float]) -> Matrix:
-    return np.array([_turn(each) for each in half_turns])
+_IDENTITIES = {size: np.eye(size) for size in (2, 4, 8)}
 
 
 def pow_matrices(axis: Matrix, exponents: Sequence[float], shifts: Sequence[float]) -> Matrix:
     """For each exponent and global shift, that power of an `axis` whose square is the identity."""
-    identity = np.eye(axis.shape[-1])
-    phases = _turns(map(operator.mul, exponents, shifts))[:, None, None]
-    return phases * ((identity + axis) + _turns(exponents)[:, None, None] * (identity - axis)) / 2
+    identity = _IDENTITIES[axis.shape[-1]]
+    phases = _turn(np.multiply(exponents, shifts))[:, None, None]
+    matrices: Matrix = phases * ((identity + axis) + _turn(exponents)[:, None, None] * (identity - axis)) / 2
+    return matrices
 
 
 def _pow_gate(
@@ -134,7 +133,7 @@ def _rotation(name: str, axis: Matrix, per_turn: float, rads: Any) -> CirqGate:
 def phased_axes(phase_exponents: Sequence[float]) -> Matrix:
     """For each exponent, X turned about Z by so many half turns."""
     axes = np.zeros((len(phase_exponents), 2, 2), np.complex128)
-    axes[:, 1, 0] = _turns(phase_exponents)
+    axes[:, 1, 0] = _turn(phase_exponents)
     axes[:, 0, 1] = axes[:, 1, 0].conj()
     return axes
 
@@ -143,7 +142,7 @@ def phased_xz_matrices(x: Sequence[float], z: Sequence[float], axis_phases: Sequ
     """The matrices of `PhasedXZGate`s with these exponents."""
     after = np.zeros((len(z), 2, 2), np.complex128)
     after[:, 0, 0] = 1
-    after[:, 1, 1] = _turns(z)
+    after[:, 1, 1] = _turn(z)
     return after @ pow_matrices(phased_axes(axis_phases), x, [0.0] * len(x))
 
 

@@ -7,16 +7,18 @@ __all__ = ['live_circuit']
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #5221c1cd
 import sys
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from bisect import bisect
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
+from itertools import accumulate, chain, compress, count
 from numbers import Real
+from operator import not_
 from typing import Any
 
 import numpy as np
-from .parameters import Form, forms_of
 
-from ...circuits.gates import Circuit, Gate, trusted_gate
+from ...circuits.gates import Circuit, Form, GateColumns
 from xebnb.circuits.operations import (
     MAX_DENSE_QUBITS,
     MAX_MATRIX_QUBITS,
@@ -38,6 +40,7 @@ from xebnb.formats.cirq.circuits import (
     record_measurement,
 )
 from .gates import RESET, CirqGate, ControlValues, check_qubits_only
+from .parameters import forms_of
 from ...support.errors import InputError
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #7ebda864
@@ -112,68 +115,85 @@ def _cirq_operations(cirq: Any, op: Any, depth: int = 0) -> list[Applied]:
 _NARROW_QUBITS = 24
 
 
-def _usual_forms(gates: Iterable[Any]) -> dict[int, Form]:
-    """The forms of those gates that are of a usual class, by their `id`."""
-    by_class = defaultdict[type, list[Any]](list)
-    for gate in {id(each): each for each in gates}.values():
-        by_class[type(gate)].append(gate)
-    forms: dict[int, Form] = {}
-    for kind, alike in by_class.items():
-        forms.update(zip(map(id, alike), forms_of(kind, alike), strict=False))
-    return forms
+def _form(cirq: Any, op: Any) -> Form | None:
+    """That of an operation that is one matrix on its own qubits, and otherwise None."""
+    if op.gate is None or not 0 < len(op.qubits) <= 2 or isinstance(op.gate, cirq.MeasurementGate):
+        return None
+    try:
+        [whole] = _cirq_operations(cirq, op)
+        [only] = whole.gate.operations  # type: ignore[union-attr]
+    except ValueError:  # It is something else, or has a fault that is told in its turn.
+        return None
+    only.matrix.setflags(write=False)
+    return only.name, only.matrix, only.parameters
 
-# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #8390911a
-def _record_any(cirq: Any, op: Any, number: dict[Any, int], recorder: Recorder, keys: set[str | None]) -> Form | None:
-    """Play any operation. If it was one matrix on its own qubits, return that form."""
+
+def _forms(cirq: Any, ops: list[Any], is_narrow: bool) -> list[Form | None]:
+    """The `_form` of each operation."""
+    gates = [op.gate for op in ops]
+    ids = list(map(id, gates))
+    distinct = dict(zip(ids, gates, strict=True))
+    forms: dict[int, Form | None] = {}
+    for kind in set(map(type, distinct.values())) if is_narrow else ():
+        alike = [gate for gate in distinct.values() if type(gate) is kind]
+        forms.update(zip(map(id, alike), forms_of(kind, alike), strict=False))
+    if len(forms) < len(distinct):
+        forms |= {key: _form(cirq, op) for key, op in dict(zip(ids, ops, strict=True)).items() if key not in forms}
+    return list(map(forms.__getitem__, ids))
+
+# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #9e029342
+def _numbers(qubits: list[Any], recorder: Recorder) -> tuple[dict[Any, int], list[int]]:
+    """Declare these `qubits`, in which repeats occur. Return the number of each different one, and of all in turn."""
+    ids = list(map(id, qubits))
+    distinct = dict(zip(ids, qubits, strict=True))
+    listed = sorted(set(distinct.values()))
+    check_qubits_only(*{qubit.dimension for qubit in listed})
+    number = dict(zip(listed, recorder.add_qubits(len(listed), lambda j: str(listed[j])), strict=True))
+    by_id = {key: number[qubit] for key, qubit in distinct.items()}
+    return number, list(map(by_id.__getitem__, ids))
+
+
+def _record_any(cirq: Any, op: Any, number: dict[Any, int], recorder: Recorder, keys: set[str | None]) -> None:
     if type(op.gate) is cirq.MeasurementGate and not op.gate.confusion_map:
         qubits = [number[qubit] for qubit in op.qubits]
         record_measurement(Measurement(op.gate.key, op.gate.invert_mask), qubits, recorder, keys)
-        return None
-    operations = _cirq_operations(cirq, op)
-    before = len(recorder.gates)
-    for each in operations:
+        return
+    for each in _cirq_operations(cirq, op):
         record(each, [number[qubit.key] for qubit in each.qubits], recorder, keys)
-    if len(operations) > 1 or len(op.qubits) > 2 or len(recorder.gates) != before + 1:
-        return None
-    made = recorder.gates[-1]
-    return None if isinstance(operations[0].gate, Measurement) else (made.name, made.matrix, made.parameters)
 
-# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #9e029342
+# %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #890ee878
 def _from_cirq(cirq: Any, circuit: Any) -> Circuit:
-    moments = [moment.operations for moment in circuit]
+    moments = [moment.operations for moment in circuit.moments]
     check_size(sum(map(len, moments)))
-    listed = sorted(circuit.all_qubits())
-    check_qubits_only(*{qubit.dimension for qubit in listed})
-    gates = [op.gate for moment in moments for op in moment]
-    forms = _usual_forms(gates) if len(listed) <= _NARROW_QUBITS else {}
-    gate_ids = map(id, gates)
-    keys = set[str | None]()
+    ops = list(chain.from_iterable(moments))
+    placed = [op.qubits for op in ops]
+    widths = list(map(len, placed))
+    keys: set[str | None] = set()
     with _numbered("moment") as recorder:
-        number = dict(zip(listed, recorder.add_qubits(len(listed), lambda j: str(listed[j])), strict=True))
-        numbers: dict[Any, tuple[int, ...]] = {}
-        for recorder.place, moment in enumerate(moments):
-            usual: list[Gate] = []
-            for op, gate_id in zip(moment, gate_ids):  # noqa: B905
-                form = forms.get(gate_id)
-                if form is None:
-                    recorder.add(usual)
-                    usual = []
-                    form = _record_any(cirq, op, number, recorder, keys)
-                    if form and op.gate is not None:
-                        forms[gate_id] = form
-                    continue
-                qubits = numbers.get(op.qubits)
-                if qubits is None:
-                    qubits = numbers[op.qubits] = tuple([number[qubit] for qubit in op.qubits])
-                usual.append(trusted_gate(form[0], qubits, form[1], form[2]))
-            recorder.add(usual)
+        number, qubits = _numbers(list(chain.from_iterable(placed)), recorder)
+        forms: list[Any] = _forms(cirq, ops, len(number) <= _NARROW_QUBITS)
+        moment_ends = list(accumulate(map(len, moments)))
+        start = first = 0
+        for stop in [*compress(count(), map(not_, forms)), len(ops)]:
+            last = first + sum(widths[start:stop])
+            places = (bisect(moment_ends, index) for index in range(start, stop))
+            recorder.extend(GateColumns(forms[start:stop], widths[start:stop], qubits[first:last]), places)
+            if stop < len(ops):
+                recorder.place = bisect(moment_ends, stop)
+                _record_any(cirq, ops[stop], number, recorder, keys)
+                start = stop + 1
+                first = last + widths[stop]
         return as_of_cirq(recorded_circuit(recorder), recorder)
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #d08c7dcf
-def _first_qubit_highest(matrix: Any) -> Any:
-    n = len(matrix).bit_length() - 1
+@lru_cache(maxsize=4)
+def _reversal(n: int) -> Any:
     axes = [*reversed(range(n)), *reversed(range(n, 2 * n))]
-    return np.reshape(matrix, (2,) * 2 * n).transpose(axes).copy().reshape(2**n, -1)
+    return np.arange(4**n).reshape((2,) * 2 * n).transpose(axes).reshape(2**n, -1)
+
+
+def _first_qubit_highest(matrix: Any) -> Any:
+    return np.asarray(matrix).take(_reversal(len(matrix).bit_length() - 1))
 
 
 def _qiskit_matrix(op: Any) -> list[Operation]:
@@ -181,13 +201,13 @@ def _qiskit_matrix(op: Any) -> list[Operation]:
     return [operation(op.name, _first_qubit_highest(op.to_matrix()), map(float, angles))]
 
 
-def _standard_gate(instruction: Any, qubits: tuple[int, ...], is_narrow: bool) -> Gate:
-    """One of Qiskit's own gates, which an instruction knows without making an object of it."""
+def _standard_form(instruction: Any, is_narrow: bool) -> Form:
+    """That of one of Qiskit's own gates, which an instruction knows without making an object of it."""
     matrix = instruction.matrix if is_narrow else np.array(instruction.operation.to_matrix(), np.complex128)
-    if len(qubits) > 1:
+    if len(matrix) > 2:
         matrix = _first_qubit_highest(matrix)
     matrix.setflags(write=False)
-    return trusted_gate(instruction.name, qubits, matrix, tuple(map(float, instruction.params)))
+    return instruction.name, matrix, tuple(map(float, instruction.params))
 
 
 def _annotated(op: Any, depth: int) -> list[Operation]:
@@ -261,9 +281,9 @@ def _play(circuit: Any, recorder: Recorder, qubits: Sequence[int], bits: Sequenc
     is_narrow = len(recorder.labels) <= _NARROW_QUBITS
     for index, instruction in enumerate(circuit.data):
         recorder.place = recorder.place if depth else index
-        on = tuple([number[qubit] for qubit in instruction.qubits])
+        on = [number[qubit] for qubit in instruction.qubits]
         if instruction.is_standard_gate() and 0 < len(on) <= 3 and not instruction.is_parameterized():
-            recorder.add([_standard_gate(instruction, on, is_narrow)])
+            recorder.add(_standard_form(instruction, is_narrow), on)
             continue
         op = instruction.operation
         into = [bits[circuit.find_bit(bit).index] for bit in instruction.clbits]

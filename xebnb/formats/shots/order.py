@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ...circuits.samples import Samples, pack_bits
+from ...circuits.samples import Samples, described, pack_bits
 from .columns import BitColumn, bit_column, is_tuple
 from .expected import Expected, check_shot_width, match_registers, numbered
 from .results import Unwrapped
@@ -42,13 +42,13 @@ def in_order(column: BitColumn, expected: Expected) -> Samples:
     if not (order := expected.bit_order or column.default_order):
         raise _which_end(column.spelling)
     samples = Samples.from_bits(column.written if order == "big" else column.written[:, ::-1])
-    return replace(samples, bit_order=order, open_ended=column.spelling == "numbers" and expected.n_bits is None)
+    return described(samples, bit_order=order, open_ended=column.spelling == "numbers" and expected.n_bits is None)
 
 # %% ../../../nbs/appendix/formats/shots/09_order.ipynb #86b70a32
 def warned(samples: Samples, warnings: Iterable[str]) -> Samples:
     """The same shots with these warnings too."""
     together = tuple(dict.fromkeys([*samples.warnings, *warnings]))
-    return samples if together == samples.warnings else replace(samples, warnings=together)
+    return samples if together == samples.warnings else described(samples, warnings=together)
 
 
 def overruled(stated: str | None, given: str | None, evidence: str = "their source writes them as") -> list[str]:
@@ -65,7 +65,7 @@ def rows_in_order(rows: Unwrapped, expected: Expected) -> Samples:
     first: Any = 0 if isinstance(rows.content, Integers) else next(iter(rows.content), 0)
     spaced = isinstance(first, str) and re.fullmatch(r"[01\s]+", first)
     groups = tuple(map(len, first.split())) if spaced else (samples.n_qubits,)
-    samples = replace(samples, groups=groups[:: 1 if samples.bit_order == "big" else -1])
+    samples = described(samples, groups=groups[:: 1 if samples.bit_order == "big" else -1])
     if rows.form != "keys" or not is_tuple(first):
         return samples
     names, doubts = [name for name, _ in _measured(expected)], overruled("big", expected.bit_order, "tuples are")
@@ -222,7 +222,7 @@ def side_by_side(parts: dict[str, Samples]) -> Samples:
     """Whole shots from their parts, whose names they keep."""
     (first, *others), named = parts.values(), tuple((name, part.n_qubits) for name, part in parts.items())
     if not others:
-        return first if first.registers or first.open_ended else replace(first, registers=named)
+        return first if first.registers or first.open_ended else described(first, registers=named)
     if any(len(part) != len(first) for part in others):
         lengths = {name: len(part) for name, part in parts.items()}
         raise InputError(f"the parts differ in their numbers of shots: {reprlib.repr(lengths)}")
@@ -255,13 +255,15 @@ def fitted(samples: Samples, expected: Expected) -> Samples:
         return samples
     if not len(samples):
         return replace(Samples.random(expected.n_bits, 0), bit_order=samples.bit_order)
+    if not samples.registers and len(samples.groups) == 1 and not expected.out_of_order:
+        samples = described(samples, groups=())
     if samples.registers or samples.groups:
         spans = _spans(samples.registers)
         if len(spans) > 1 and not samples.groups:
             spans = {name: spans[name] for name in numbered(spans) or spans}
         places, doubts = _decided(spans, samples.groups, samples.bit_order, expected)
         places = places or [place for span in spans.values() for place in span] or list(range(samples.n_qubits))
-        samples = warned(_picked(replace(samples, registers=(), groups=()), places), doubts)
+        samples = warned(_picked(described(samples, registers=(), groups=()), places), doubts)
     if samples.open_ended and (missing := expected.n_bits - samples.n_qubits) >= 0:
         own, zeros = list(range(samples.n_qubits)), [-1] * missing
         samples = replace(

@@ -13,6 +13,7 @@ import reprlib
 import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import groupby
 from typing import Any, Literal
 
@@ -57,9 +58,14 @@ def _one_or_several(results: Any, default_order: str | None = None) -> Unwrapped
     return Unwrapped("wrapper", results[0], default_order) if len(results) == 1 else Unwrapped("several", list(results))
 
 
+@lru_cache(maxsize=256)
+def _descends(kind: type, package: str, name: str) -> bool:
+    return any(base.__name__ == name and base.__module__.startswith(package) for base in kind.__mro__)
+
+
 def is_a(source: object, package: str, name: str) -> bool:
     """Whether an object is of a class of this name, from a package that we need not import."""
-    return any(kind.__name__ == name and kind.__module__.startswith(package) for kind in type(source).__mro__)
+    return _descends(type(source), package, name)
 
 # %% ../../../nbs/appendix/formats/shots/05_results.ipynb #efdecd50
 def as_matrix(rows: Any) -> NDArray[Any]:
