@@ -81,6 +81,16 @@ def test_no_modules_import_each_other():
         in_order({Path("xebnb/a/b.py"): "from .c import f", Path("xebnb/a/c.py"): "def f():\n    from . import b"})
 
 
+@pytest.mark.parametrize("module", [each for each in MODULES if "support.compiling" in SOURCES[each]], ids=str)
+def test_python_calls_no_function_that_is_compiled_for_compiled_callers_alone(module):
+    functions = [node for node in ast.walk(ast.parse(SOURCES[module])) if isinstance(node, ast.FunctionDef)]
+    marks = {each: set(map(ast.unparse, each.decorator_list)) for each in functions}
+    inner = {"helper", "inlined", "pasted"}
+    hidden = {each.name for each in functions if each.name.startswith("_") and marks[each] & inner}
+    plain = [each for each in functions if not marks[each] & {*inner, "compiled", "summing"}]
+    assert {node.id for each in plain for node in ast.walk(each) if isinstance(node, ast.Name)} & hidden == set()
+
+
 def test_a_class_is_defined_once_and_in_one_piece():
     classes = [node for source in SOURCES.values() for node in ast.parse(source).body if isinstance(node, ast.ClassDef)]
     assert [name for name, count in Counter(each.name for each in classes).items() if count > 1] == []

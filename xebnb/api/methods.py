@@ -65,7 +65,8 @@ def state_work(states: StateVectors, settings: Settings) -> int:
 def state_seconds(states: StateVectors, settings: Settings, profile: Profile) -> float:
     """The time that the states are predicted to take."""
     rate = _SUSTAINED * profile.rate(settings.element_bytes) * settings.threads
-    return state_work(states, settings) / rate + (settings.element_bytes << states.widest) / profile.bytes_per_second
+    fresh = (settings.element_bytes << states.widest) / profile.first_touch_bytes_per_second / settings.threads
+    return state_work(states, settings) / rate + fresh
 
 # %% ../../nbs/appendix/engine/10_methods.ipynb #f2aa26d7
 def _is_deep(circuit: Circuit, part: tuple[int, ...]) -> bool:

@@ -147,6 +147,7 @@ Variants = Mapping[str | None, Diagram]  # diagrams of the same network, each un
 
 def _planning_seconds(job_seconds: float, spread: float | None) -> float:
     at_stake = min(max((spread or 1.15) - 1, 0.06), 0.2)
+    at_stake *= (job_seconds + 5) / (job_seconds + 15)  # A short job starts with the first plan that is good enough.
     return min(at_stake * job_seconds, 0.8 * math.sqrt(job_seconds), 15 * math.pow(job_seconds, 1 / 6), 300.0)
 
 

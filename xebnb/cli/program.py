@@ -8,6 +8,7 @@ __all__ = ['count', 'make_parser', 'main']
 # %% ../../nbs/appendix/cli/01_program.ipynb #67e828a2
 import argparse
 import errno
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -235,6 +236,7 @@ def _failure(error: BaseException) -> tuple[str, int]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    gc.set_threshold(100_000)  # Importing and compiling make many objects, and hardly any garbage.
     with tidy_on_signals(), redirect_stdout(_Output(sys.stdout)) as output:
         try:
             try:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..api.amplitudes import amplitudes
 from ..api.verification import verify
 from ..circuits.random import random_circuit
-from ..circuits.state_vector import noisy_samples, state_vector
 from ..formats.shots.text import write_shots
 from ..sampling.sample import sample
 from ..support.files import check_output
@@ -28,12 +28,13 @@ def run_sample(circuit: str, k: int, output: str, **options: Any) -> None:
 # %% ../../nbs/appendix/cli/05_simulations.ipynb #bb35420c
 def run_demo() -> None:
     """Verify a simulated experiment."""
-    say("simulating an experiment; the first run also compiles the kernels, which takes about half a minute")
-    circuit, fidelity = random_circuit(3, 6, 20), 0.25
-    samples = noisy_samples(circuit, 100_000, fidelity=fidelity)
-    result = verify(circuit, samples)
-    exact = state_vector(circuit)[samples.words[:, 0] >> np.uint64(64 - circuit.n_qubits)]
-    error = np.linalg.norm(result.amplitudes - exact) / np.linalg.norm(exact)
+    say("simulating an experiment; the first run also compiles the kernels")
+    circuit = random_circuit(3, 6, 20)
+    fidelity = 0.25
+    samples = sample(circuit, 100_000, fidelity=fidelity)
+    result = verify(circuit, samples, method="contraction")
+    from_state = amplitudes(circuit, samples, method="state_vector")
+    error = np.linalg.norm(result.amplitudes - from_state) / np.linalg.norm(from_state)
     print(f"A random circuit of 20 cycles, run on a simulated machine of fidelity {fidelity}.\n")
     print(f"The plan\n{result.plan}\n\nThe result\n{result}\n")
     print(f"The amplitudes differ from a state vector's by {error:.1e} of their size.")

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from ..support.compiling import compiled, inlined, popcount
-from ..support.vectors import fetch_and_add, has_many_registers, pointer_to, prefetch
 
 from .microkernels import ADD, GAUSS, PACK, TALL, microkernel
 from .programs import KEPT, PACE_UNIT
 from ..schedule.arena import LINE_BYTES
 from ..schedule.stacks import Mode
+from ..support.compiling import compiled, helper, inlined, pasted, popcount
+from ..support.vectors import fetch_and_add, has_many_registers, pointer_to, prefetch
 
 # %% ../../nbs/appendix/cpu/04_kernel.ipynb #9da84675
 MOST_FUSED = 12
@@ -64,7 +64,7 @@ def _advance(notes: Any, stream: int, wanted: int, turns: int) -> tuple[int, int
     return start, (stop - start + turns - 1) // turns
 
 # %% ../../nbs/appendix/cpu/04_kernel.ipynb #1a01715d
-@inlined
+@pasted
 def _product(
     real: Any, head: Any, step: Any, notes: Any, at: tuple[int, int, int], i: int, count: int, how: int, ready: bool
 ) -> None:
@@ -115,7 +115,7 @@ def _aim_at_next(head: Any, step: Any, notes: Any, at: tuple[int, int, int], par
     _aim(notes, 1, right, head.right_piece)
 
 
-@compiled
+@helper
 def _rows(
     real: Any, head: Any, step: Any, notes: Any, at: tuple[int, int, int], start: int, stop: int, how: int
 ) -> None:
@@ -170,7 +170,7 @@ def _normalise(row: Any, reals: int, tight: int) -> int:
     return exponent
 
 
-@compiled
+@helper
 def _finish(real: Any, head: Any, steps: Any, source_start: int, first: int, start: int, stop: int) -> None:
     for row in range(start, stop):
         address = head.result + (row - first) * steps[len(steps) - 1].out_row
@@ -190,7 +190,7 @@ def _ancestor(steps: Any, row: int, depth: int) -> int:
     return row
 
 
-@compiled
+@helper
 def _family_start(steps: Any, row: int, start: int, stop: int) -> int:
     if row >= stop or len(steps) == 1:
         return min(row, stop)
@@ -204,7 +204,7 @@ def _family_start(steps: Any, row: int, start: int, stop: int) -> int:
     return row
 
 
-@compiled
+@helper
 def _locate(loops: NDArray[np.int64], owner: Any, turn: int) -> tuple[int, int, int]:
     left = right = out = 0
     for axis in range(owner[0], owner[1]):
@@ -230,7 +230,7 @@ def _ask_ahead(head: Any, steps: Any, notes: Any, source: int, row: int, offsets
         _aim(notes, 0, left, head.source_piece)
 
 
-@compiled
+@pasted
 def _task(
     real: Any, head: Any, steps: Any, loops: Any, notes: Any, call: tuple[int, int, int], task: int, following: int
 ) -> None:

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from ..support.compiling import compiled
 
 from .arithmetic import exp2, log2, uniform
 from .cost import Objective
@@ -19,13 +18,14 @@ from .rotations import sweep
 from .slice_moves import move_slices, slicing_scratch
 from .state import Candidate, Problem, State, add_up, measure, memory_of
 from .subtrees import solve_subtrees
+from ..support.compiling import compiled, helper
 
 # %% ../../nbs/appendix/search/07_annealing.ipynb #0b10d208
 _Glide = tuple[float, float]
 _SWEEPS_PER_SLICING = 6
 
 
-@compiled
+@helper
 def _glide(ends: _Glide, progress: float) -> float:
     return ends[0] if ends[0] == ends[1] else ends[0] * exp2(progress * log2(ends[1] / ends[0]))
 

@@ -14,9 +14,11 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 import numpy as np
+from numba.core import event
 
 from .population import Population, SearchRun
 from .state import Candidate
+from ..support.compiling import WorkClock
 
 # %% ../../nbs/appendix/search/11_search.ipynb #e4fbc5f2
 @dataclass(frozen=True, kw_only=True)
@@ -100,12 +102,15 @@ class Search:
             else:
                 return
 
-    def _loop(self, pool: ThreadPoolExecutor, effort: Effort, threads: int) -> Iterator[tuple[float, bool]]:
+    def _loop(
+        self, pool: ThreadPoolExecutor, effort: Effort, threads: int, clock: WorkClock
+    ) -> Iterator[tuple[float, bool]]:
         """The progress after each run, and whether it ends a round that is not the last."""
-        began, end, by_clock = time.perf_counter(), float(self._first_round), effort.steps is None
+        end = float(self._first_round)
+        by_clock = effort.steps is None
 
         def progress(steps: int) -> float:
-            return effort.progress(steps, time.perf_counter() - began, self.population)
+            return effort.progress(steps, clock.seconds, self.population)
 
         while end > self._first_round or progress(self._steps + sum(run.steps for _, run, _ in self._running)) < 1:
             at_once = min(2 + self._taken // 2, 5 + self._taken // 24, 32)
@@ -134,11 +139,13 @@ class Search:
     ) -> Population:
         """Search until the effort is spent or Ctrl-C is pressed. `report` is told the progress."""
         self._deadline, pool = effort.deadline, ThreadPoolExecutor(threads)
+        clock = WorkClock()
         try:
-            for progress, ended in self._loop(pool, effort, threads):
-                report(min(progress, 1))
-                if ended:
-                    harvest()
+            with event.install_listener("numba:compile", clock):
+                for progress, ended in self._loop(pool, effort, threads, clock):
+                    report(min(progress, 1))
+                    if ended:
+                        harvest()
         except KeyboardInterrupt:
             if not self.population.lineages:
                 raise

@@ -8,10 +8,10 @@ __all__ = ['slicing_scratch', 'move_slices']
 # %% ../../nbs/appendix/search/05_slice_moves.ipynb #34887570
 import numpy as np
 from numpy.typing import NDArray
-from ..support.compiling import compiled, popcount
 
 from .arithmetic import exp2, log2, uniform
 from .state import LOG_SCALE, State, measure, memory_of, score_of
+from ..support.compiling import compiled, helper, popcount
 
 # %% ../../nbs/appendix/search/05_slice_moves.ipynb #a475f179
 def slicing_scratch(state: State) -> NDArray[np.float64]:
@@ -19,7 +19,7 @@ def slicing_scratch(state: State) -> NDArray[np.float64]:
     return np.zeros((4, max(len(state.sliced), len(state.nodes))))
 
 
-@compiled
+@helper
 def _credit(state: State, first: int, second: int, amount: float, credits: NDArray[np.float64]) -> None:
     """Add `amount` to the credit of each unsliced, closed leg that either of two nodes has."""
     root = 2 * state.scalars[0].leaves - 2
@@ -30,7 +30,7 @@ def _credit(state: State, first: int, second: int, amount: float, credits: NDArr
             bits &= bits - 1
 
 
-@compiled
+@helper
 def _credit_legs(state: State, credits: NDArray[np.float64]) -> None:
     """For each leg, the work, the cached elements and the powers of sizes that involve it."""
     scalars, nodes = state.scalars[0], state.nodes
@@ -52,7 +52,7 @@ def _credit_legs(state: State, credits: NDArray[np.float64]) -> None:
             _credit(state, large, large, node.cached - whole, credits[1])
 
 # %% ../../nbs/appendix/search/05_slice_moves.ipynb #a53b1671
-@compiled
+@helper
 def _best_leg(state: State, credits: NDArray[np.float64], barred: int) -> int:
     """The leg other than `barred` that is best to slice next, or -1 if none saves memory."""
     scalars = state.scalars[0]
@@ -71,7 +71,7 @@ def _best_leg(state: State, credits: NDArray[np.float64], barred: int) -> int:
     return best
 
 # %% ../../nbs/appendix/search/05_slice_moves.ipynb #cb56ba98
-@compiled
+@helper
 def _sort_wheels(state: State, scratch: NDArray[np.float64]) -> None:
     """Put the sliced legs in order of the work that depends on them, the most first."""
     scalars, nodes, above, weight = state.scalars[0], state.nodes, scratch[0], scratch[1]

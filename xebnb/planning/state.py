@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from ..support.compiling import compiled, inlined
 
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from .arithmetic import WORDS_AT_ONCE, exp2, log2, weigher
 from .cost import CostModel, Objective, expected_rows
+from ..support.compiling import compiled, helper, inlined
 
 # %% ../../nbs/appendix/search/03_state.ipynb #27fc0abd
 _NODE = np.dtype(
@@ -140,7 +140,7 @@ def add_up(state: State) -> None:
         scalars.power += node.power
 
 
-@compiled
+@helper
 def _set_levels(state: State) -> None:
     """Derive the live legs, the turns and the leaves' levels from the list of sliced legs."""
     scalars = state.scalars[0]
@@ -157,7 +157,7 @@ def _set_levels(state: State) -> None:
                 state.nodes[leaf].level = position + 1
 
 
-@compiled
+@helper
 def _set_order(state: State) -> None:
     """List the inner nodes from the root down."""
     leaves, listed = state.scalars[0].leaves, 1

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from ..support.compiling import compiled
 
 from .state import State, describe, log_size_of, measure, score_of, step_work
+from ..support.compiling import compiled, helper
 
 # %% ../../nbs/appendix/search/06_subtrees.ipynb #4a8626a5
 _OPERANDS = 8
@@ -26,7 +26,7 @@ class _Piece(NamedTuple):
     saved_legs: NDArray[np.int64]
 
 
-@compiled
+@helper
 def _cut_out(state: State, piece: _Piece, top: int) -> int:
     """Grow the piece down from `top`, always into the dearest operand. Return the number of operands."""
     nodes, count, place = state.nodes, 1, 0
@@ -42,7 +42,7 @@ def _cut_out(state: State, piece: _Piece, top: int) -> int:
     return count
 
 # %% ../../nbs/appendix/search/06_subtrees.ipynb #220e5110
-@compiled
+@helper
 def _describe_subsets(state: State, piece: _Piece, count: int) -> None:
     table, full = piece.table, (1 << count) - 1
     for subset in range(1, full + 1):
@@ -62,7 +62,7 @@ def _describe_subsets(state: State, piece: _Piece, count: int) -> None:
         describe(table, table.nodes[subset], log_size_of(table, subset, subset), log_settings, level)
 
 
-@compiled
+@helper
 def _solve(piece: _Piece, count: int, repeats: float, largest: float) -> float:
     """The least work for the whole piece, among trees with no intermediate row above `largest`."""
     table, nodes = piece.table, piece.table.nodes
@@ -82,7 +82,7 @@ def _solve(piece: _Piece, count: int, repeats: float, largest: float) -> float:
     return float(nodes[(1 << count) - 1].loose)
 
 # %% ../../nbs/appendix/search/06_subtrees.ipynb #1aedda74
-@compiled
+@helper
 def _put_in(state: State, piece: _Piece, count: int) -> None:
     nodes, used = state.nodes, 1
     nodes[piece.inner[0]].left = (1 << count) - 1  # until its turn comes, a node holds its subset here
