@@ -53,7 +53,9 @@ SAMPLING = [
 
 
 def _simulator(fused: int) -> Any:
-    return qsimcirq.QSimSimulator(qsimcirq.QSimOptions(max_fused_gate_size=fused, cpu_threads=CORES, denormals_are_zeros=True))
+    return qsimcirq.QSimSimulator(
+        qsimcirq.QSimOptions(max_fused_gate_size=fused, cpu_threads=CORES, denormals_are_zeros=True)
+    )
 
 
 def _qsim_scores(circuits: list[cirq.Circuit], bits: list[NDArray[Any]], fused: int, whole: bool) -> list[float]:
@@ -101,7 +103,11 @@ def _row(job: Job, turns: list[dict[str, float]]) -> Row:
 
 def scoring(job: Job, seed: int = 0) -> Row:
     """The median seconds of three turns for each way to a linear XEB, on which all must agree."""
-    ways: dict[str, Callable[..., list[float]]] = {"verify": _one_by_one, "verify_all": _all_together, "amplitudes": _amplitudes}
+    ways: dict[str, Callable[..., list[float]]] = {
+        "verify": _one_by_one,
+        "verify_all": _all_together,
+        "amplitudes": _amplitudes,
+    }
     wholes = [True] * (job.qubits < 27) + [False] * (job.shots <= 1000 or job.qubits > 22)
     for fused in (2, 3, 4) if job.qubits < 23 else (3, 4):
         ways |= {f"qsim {fused} {whole}": partial(_qsim_scores, fused=fused, whole=whole) for whole in wholes}

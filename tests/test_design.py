@@ -12,8 +12,8 @@ from scipy.stats import unitary_group
 import xebnb
 from xebnb import Circuit, Gate, InputError, design, random_circuit
 from xebnb.analysis.error_model import depth_of
-from xebnb.circuits.parts import connected_parts
 from xebnb.circuits.gates import _NAMED, gate
+from xebnb.circuits.parts import connected_parts
 from xebnb.circuits.state_vector import noisy_samples, state_vector
 from xebnb.design.graphs import _coloured, _heavy_hex_sites, _neighbours
 from xebnb.design.prices import DepthPrices

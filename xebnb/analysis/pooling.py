@@ -23,7 +23,6 @@ from .patches import ESTIMATORS
 from xebnb.analysis.records import (
     Joint,
     ResultDict,
-    column,
     joint_estimate,
     joint_mean,
 )

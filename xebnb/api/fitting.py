@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples
+from ..circuits.samples import Bitstring, Samples
 from ..contraction.words import distinct, drop_repeats
-from ..formats.inputs import SamplesLike, shots_from
+from ..formats.inputs import SamplesLike, settled, shots_from
 from ..networks.batches import open_network
 from ..networks.blocks import STATE_QUBITS
 from ..networks.diagram import Diagram
@@ -107,6 +107,8 @@ def read_initial_state(source: SamplesLike, circuit: Circuit, bit_order: str | N
     one = one or (isinstance(source, list | tuple | np.ndarray) and all(isinstance(bit, Integral) for bit in source))
     order = None if isinstance(source, Samples) else bit_order
     try:
-        return shots_from([source] if one else source, n_qubits=circuit.n_qubits, bit_order=order)
+        if isinstance(source, Bitstring):
+            return shots_from([source], n_qubits=circuit.n_qubits, bit_order="big")
+        return settled(shots_from([source] if one else source, n_qubits=circuit.n_qubits, bit_order=order), circuit)
     except InputError as error:
         raise InputError(f"in the initial state, {error.cause}", error.path, error.line) from None

@@ -333,7 +333,9 @@ class Verification:
         return table_html(_lines(self)) + "".join(f"<p>{html.escape(text)}</p>" for text in remarks)
 
 # %% ../../nbs/appendix/engine/06_results.ipynb #2446344b
-def given_values(shots: Samples, source: Any, bit_order: str | None) -> tuple[Samples, NDArray[Any]]:
+def given_values(
+    circuit: Circuit | None, shots: Samples, source: Any, bit_order: str | None
+) -> tuple[Samples, NDArray[Any]]:
     """The shots, and their amplitudes or probabilities: from `source`, or else their own."""
     if source is not None:
         from xebnb.formats.amplitudes import joined, read_amplitudes
@@ -341,7 +343,7 @@ def given_values(shots: Samples, source: Any, bit_order: str | None) -> tuple[Sa
         if shots.open_ended:  # shots written as numbers learn their width, and with it 2^n, from the amplitudes
             width = read_amplitudes(source, bit_order=bit_order).bitstrings.n_qubits
             shots = shots_from(shots, n_qubits=width)
-        return shots, joined(shots, source, bit_order=bit_order)
+        return shots, joined(shots, source, bit_order=bit_order, circuit=circuit)
     if shots.amplitudes is None:
         raise InputError("without a circuit, the amplitudes or probabilities of the shots must be given")
     return shots, shots.amplitudes

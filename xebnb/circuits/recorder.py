@@ -44,7 +44,8 @@ def check_width(count: int, what: str = "qubits") -> None:
 class Recorder:
     """Takes a program's declarations, gates and measurements in order, and checks them as they come."""
 
-    def __init__(self) -> None:
+    def __init__(self, bare_order: str | None = None) -> None:
+        self.bare_order = bare_order  # of the circuit
         self.place: int | None = None
         self.labels: list[str] = []
         self.registers: list[tuple[str | None, int]] = []
@@ -189,6 +190,7 @@ def recorded_circuit(recorder: Recorder) -> Circuit:
         registers=named if measured and len(named) == len(recorder.registers) else (),
         unused_bits=tuple(bit for bit in range(recorder.n_bits) if bit not in measured) if measured else (),
         unmeasured=tuple(recorder.labels[qubit] for qubit in linked),
+        bare_order=recorder.bare_order,
     )
     circuit = from_columns(empty, _kept(recorder, position))
     _check_finite(circuit)

@@ -16,6 +16,7 @@ from ..api.amplitudes import circuit_task, read_wanted, values_of
 from ..api.engine import run_task
 from ..api.settings import Settings
 from ..circuits.samples import Samples, pack_bits, row_blocks
+from ..formats.circuit_sources import read_circuit
 from ..formats.shots.text import write_parts
 from ..networks.batches import all_members
 from ..runs.identity import Identity
@@ -32,7 +33,12 @@ def _write(words: NDArray[np.uint64], values: NDArray[np.complex128], notes: dic
         shots = Samples(notes["qubits"], words[rows, : own.shape[1]] & own, np.ones(len(words[rows]), np.int64))
         return replace(all_members(shots, qubits), amplitudes=values[rows].ravel())
 
-    write_parts(map(lines, row_blocks(len(words), max(2**16 >> len(qubits), 1))), output, notes["bit_order"])
+    write_parts(
+        map(lines, row_blocks(len(words), max(2**16 >> len(qubits), 1))),
+        output,
+        notes["bit_order"],
+        stated=notes.get("stated", False),
+    )
 
 # %% ../../nbs/appendix/cli/03_amplitudes.ipynb #4936f259
 def run(circuit: str, samples: str, output: str, part: str | None = None, **options: Any) -> None:
@@ -43,8 +49,10 @@ def run(circuit: str, samples: str, output: str, part: str | None = None, **opti
     if share and settings.plan is None:
         advice = "make it with 'xebnb plan -o FILE'"
         raise InputError(f"--part needs --plan, so that all parts follow the same one: {advice}")
-    read, shots, keys, qubits, finish = read_wanted(circuit, samples, settings, *reading)
+    source = read_circuit(circuit)
+    read, shots, keys, qubits, finish = read_wanted(source, samples, settings, *reading)
     notes: dict[str, Any] = {"qubits": shots.n_qubits, "bit_order": shots.bit_order, "open_qubits": qubits}
+    notes["stated"] = shots.bit_order != source.bare_order
     if share:
         done = run_task(circuit_task(read, keys, settings, qubits), settings, share)
         write_share(done.job, Identity.of(done.job, done.network), share, finish(done.values), output, **notes)

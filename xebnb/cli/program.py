@@ -44,7 +44,9 @@ _JOB = "method memory seconds seed plan threads backend precision progress check
 _COMMON: dict[str, dict[str, Any]] = {
     "json": dict(dest="as_json", action="store_true", help="print one JSON object"),
     "match": dict(metavar="GLOB", action="append", help="of many, only these names, such as '*_XEB'"),
-    "bit-order": dict(choices=("big", "little"), help="bit 0 is leftmost or rightmost (default for text: big)"),
+    "bit-order": dict(
+        choices=("big", "little"), help="bit 0 is leftmost or rightmost (default: what the shots or the circuit imply)"
+    ),
     "columns": dict(metavar="ROLES", help="what the columns of the shots hold, as in skip,bits,count or n=count"),
     "open-qubits": dict(type=_qubits, metavar="Q,Q,...", help="work in batches, with these qubits left open"),
     "open-count": dict(type=count, metavar="W", help="work in batches, with W cheap qubits left open"),

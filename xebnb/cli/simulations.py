@@ -13,6 +13,7 @@ import numpy as np
 from ..api.amplitudes import amplitudes
 from ..api.verification import verify
 from ..circuits.random import random_circuit
+from ..formats.circuit_sources import read_circuit
 from ..formats.shots.text import write_shots
 from ..sampling.sample import sample
 from ..support.files import check_output
@@ -22,7 +23,9 @@ from ..support.progress import say
 def run_sample(circuit: str, k: int, output: str, **options: Any) -> None:
     """Draw shots from a circuit."""
     check_output(output, circuit, options.get("plan"))
-    write_shots(shots := sample(circuit, k, **options), output)
+    source = read_circuit(circuit)
+    shots = sample(source, k, **options)
+    write_shots(shots, output, stated=source.bare_order is None)
     print(shots)
 
 # %% ../../nbs/appendix/cli/05_simulations.ipynb #bb35420c

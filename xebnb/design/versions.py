@@ -20,6 +20,7 @@ import numpy as np
 from ..analysis.layers import Meeting, layers_of
 from ..circuits.gates import Circuit, Gate, gate
 from ..circuits.parts import connected_parts
+from ..circuits.samples import Bitstring
 from .cuts import Cut, patch_of_qubits
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
@@ -170,4 +171,4 @@ def mirrored(circuit: CircuitLike, *, ideal: str | None = None, seed: int = 0) -
     flips = [gate("x", qubit) for qubit, bit in enumerate(ideal) if bit == "1"]
     inverses = {each: _inverse(each) for each in set(circuit.gates)}
     back = [piece for each in reversed(circuit.gates) for piece in inverses[each]]
-    return MirrorCircuit(**_with_gates(circuit, [*flips, *circuit.gates, *back]), ideal=ideal)
+    return MirrorCircuit(**_with_gates(circuit, [*flips, *circuit.gates, *back]), ideal=Bitstring(ideal))

@@ -22,7 +22,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from numpy.typing import NDArray
-from .migration import rescored
 
 from ..analysis.cross_checks import plot_cross_checks
 from ..analysis.error_model import ErrorModel
@@ -43,6 +42,7 @@ from . import tables
 from .groups import Row, group_row, grouped, labeller
 from .manifests import is_bits, is_path, list_pairs
 from .matching import Listing, Pair, some_of
+from .migration import rescored
 from .report import body_of_set, chosen_scan, draw, subjects, write_report
 from .rows import Opened, problem_of, result_of, row_of
 from .store import PlanCache, Store, given_plans, hash_of, key_of
@@ -283,7 +283,7 @@ class _Verifier:
         states = opened.circuit and StateVectors(without_spares(opened.circuit))
         given = None
         if pair.amplitudes is not None or states is None:
-            shots, given = given_values(shots, pair.amplitudes, opened.bit_order)
+            shots, given = given_values(opened.circuit, shots, pair.amplitudes, opened.bit_order)
         check_analysis(states, shots, self.settings, computed=False)
         check_possible(states, None, unbiased, self.settings)
         quick = states if states and given is None and self._is_quick(states) else None

@@ -19,6 +19,7 @@ import numpy as np
 from ..analysis.error_model import ErrorModel, prediction_of
 from ..api.results import Verification
 from ..api.timings import StateTimings
+from ..api.verification import shots_beside
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, row_blocks
 from .groups import Row
@@ -26,7 +27,7 @@ from .manifests import called, is_bits, is_path
 from .matching import Design, Pair, design_of
 from .store import hash_of, hash_of_file, key_of, layout_of, plan_figures
 from ..formats.circuit_sources import read_circuit
-from ..formats.inputs import checked_samples, file_and_place
+from ..formats.inputs import file_and_place
 from ..formats.shots.meanings import ColumnsLike, parse_columns
 from ..states.evolution import add_to_tally
 from ..support.compiling import plain_array
@@ -110,8 +111,10 @@ class Opened:
             check_choice("bit_order", bit_order, ("big", "little"))
         circuit, shots = None if pair.circuit is None else read_circuit(pair.circuit), None
         if pair.samples is not None and not is_path(pair.samples):
-            order, columns = (None, None) if isinstance(pair.samples, Samples) else (bit_order, columns)
-            shots = checked_samples(pair.samples, circuit=circuit, bit_order=order, columns=columns)
+            is_read = isinstance(pair.samples, Samples)
+            order = None if is_read and not pair.samples.assumed else bit_order
+            columns = None if is_read else columns
+            shots = shots_beside(circuit, pair.samples, order, columns)
             pair, columns = replace(pair, samples=shots), None
         read = {"circuit": circuit, "samples": shots, "amplitudes": None}
         inputs = {role: _source(given, read[role]) for role in read if (given := getattr(pair, role)) is not None}
@@ -124,7 +127,7 @@ class Opened:
         """The shots, checked against the circuit."""
         shots: Samples = self.pair.samples
         if not isinstance(shots, Samples):
-            shots = checked_samples(shots, circuit=self.circuit, bit_order=self.bit_order, columns=self.columns)
+            shots = shots_beside(self.circuit, shots, self.bit_order, self.columns)
         if not shots.shots:
             raise InputError("there are no shots to verify", self.facts["inputs"]["samples"]["path"])
         return shots

@@ -16,12 +16,13 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, pack_bits, row_blocks
 from .fields import Fields, parse_complex
 from .shots.columns import bit_column, is_tuple
 from .shots.expected import Expected, role_of
 from .shots.files import ItemError, is_json, json_of
-from .shots.order import fitted, in_order
+from .shots.order import fitted, in_order, which_end
 from .shots.results import Unwrapped, is_list, looks_like_shot
 from .shots.text import read_table
 from ..support.errors import InputError, naming
@@ -110,12 +111,14 @@ def _from_table(file: Peeked, expected: Expected) -> Amplitudes:
         return _checked(Amplitudes(replace(rows, amplitudes=None), values))
 
 
-def read_amplitudes(source: Any, *, n_qubits: int | None = None, bit_order: str | None = None) -> Amplitudes:
+def read_amplitudes(
+    source: Any, *, n_qubits: int | None = None, bit_order: str | None = None, has_circuit: bool = False
+) -> Amplitudes:
     """Amplitudes or probabilities from a file (text, CSV or JSON), a dictionary, or samples that have amplitudes.
 
     `bit_order` is as for shots, except that it leaves tuple keys alone: they are always in the order of the bits.
     """
-    expected = Expected(n_qubits, bit_order, owner="the shots have {}")
+    expected = Expected(n_qubits, bit_order, owner="the shots have {}", has_circuit=has_circuit)
     if isinstance(source, str | os.PathLike):
         if not is_json(file := Peeked(source)):
             return _from_table(file, expected)
@@ -141,12 +144,23 @@ def _places(samples: Samples, among: Samples) -> NDArray[np.intp]:
     return places
 
 
-def joined(samples: Samples, source: Any, *, bit_order: str | None = None) -> NDArray[Any]:
-    """The value in `source` for each row of `samples`: complex128 for amplitudes, float64 for probabilities."""
-    table = read_amplitudes(source, n_qubits=None if samples.open_ended else samples.n_qubits, bit_order=bit_order)
+def joined(
+    samples: Samples, source: Any, *, bit_order: str | None = None, circuit: Circuit | None = None
+) -> NDArray[Any]:
+    """The value in `source` for each row of `samples`: complex128 for amplitudes, float64 for probabilities.
+
+    The `circuit` settles the order of bare bitstrings, as it does for shots.
+    """
+    width = None if samples.open_ended else samples.n_qubits
+    table = read_amplitudes(source, n_qubits=width, bit_order=bit_order, has_circuit=circuit is not None)
     if samples.open_ended:
         samples = fitted(samples, Expected(table.bitstrings.n_qubits, owner="the amplitudes are for {}"))
     places = _places(samples, table.bitstrings)
+    if circuit and not circuit.bare_order and table.bitstrings.assumed:
+        backwards = _places(replace(samples, words=pack_bits(samples.bits()[:, ::-1])), table.bitstrings)
+        if backwards.min() >= 0 and not np.array_equal(backwards, places):
+            cause = f"{which_end('bitstrings').cause}. Or begin the file with the line '# bit order: big'"
+            raise InputError(cause, source if isinstance(source, str | os.PathLike) else None)
     if (missing := np.flatnonzero(places < 0)).size:
         cause = f"there is no value for the shot {_name(samples, missing[0])}"
         cause += f", nor for {missing.size - 1:,} more of the {len(samples):,} rows" if missing.size > 1 else ""

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples
+from ..circuits.samples import Bitstring, Samples
 from .inputs import read_samples
 from ..support.errors import InputError, naming
 from ..support.files import parse_json, read_text
@@ -56,6 +56,8 @@ def _outcome(value: Any, circuit: Circuit | None, bit_order: str) -> Samples:
 
 def read_ideal(source: Any, *, circuit: Circuit | None = None, bit_order: str = "big") -> Samples:
     """An ideal outcome as one shot: from a bitstring in this `bit_order`, a list of bits, or a file with either."""
+    if isinstance(source, Bitstring):
+        return _outcome(source, circuit, "big")
     if _is_bitstring(source) or not isinstance(source, str | os.PathLike):
         return _outcome(source, circuit, bit_order)
     text = read_text(source)

@@ -137,7 +137,7 @@ _GATE_LINE = re.compile(r"(?m)^[ \t]*+([0-9]++)[ \t]++[^\s#]")
 def parse_qsim(text: str, path: FilePath | None = None) -> Circuit:
     """The circuit of a text in qsim's format. `path` is the file that it came from."""
     check_count(text, text.count("\n"), _GATE_LINE, "operations", path)
-    lines, recorder = text.split("\n"), Recorder()
+    lines, recorder = text.split("\n"), Recorder("big")
     content = [(number, fields) for number, line in enumerate(lines, 1) if (fields := line.partition("#")[0].split())]
     written, last_used = [], dict[int, int]()
     with locating(recorder, path):

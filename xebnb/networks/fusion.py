@@ -11,8 +11,6 @@ from collections.abc import Callable
 from functools import cache
 from typing import Literal, get_args
 
-import numpy as np
-
 from ..circuits.gates import Circuit, Gate, apply_gate
 from .blocks import block_tensors
 from xebnb.networks.gates import (

@@ -334,6 +334,7 @@ def record(each: Applied, qubits: list[int], recorder: Recorder, keys: set[str |
 
 def cirq_circuit(operations: list[Applied], recorder: Recorder, order: Any = ...) -> Circuit:
     """The circuit of these operations, with a script's `QUBIT_ORDER` if it has one. An error sets `recorder.place`."""
+    recorder.bare_order = "big"
     listed = _listed(operations, order)
     number = dict(zip(listed, recorder.add_qubits(len(listed), lambda j: listed[j].label), strict=True))
     keys = set[str | None]()

@@ -45,8 +45,8 @@ from ...support.errors import InputError
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #7ebda864
 @contextmanager
-def _numbered(unit: str) -> Iterator[Recorder]:
-    recorder = Recorder()
+def _numbered(unit: str, bare_order: str | None = None) -> Iterator[Recorder]:
+    recorder = Recorder(bare_order)
     try:
         yield recorder
     except InputError as error:
@@ -169,7 +169,7 @@ def _from_cirq(cirq: Any, circuit: Any) -> Circuit:
     placed = [op.qubits for op in ops]
     widths = list(map(len, placed))
     keys: set[str | None] = set()
-    with _numbered("moment") as recorder:
+    with _numbered("moment", "big") as recorder:
         number, qubits = _numbers(list(chain.from_iterable(placed)), recorder)
         forms: list[Any] = _forms(cirq, ops, len(number) <= _NARROW_QUBITS)
         moment_ends = list(accumulate(map(len, moments)))

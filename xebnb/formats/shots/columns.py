@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..fields import Fields, looks_cut, parse_complex, parse_counts, parse_integers, parse_reals
-from .expected import Expected, check_shot_width
+from .expected import BARE, Expected, check_shot_width
 from .files import ItemError
 from .meanings import are_integers, ask, grouped_count, whole_number
 from .results import Unwrapped, as_matrix
@@ -233,7 +233,7 @@ class BitColumn(NamedTuple):
 
     written: NDArray[Any]
     default_order: str | None  # if all tools that write shots in this way agree on it
-    spelling: str = "bitstrings"  # or "rows" or "numbers"
+    spelling: str = "bitstrings"  # or "rows", "numbers" or "groups of bits"
 
 # %% ../../../nbs/appendix/formats/shots/08_columns.ipynb #bdd6f5d1
 def _from_numbers(column: Fields, expected: Expected, default: str | None) -> BitColumn:
@@ -282,9 +282,9 @@ def _from_flat(values: Any, expected: Expected, *, alone: bool) -> BitColumn:
     numbers = np.asarray(values) if is_truth else _as_integers(values)
     are_bits = is_truth or (numbers.min() >= 0 and numbers.max() <= 1)
     if are_bits and (width == 1 or (not alone and (width is None or is_truth))):
-        return BitColumn((numbers if is_truth else numbers.astype(np.uint8))[:, None], "big", "rows")
+        return BitColumn((numbers if is_truth else numbers.astype(np.uint8))[:, None], BARE, "rows")
     if are_bits and (None, "bits") in expected.columns:
-        return BitColumn((numbers if is_truth else numbers.astype(np.uint8))[None], "big", "rows")
+        return BitColumn((numbers if is_truth else numbers.astype(np.uint8))[None], BARE, "rows")
     if are_bits and alone and (is_truth or expected.fits(len(numbers))):
         raise ask(
             f"are these {len(numbers):,} numbers the bits of one shot, or an integer for each shot?", "bits", "integer"
@@ -328,9 +328,11 @@ def _from_strings(strings: Sequence[str], expected: Expected, default: str | Non
         item = str(strings[error.line])
         hint = f"; {LOST_ZEROS}" if lost_zeros(strings[:300], expected.n_bits) and "bits, but" in error.cause else ""
         raise ItemError(f"at {reprlib.repr(item)}, {error.cause}{hint}", item) from None
-    if default == "big" and len(groups := first.split()) > 1 and max(map(len, groups)) > 1:
-        default = None  # Spaces between registers are Qiskit's habit.
-    return BitColumn(bits, "big" if tuples else default)
+    if tuples:
+        return BitColumn(bits, "big" if first.startswith("(") else BARE)
+    if len(groups := first.split()) > 1 and max(map(len, groups)) > 1:
+        return BitColumn(bits, None, "groups of bits")  # Spaces between registers are Qiskit's habit.
+    return BitColumn(bits, default)
 
 # %% ../../../nbs/appendix/formats/shots/08_columns.ipynb #18063cb9
 def _only_bits(rows: NDArray[Any]) -> NDArray[Any]:
@@ -360,10 +362,10 @@ def _from_array(array: NDArray[Any], expected: Expected, default: str | None) ->
             lines = array.astype(str).reshape(len(array), -1).tolist()
             return _from_strings(list(map(" ".join, lines)), expected, default)
     if (rows := as_matrix(array)).dtype.kind == "b" or not rows.size:
-        return BitColumn(rows, "big", "rows")
+        return BitColumn(rows, BARE, "rows")
     if rows.shape[1] == 1 and is_number(rows[0, 0]) and _as_integers(rows[:, 0]).max() > 1:
         return _from_flat(rows[:, 0], expected, alone=True)
-    return BitColumn(_only_bits(rows), "big", "rows")
+    return BitColumn(_only_bits(rows), BARE, "rows")
 
 
 def _from_list(items: Any, expected: Expected, default: str | None) -> BitColumn:
@@ -401,4 +403,6 @@ def bit_column(rows: Unwrapped, expected: Expected) -> BitColumn:
             return _from_flat(content, expected, alone=False)
     if len(content) and (stated or (rows.form == "keys" and isinstance(content[0], Integral))):
         return _from_integers(content, expected)
-    return _from_list(content, expected, rows.default_order)
+    column = _from_list(content, expected, rows.default_order)
+    is_pytket = rows.form == "keys" and len(content) and is_tuple(content[0])
+    return column._replace(default_order="big") if is_pytket else column

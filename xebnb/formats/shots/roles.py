@@ -236,6 +236,7 @@ class TableFormat:
     count_or_bits: bool = False  # if nothing says so, and the first lines do not tell
     wanted: str = "the first has {}"  # the end of a message about a wrong width
     lost_zeros: bool = False
+    stated_order: str | None = None  # by a comment, or by shots that are tuples as pytket writes them
 
     def kept(self, line: str) -> str:
         """A line without the cells that are dropped."""

@@ -207,11 +207,18 @@ class TextTable:
     lines: list[str]  # the first lines of data
     first_line: int  # the number of the first of them
     chunks: Iterator[tuple[int, bytes]]  # all lines of data, each chunk after the number of its first line
+    stated_order: str | None
+
+
+_STATED_ORDER = re.compile(rb"(?im)^[ \t\"]*#[ \t]*bit[ _-]order[ \t]*[:=][ \t]*(big|little)\b")
 
 
 def open_table(path: FilePath, expected: Expected) -> TextTable:
     """Find the data in a file of text."""
-    rest = map(without_comments, read_chunks(path))
+    chunks = read_chunks(path)
+    start = next(chunks, b"")
+    stated = _STATED_ORDER.search(start[:4096])
+    rest = map(without_comments, chain([start], chunks))
     taken, lines = _head(rest)
     if not lines:
         raise InputError("the file is empty but for comments", path)
@@ -220,4 +227,5 @@ def open_table(path: FilePath, expected: Expected) -> TextTable:
         first = first_data_line(texts, expected)
     above = next((text for text in reversed(texts[:first]) if re.search(r"\w", text)), None)
     recurring = above.strip().encode() if above and re.search(r"[^\W\d]", above) else b""
-    return TextTable(above, texts[first:], numbers[first], _data(chain(taken, rest), numbers[first], recurring))
+    order = stated[1].decode().lower() if stated else "big" if re.match(r"\W*\([01], ?[01]", texts[first]) else None
+    return TextTable(above, texts[first:], numbers[first], _data(chain(taken, rest), numbers[first], recurring), order)

@@ -8,6 +8,7 @@ __all__ = ['read_table', 'write_parts', 'write_shots', 'write_amplitudes']
 # %% ../../../nbs/appendix/formats/shots/10_text.ipynb #b3eb1286
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,6 +40,9 @@ def read_table(path: FilePath, expected: Expected, *, shots: bool = True) -> tup
     table = open_table(path, expected)
     with naming(path, table.first_line):
         form = table_format(table.header, table.lines, expected, shots=shots)
+        form.stated_order = table.stated_order
+        if table.stated_order and not shots:  # The option is meant for the shots beside these values.
+            expected = replace(expected, bit_order=None)
         bit_order, places, evidence = table_order(form, expected)
     words, stored = bytearray(), defaultdict[str, bytearray](bytearray)
     for written, numbers in text_columns(table, form, path):
@@ -73,10 +77,13 @@ def _lines(part: Samples, direction: int, with_counts: bool) -> bytes:
     return join_columns(columns)
 
 
-def write_parts(parts: Iterable[Samples], path: FilePath, bit_order: str, *, with_counts: bool = False) -> None:
-    """Write the rows of all `parts` into one file, with their amplitudes if they have any."""
+def write_parts(
+    parts: Iterable[Samples], path: FilePath, bit_order: str, *, with_counts: bool = False, stated: bool = True
+) -> None:
+    """Write the rows of all `parts` into one file, with any amplitudes, and first the order if it is `stated`."""
     check_choice("bit_order", bit_order, ("big", "little"))
     with write_atomically(path) as file:
+        file.write(f"# bit order: {bit_order}\n".encode() * stated)
         for part in parts:
             if part.amplitudes is not None and not np.isfinite(part.amplitudes).all():
                 raise InputError("cannot write amplitudes that are not finite", path)
@@ -86,12 +93,12 @@ def write_parts(parts: Iterable[Samples], path: FilePath, bit_order: str, *, wit
                 file.write(_lines(some, 1 if bit_order == "big" else -1, with_counts))
 
 # %% ../../../nbs/appendix/formats/shots/10_text.ipynb #2e39093d
-def write_shots(samples: Samples, path: FilePath, *, bit_order: str = "big") -> None:
+def write_shots(samples: Samples, path: FilePath, *, bit_order: str = "big", stated: bool = True) -> None:
     """Write `bits` for each row, followed by the counts if any is not 1, or by the amplitudes if there are any."""
     with_counts = bool((samples.counts != 1).any())
     if with_counts and samples.amplitudes is not None:
         raise InputError("a file of shots holds counts or amplitudes, but not both", path)
-    write_parts([samples], path, bit_order, with_counts=with_counts)
+    write_parts([samples], path, bit_order, with_counts=with_counts, stated=stated)
 
 
 def write_amplitudes(samples: Samples, amplitudes: ArrayLike, path: FilePath, *, bit_order: str = "big") -> None:
