@@ -1,6 +1,7 @@
 """Fixtures that several test modules share."""
 
 import os
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,21 @@ def pytest_terminal_summary(terminalreporter):
         if os.environ.get("GITHUB_ACTIONS"):
             message = f"::warning title=No real data::{message}: set the repository's variable XEBNB_DATA_URL"
         terminalreporter.write_line(message, yellow=True, bold=True)
+
+
+@pytest.fixture
+def contractions(monkeypatch):
+    """The settings of each contraction that is run for the amplitudes of a circuit."""
+    module = import_module("xebnb.api.amplitudes")
+    seen, run_task = [], module.run_task
+    monkeypatch.setattr(module, "run_task", lambda task, own: seen.append(own) or run_task(task, own))
+    return seen
+
+
+@pytest.fixture(params=["contraction", "state_vector"])
+def method(request):
+    """Each way to the amplitudes."""
+    return request.param
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -13,7 +13,8 @@ class CountingBackend:
     def open(self, schedule, arena):
         workspace = self.inner.open(schedule, arena)
         close = workspace.close
-        fence = np.ndarray(64, np.uint8, workspace.memory.base, _end_of(workspace.memory))
+        fence = workspace.memory.base[_end_of(workspace.memory) :][:64]
+        assert len(fence)
         fence[:] = 77
 
         def counted(chain, source_start, start, stop):

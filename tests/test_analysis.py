@@ -13,14 +13,14 @@ from matplotlib.figure import Figure
 from xebnb import Circuit, Gate, InputError, Samples, analysis, read_circuit
 from xebnb.analysis import ErrorModel
 from xebnb.analysis.error_model import depth_of
-from xebnb.api.results import Background, Verification
+from xebnb.api.results import Verification
 from xebnb.circuits.gates import gate
 
 
-def result(fidelity, shots, seed=0, qubits=30, **known):
+def result(fidelity, shots, seed=0, qubits=30):
     rng = np.random.default_rng(seed)
     p = rng.gamma(1 + (rng.random(shots) < fidelity)) / 2.0**qubits
-    return Verification(Samples.random(qubits, shots, seed), p, background=Background(**known))
+    return Verification(Samples.random(qubits, shots, seed), p)
 
 
 def test_every_public_name_is_there_for_python_and_for_type_checkers():
@@ -32,7 +32,7 @@ def test_every_public_name_is_there_for_python_and_for_type_checkers():
 
 @pytest.mark.parametrize(
     ("name", "estimator"),
-    [("fidelity", analysis.linear), ("log", analysis.logarithmic), ("heavy_output", analysis.heavy_output)],
+    [("linear", analysis.linear), ("log", analysis.logarithmic), ("heavy_output", analysis.heavy_output)],
 )
 def test_the_pool_is_the_mean_over_all_shots_also_after_storage(name, estimator):
     results = [result(0.3, shots, seed) for seed, shots in enumerate([1, 20, 300, 5000])]
@@ -44,13 +44,15 @@ def test_the_pool_is_the_mean_over_all_shots_also_after_storage(name, estimator)
 
 def test_a_pool_of_one_is_that_one():
     alone = result(0.3, 2000)
-    assert analysis.pool([alone]).interval() == pytest.approx(alone.linear.interval())
+    assert analysis.pool([alone]).interval() == pytest.approx(alone.fidelity.interval())
 
 
 def test_what_cannot_be_pooled_is_undefined():
     few, many = ([result(0.3, shots, seed) for seed in range(3)] for shots in (20, 2000))
-    assert str(analysis.pool(few, "max_likelihood")) == str(analysis.pool(many, "unbiased_linear")) == "undefined"
-    assert analysis.pool(many, "max_likelihood").value == pytest.approx(0.3, abs=0.05)
+    assert str(analysis.pool(many, "unbiased_linear")) == "undefined"
+    for results in (few, many):
+        together = analysis.max_likelihood(np.concatenate([each.x for each in results]))
+        assert analysis.pool(results).value == pytest.approx(together.value, abs=0.02 * together.stderr)
 
 
 @pytest.mark.parametrize("results", [[], [0.3], [{}], [{"shots": 0}], [{"shots": 5, "fidelity": 0.3}]])
@@ -67,23 +69,24 @@ CIRCUIT = Circuit(
 
 
 @pytest.mark.parametrize(
-    ("rates", "expected"),
+    ("rates", "errors"),
     [
-        ({"one_qubit": 0.1}, 0.9**2),
-        ({"one_qubit": 0.1, "virtual_z": False}, 0.9**3),
-        ({"one_qubit": 0.1, "kind": "infidelity"}, 0.85**2),
-        ({"one_qubit": np.array([0.1, 0.2, 0.3])}, 0.9 * 0.7),
-        ({"one_qubit": {"a": 0.1, "c": 0.3, "elsewhere": 0.5}}, 0.9 * 0.7),
-        ({"two_qubit": 0.1}, 0.9**3),
-        ({"two_qubit": 0.1, "kind": "infidelity"}, 0.875**3),
-        ({"two_qubit": {(1, 0): 0.1, ("b", "c"): 0.2, (7, 8): 0.3}}, 0.9**2 * 0.8),
-        ({"two_qubit": {"0-1": 0.1, "(1, 2)": 0.2}}, 0.9**2 * 0.8),
-        ({"idle": [0.1, 0.5, 0.2]}, 0.9 * 0.8**2),
-        ({"readout": {"0": 0.1, "1": 0.2, 2: 0.3}, "kind": "infidelity"}, 0.9 * 0.8 * 0.7),
+        ({"one_qubit": 0.1}, [0.1] * 2),
+        ({"one_qubit": 0.1, "virtual_z": False}, [0.1] * 3),
+        ({"one_qubit": 0.1, "kind": "infidelity"}, [0.15] * 2),
+        ({"one_qubit": np.array([0.1, 0.2, 0.3])}, [0.1, 0.3]),
+        ({"one_qubit": {"a": 0.1, "c": 0.3, "elsewhere": 0.5}}, [0.1, 0.3]),
+        ({"two_qubit": 0.1}, [0.1] * 3),
+        ({"two_qubit": 0.1, "kind": "infidelity"}, [0.125] * 3),
+        ({"two_qubit": {(1, 0): 0.1, ("b", "c"): 0.2, (7, 8): 0.3}}, [0.1, 0.1, 0.2]),
+        ({"two_qubit": {"0-1": 0.1, "(1, 2)": 0.2}}, [0.1, 0.1, 0.2]),
+        ({"idle": [0.1, 0.5, 0.2]}, [0.1, 0.2, 0.2]),
+        ({"readout": {"0": 0.1, "1": 0.2, 2: 0.3}, "kind": "infidelity"}, [0.1, 0.2, 0.3]),
     ],
 )
-def test_the_error_model_counts_each_error(rates, expected):
-    assert ErrorModel(**{"kind": "pauli", **rates}).predict(CIRCUIT) == pytest.approx(expected)
+def test_the_error_model_counts_each_error(rates, errors):
+    decays = np.array(errors) * (1 if "readout" in rates else 64 / 63)
+    assert ErrorModel(**{"kind": "pauli", **rates}).predict(CIRCUIT) == pytest.approx(np.prod(1 - decays))
 
 
 @pytest.mark.parametrize(
@@ -126,11 +129,13 @@ def test_instances_have_the_papers_bars_and_band():
     values = np.array([each.fidelity.value for each in results])
     bars = np.array(ax.containers[0].lines[2][0].get_segments())[:, :, 1]
     np.testing.assert_allclose(bars, values[:, None] + [-0.1, 0.1])
-    assert (ax.patches[0].get_y(), ax.patches[0].get_height()) == pytest.approx((values.mean() - 0.02, 0.04))
+    assert (ax.patches[0].get_y(), ax.patches[0].get_height()) == pytest.approx(
+        (analysis.pool(results).value - 0.02, 0.04)
+    )
 
 
 def test_the_predicted_curve_comes_from_the_results_or_is_given():
-    results = [result(5 / n, 5000, seed, n, predicted=5 / n) for n in (20, 10, 40) for seed in range(2)]
+    results = [result(5 / n, 5000, seed, n).to_dict() | {"predicted": 5 / n} for n in (20, 10, 40) for seed in range(2)]
     own = analysis.plot_qubits(results, ax=Figure().subplots())
     given = analysis.plot_qubits(results, predicted={12: 0.4, 30: 0.1}, ax=Figure().subplots())
     assert labelled(own, "predicted").get_xydata().tolist() == [[10, 0.5], [20, 0.25], [40, 0.125]]
@@ -138,10 +143,10 @@ def test_the_predicted_curve_comes_from_the_results_or_is_given():
 
 
 def test_depths_are_drawn_with_the_fit_or_say_that_there_is_none():
-    results = [result(0.9 * 0.93**depth, 20_000, depth, depth=depth) for depth in (4, 8, 16, 24)]
+    results = [result(0.9 * 0.93**depth, 20_000, depth).to_dict() | {"depth": depth} for depth in (4, 8, 16, 24)]
     depths, curve = labelled(analysis.plot_depths(results, ax=Figure().subplots()), "error per").get_data()
     np.testing.assert_allclose(curve, 0.9 * 0.93**depths, atol=0.02)
-    noise = [result(0, 20, seed, depth=4 + seed % 3) for seed in range(30)]
+    noise = [result(0, 20, seed).to_dict() | {"depth": 4 + seed % 3} for seed in range(30)]
     assert analysis.plot_depths(noise, ax=Figure().subplots()).get_yscale() == "linear"
     assert labelled(analysis.plot_depths(results[:1], ax=Figure().subplots()), "no decay")
     with pytest.raises(InputError, match="depth of result 1"):

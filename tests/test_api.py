@@ -47,7 +47,7 @@ def test_amplitudes_match_the_state_vector(seed):
     circuit, samples = random_gates(rng, n_qubits), Samples.random(n_qubits, int(rng.choice([0, 1, 2, 50, 3000])), seed)
     options = {"backend": rng.choice(["cpu", "numpy"]), "precision": rng.choice(["single", "double"])}
     options |= {"memory": rng.choice(["64KiB", "1MiB", "1GiB"]), "threads": int(rng.integers(1, 4)), "seconds": 0}
-    computed = xebnb.amplitudes(circuit, samples, seed=seed, **options)
+    computed = xebnb.amplitudes(circuit, samples, seed=seed, method="contraction", **options)
     assert computed.shape == (len(samples),) and computed.dtype == np.complex128
     tolerance = 2e-6 if options["precision"] == "single" else 1e-13
     np.testing.assert_allclose(computed, from_state_vector(circuit, samples), rtol=0, atol=tolerance)
@@ -56,7 +56,7 @@ def test_amplitudes_match_the_state_vector(seed):
 @pytest.mark.parametrize("memory", ["100KiB", "400KiB", "2MiB", "1GiB"])
 def test_a_small_budget_is_kept_and_changes_nothing(memory):
     circuit, samples = xebnb.random_circuit(4, 4, 12), Samples.random(16, 5000)
-    result = xebnb.verify(circuit, samples, memory=memory, seconds=0.1)
+    result = xebnb.verify(circuit, samples, memory=memory, seconds=0.1, method="contraction")
     assert result.plan.peak_bytes <= result.plan.memory_bytes
     assert rms_error(result.amplitudes, from_state_vector(circuit, samples), 16) < 1e-5
 
@@ -72,7 +72,7 @@ def test_a_ghz_state_of_300_qubits(backend):
 @pytest.mark.parametrize("backend", ["cpu", "numpy"])
 def test_hadamards_on_300_qubits(backend):
     circuit = Circuit(300, tuple(Gate("h", (q,), HADAMARD) for q in range(300)))
-    result = xebnb.verify(circuit, Samples.random(300, 200), backend=backend)
+    result = xebnb.verify(circuit, Samples.random(300, 200), backend=backend, method="contraction")
     np.testing.assert_allclose(result.amplitudes, 2.0**-150, rtol=1e-5)
     assert abs(result.linear.value) < 2e-5
 
@@ -89,16 +89,17 @@ def test_amplitudes_of_very_different_sizes_each_keep_their_precision():
 
 
 @pytest.mark.parametrize("n_qubits", [12, 18, 20, 24])
-def test_the_reference_amplitudes(data, n_qubits):
+def test_the_reference_amplitudes(data, n_qubits, method):
     name = f"n{n_qubits}_m14_s0_e0_pEFGH"
     samples = xebnb.read_samples(data / f"sycamore/reference_{name}.txt")
-    computed = xebnb.amplitudes(data / f"sycamore/circuit_{name}.qsim", samples)
+    computed = xebnb.amplitudes(data / f"sycamore/circuit_{name}.qsim", samples, method=method)
     assert rms_error(computed, samples.amplitudes, n_qubits) < 1e-5
 
 
-def test_googles_12_qubit_experiment(data):
+def test_googles_12_qubit_experiment(data, method):
     result = xebnb.verify(
-        *(data / f"sycamore/{name}" for name in ("circuit_n12_m14_s0_e0_pEFGH.qsim", "counts_n12_m14_s0_e0_pEFGH.txt"))
+        *(data / f"sycamore/{name}" for name in ("circuit_n12_m14_s0_e0_pEFGH.qsim", "counts_n12_m14_s0_e0_pEFGH.txt")),
+        method=method,
     )
     assert (result.shots, round(result.linear.value, 6), round(result.linear.stderr, 6)) == (
         500_000,
@@ -143,7 +144,9 @@ def test_a_long_job_says_so_before_it_starts(monkeypatch, capsys):
 def test_progress_runs_to_the_end_and_no_thread_is_left(monkeypatch):
     fractions, run, threads = [], Job.run, threading.active_count()
     monkeypatch.setattr(Job, "run", lambda *arguments: run(*arguments[:4], fractions.append))
-    xebnb.amplitudes(xebnb.random_circuit(4, 4, 12), Samples.random(16, 5000), memory="200KiB", threads=3)
+    xebnb.amplitudes(
+        xebnb.random_circuit(4, 4, 12), Samples.random(16, 5000), memory="200KiB", threads=3, method="contraction"
+    )
     assert fractions == sorted(fractions) and fractions[-1] == pytest.approx(1)
     assert threading.active_count() == threads
 
@@ -155,13 +158,15 @@ def test_progress_runs_to_the_end_and_no_thread_is_left(monkeypatch):
         ([], {}, "no shots"),
         (7, {}, "expected bitstrings"),
         ([1, 2], {}, "which end is bit 0"),
-        (["01"], {"memory": "1KiB"}, "too small for any plan"),
+        (["01"], {"memory": "1KiB", "method": "contraction"}, "too small for any plan"),
         (["01"], {"memory": "plenty"}, "such as 4GiB"),
         (["01"], {"memory": -1}, "such as 4GiB"),
         (["01"], {"threads": 0}, "threads"),
         (["01"], {"seconds": float("nan")}, "seconds"),
         (["01"], {"seed": -1}, "seed"),
         (["01"], {"backend": "abacus"}, "backend must be one of"),
+        (["01"], {"method": "guess"}, "method must be one of"),
+        (["01"], {"method": "state_vector", "backend": "numpy"}, "state vector"),
         (["01"], {"precision": "half"}, "precision must be one of"),
         (["01"], {"bit_order": "middle"}, "bit_order must be one of"),
         (Samples.random(2, 1), {"bit_order": "little"}, "give bit_order to read_samples"),

@@ -67,7 +67,7 @@ def test_measurements_out_of_the_order_of_the_qubits(tmp_path):
     for form in (circuit, written(tmp_path, cirq.qasm(circuit), "circuit.qasm")):
         assert np.allclose(abs(xebnb.amplitudes(form, result, **QUICK)), 1)
         with pytest.warns(UserWarning, match="not in the order of its qubits"):
-            assert np.allclose(abs(xebnb.amplitudes(form, ["010"], **QUICK)), 1)
+            assert np.allclose(abs(xebnb.amplitudes(form, ["010"], bit_order="big", **QUICK)), 1)
 
 
 def test_a_job_of_several_circuits(tmp_path, capsys):

@@ -46,6 +46,8 @@ def test_verify_prints_one_json_object(capsys):
 def test_amplitudes_writes_a_line_for_each_line(order, step, tmp_path):
     assert main(["amplitudes", "circuit.qsim", "shots.txt", "-o", "out.txt", "--bit-order", order]) == 0
     lines = [line.split() for line in (tmp_path / "out.txt").read_text().splitlines()]
+    if order == "little":  # which the circuit would not imply
+        assert lines.pop(0) == "# bit order: little".split()
     assert [bits for bits, _, _ in lines] == SHOTS
     expected = state_vector(CIRCUIT)[[int(shot[::step], 2) for shot in SHOTS]]
     np.testing.assert_allclose([complex(float(real), float(imag)) for _, real, imag in lines], expected, atol=1e-6)
@@ -78,7 +80,7 @@ def test_a_network_without_values_can_be_planned(tmp_path, capsys):
         ("verify empty.txt shots.txt", "empty.txt"),
         ("verify circuit.qsim missing.txt", "missing.txt: "),
         ("verify shots.txt circuit.qsim", "shots.txt, line "),
-        ("verify circuit.qsim shots.txt --memory 100", "too small for any plan"),
+        ("verify circuit.qsim shots.txt --memory 100 --method contraction", "too small for any plan"),
         ("verify circuit.qsim shots.txt --plan cut.json", "cut.json, line 2: not a plan"),
         ("amplitudes circuit.qsim shots.txt -o nowhere/out.txt", "nowhere/out.txt: cannot write"),
         ("amplitudes circuit.qsim shots.txt -o shots.txt", "would overwrite an input"),

@@ -15,6 +15,7 @@ from xebnb.circuits.samples import Samples
 from xebnb.circuits.state_vector import noisy_samples, state_vector
 from xebnb.circuits.unmeasured import all_measured, without_spares
 from xebnb.cli.program import main
+from xebnb.formats.shots.text import write_shots
 from xebnb.support.errors import InputError
 
 ROUTED = int(os.environ.get("XEBNB_ROUTED_CIRCUITS", "4"))
@@ -62,7 +63,8 @@ def test_circuits_that_qiskit_routes_on_a_heavy_hex_chip():
         assert without_spares(circuit).width == n
         assert np.allclose(verified(circuit), abs(expected) ** 2, atol=1e-6)
         for source in (qasm2.dumps(compiled), qasm3.dumps(compiled)) if routed == 1 or ROUTED >= 10 else ():
-            assert abs(np.vdot(xebnb.amplitudes(source, everything(n)), expected)) == pytest.approx(1, abs=1e-4)
+            computed = xebnb.amplitudes(source, everything(n), bit_order="big")
+            assert abs(np.vdot(computed, expected)) == pytest.approx(1, abs=1e-4)
     print(f"{routed} of {ROUTED} circuits were routed through unmeasured qubits")
     assert routed
 
@@ -115,14 +117,14 @@ def test_the_linear_xeb_of_a_wide_marginal_is_not_taken_for_its_fidelity():
     circuit = with_unmeasured(random_circuit(3, 4, 14), 1)
     result = xebnb.verify(circuit, noisy_samples(circuit, 20_000, fidelity=0.6), unbiased=False)
     assert result.estimator == "max_likelihood" and abs(result.fidelity.value - 0.6) < 0.05
-    assert result.linear.value < 0.4 and "too even" in result.warnings[0]
+    assert result.linear.value < 0.4 and "not fidelities here" in result.notes[0]
 
 
-def test_patches_keep_their_own_unmeasured_qubits():
+def test_patches_keep_their_own_unmeasured_qubits(method):
     places = [(0, 1, 2, 3, 8, 9), (4, 5, 6, 7, 10, 11)]
     gates = [Gate("u", [own[q] for q in each.qubits], each.matrix) for own in places for each in ENTANGLED.gates]
     circuit = with_unmeasured(Circuit(12, gates), 4)
-    result = xebnb.verify(circuit, noisy_samples(circuit, 50_000, fidelity=0.64))
+    result = xebnb.verify(circuit, noisy_samples(circuit, 50_000, fidelity=0.64), method=method)
     assert [patch.qubits for patch in result.patches] == [(0, 1, 2, 3), (4, 5, 6, 7)]
     assert abs(result.fidelity.value - 0.64) < 4 * result.fidelity.stderr < 0.15
 
@@ -143,7 +145,7 @@ def test_an_uncomputed_ancilla_of_a_wide_circuit_leaves_amplitudes(tmp_path):
 
     file, text, plan, out = (str(tmp_path / name) for name in ("c.qasm", "shots.txt", "plan.json", "out.txt"))
     xebnb.write_circuit(circuit, file)
-    (tmp_path / "shots.txt").write_text("\n".join(shots) + "\n")
+    (tmp_path / "shots.txt").write_text("\n".join(["# bit order: big", *shots]) + "\n")
     xebnb.plan(file, text, steps=100).save(plan)
     for part in "12":
         assert not main(["amplitudes", file, text, "--plan", plan, "--part", f"{part}/2", "-o", out + part])
@@ -158,8 +160,9 @@ def test_an_unmeasured_qubit_has_errors_of_gates_and_none_of_readout():
     model = xebnb.ErrorModel(
         kind="pauli", one_qubit={4: 0.1}, two_qubit={(4, 7): 0.2, (2, 7): 0}, readout={7: 0.5, 2: 0}
     )
-    assert model.predict(SWAPPED) == pytest.approx(0.9 * 0.8 * 0.5)
-    assert xebnb.verify(SWAPPED, ["00", "11"], error_model=model).predicted == pytest.approx(0.36)
+    expected = (1 - 0.1 * 64 / 63) * (1 - 0.2 * 64 / 63) * 0.5
+    assert model.predict(SWAPPED) == pytest.approx(expected)
+    assert xebnb.verify(SWAPPED, ["00", "11"], error_model=model).predicted == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("ending", ["qasm2", "qasm3", "qsim"])
@@ -185,9 +188,7 @@ def test_a_set_is_priced_verified_and_stored(tmp_path):
     (folder := tmp_path / "set").mkdir()
     for name in "ab":
         xebnb.write_circuit(ENTANGLED, folder / f"{name}.qasm")
-        (folder / f"{name}.txt").write_text(
-            "\n".join(noisy_samples(ENTANGLED, 500, fidelity=1, seed=ord(name)).strings())
-        )
+        write_shots(noisy_samples(ENTANGLED, 500, fidelity=1, seed=ord(name)), folder / f"{name}.txt")
     assert not main(["plan", str(folder), "--steps", "100", "-o", str(tmp_path / "plans")])
     first, again = (xebnb.verify_all(folder, store=tmp_path / "store", plan=tmp_path / "plans") for _ in range(2))
     alone = xebnb.verify(folder / "a.qasm", folder / "a.txt").fidelity.value
@@ -342,7 +343,7 @@ def test_a_saved_circuit_of_pytket_is_recognised_by_commands_and_in_folders(tmp_
     (path := tmp_path / "flip.json").write_text(json.dumps(Circuit(2).X(1).measure_all().to_dict()))
     (tmp_path / "flip.txt").write_text("01\n" * 20)
     assert not main(["plan", str(path), "-k", "1", "--steps", "10"])
-    assert xebnb.verify_all(tmp_path, store=False).circuits[0]["returns"] == 20
+    assert xebnb.verify_all(tmp_path, store=False, bit_order="big").circuits[0]["returns"] == 20
 
 
 def test_boxes_permutations_and_registers_of_pytket():

@@ -49,13 +49,22 @@ def compiled(name):
     return qiskit.transpile(circuit, device, initial_layout=layout, optimization_level=0, seed_transpiler=0)
 
 
+def kept(error, qubits):
+    """What a Pauli error leaves of the XEB of a part of so many qubits."""
+    return 1 - error / (1 - 4**-qubits)
+
+
 def product(circuit, target):
     """The prediction, from Qiskit's objects alone."""
-    fidelity = 1.0
+    fidelity, parts = 1.0, {qubit: {qubit} for qubit in circuit.qubits}
+    for each in circuit.data:
+        joined = set().union(*(parts[qubit] for qubit in each.qubits))
+        parts |= dict.fromkeys(joined, joined)
     for each in circuit.data:
         qubits = tuple(circuit.find_bit(qubit).index for qubit in each.qubits)
         error, size = getattr(target[each.name].get(qubits), "error", None) or 0, 2 ** len(qubits)
-        fidelity *= 1 - (error if each.name == "measure" else min(error * (size + 1) / size, 1))
+        width = len(parts[each.qubits[0]])
+        fidelity *= 1 - error if each.name == "measure" else max(kept(error * (size + 1) / size, width), 0)
     return fidelity
 
 
@@ -145,8 +154,8 @@ def uneven():
 
 
 def test_pairs_are_directed_and_only_measured_qubits_count(uneven):
-    assert uneven.predict(program("cx $0, $1; rz(1) $0; x $2;", "$1", "$0")) == pytest.approx(0.95 * 0.9)
-    assert uneven.predict(program("cx $1, $0; x $0;", "$1", "$0")) == pytest.approx(0.9 * 0.97 * 0.9)
+    assert uneven.predict(program("cx $0, $1; rz(1) $0; x $2;", "$1", "$0")) == pytest.approx(kept(0.05, 2) * 0.9)
+    assert uneven.predict(program("cx $1, $0; x $0;", "$1", "$0")) == pytest.approx(kept(0.1, 2) * kept(0.03, 2) * 0.9)
 
 
 def test_what_a_calibration_leaves_out_is_said(uneven):
@@ -164,7 +173,7 @@ def test_what_a_calibration_leaves_out_is_said(uneven):
         uneven.predict(program("cx $0, $2;", "$0", "$2"))
     with pytest.raises(InputError, match=r"such as a\[0\], lack"):
         uneven.predict("OPENQASM 3; qubit[1] a; qubit[1] b; x a; x b;")
-    assert replace(uneven, one_qubit=0.2).predict(program("h $0;", "$0")) == pytest.approx(0.7)
+    assert replace(uneven, one_qubit=0.2).predict(program("h $0;", "$0")) == pytest.approx(kept(0.3, 1))
 
 
 LINE = "import cirq\na, b = cirq.LineQubit.range(1, 3)\nCIRCUIT = cirq.Circuit(cirq.X(a), cirq.Z(b))\n"
@@ -200,7 +209,7 @@ def test_numbers_in_tables_are_read_by_the_evidence(circuit, keywords, expected)
         with pytest.raises(InputError, match=expected):
             model.predict(circuit)
     else:
-        assert model.predict(circuit) == pytest.approx(expected)
+        assert model.predict(circuit) == pytest.approx(expected if "readout" in keywords else kept(1 - expected, 1))
 
 
 def test_a_layout_makes_qubits_physical():
@@ -208,7 +217,7 @@ def test_a_layout_makes_qubits_physical():
     circuit.x(0)
     circuit.measure([0, 1], [0, 1])
     placed = qiskit.transpile(circuit, coupling_map=[[0, 1]], initial_layout=[1, 0], optimization_level=0)
-    assert ErrorModel(kind="pauli", one_qubit=[0.1, 0.2]).predict(placed) == pytest.approx(0.8)
+    assert ErrorModel(kind="pauli", one_qubit=[0.1, 0.2]).predict(placed) == pytest.approx(kept(0.2, 1))
 
 
 def from_text(text, folder, **more):
@@ -233,7 +242,7 @@ IBM = "Qubit,Readout assignment error,√x (sx) error,CZ error,Operational\n"
 )
 def test_one_calibration_in_many_files(text, tmp_path):
     predicted = from_text(text, tmp_path).predict(program("sx $5; cz $5, $0;", "$5", "$0"))
-    assert predicted == pytest.approx(0.97 * 0.95 * 0.9 * 0.8)
+    assert predicted == pytest.approx(kept(0.03, 2) * kept(0.05, 2) * 0.9 * 0.8)
 
 
 @pytest.mark.parametrize(
@@ -282,7 +291,8 @@ CHAIN = Circuit(3, [gate("cz", 0, 1), gate("cz", 1, 2)] * 50)
 
 def test_memory_counts_every_qubit_in_every_layer_and_idle_only_those_left_out():
     factors = ErrorModel(kind="infidelity", memory=0.002, idle=[0.002, 0.5, 0.004]).factors(CHAIN)
-    assert (factors["memory"], factors["idle"]) == pytest.approx((0.997**300, 0.997**50 * 0.994**50))
+    assert factors["memory"] == pytest.approx(kept(0.003, 3) ** 300)
+    assert factors["idle"] == pytest.approx(kept(0.003, 3) ** 50 * kept(0.006, 3) ** 50)
 
 
 @pytest.mark.parametrize("independent", [False, True])
@@ -292,7 +302,7 @@ def test_the_band_is_the_spread_of_predictions_from_rates_drawn_at_random(indepe
         kind="infidelity", two_qubit=0.008, readout=0.05, uncertainty={"two_qubit": spread, "readout": 0.02}
     )
     a, b, c = np.random.default_rng(0).standard_normal((3, 200_000))
-    pairs = [(1 - 1.25 * (0.008 + 0.0008 * each)) ** 50 for each in (a, b if independent else a)]
+    pairs = [kept(1.25 * (0.008 + 0.0008 * each), 3) ** 50 for each in (a, b if independent else a)]
     drawn = pairs[0] * pairs[1] * (0.95 - 0.02 * c) ** 3
     assert model.band(CHAIN) == pytest.approx(np.quantile(drawn, [0.15866, 0.84134]), rel=0.002)
     assert SYCAMORE.band(CHAIN) == (SYCAMORE.predict(CHAIN),) * 2
@@ -305,7 +315,7 @@ def test_the_fit_covers_a_planted_error_though_fidelities_are_negative():
     rng, model = np.random.default_rng(0), ErrorModel(kind="infidelity", readout=0.05, uncertainty={"readout": 0.004})
     covered, negative = 0, 0
     for _ in range(200):
-        truth = (0.95 + 0.004 * rng.standard_normal()) ** 3 * (1 - 1.25 * 0.06) ** np.array([4, 10, 30, 60, 100])
+        truth = (0.95 + 0.004 * rng.standard_normal()) ** 3 * kept(1.25 * 0.06, 3) ** np.array([4, 10, 30, 60, 100])
         measured = truth + 0.01 * rng.standard_normal(5)
         low, high = model.fit_two_qubit(CHAINS, measured, [0.01] * 5).interval()
         covered, negative = covered + (low < 0.06 < high), negative + (measured.min() < 0)
@@ -318,7 +328,7 @@ def test_the_fit_inverts_the_prediction_whatever_the_fidelities_come_as():
     for given in (exact, [Estimate(value, 0.01, 0.01) for value in exact]):
         assert model.fit_two_qubit(CHAINS, given).value == pytest.approx(0.02, rel=1e-8)
     one = ErrorModel(kind="pauli").fit_two_qubit([CHAIN], [0.5], [0.01])
-    assert (one.value, one.stderr) == pytest.approx((1 - 0.5**0.01, 0.5**0.01 * 0.02 / 100))
+    assert (one.value, one.stderr) == pytest.approx(63 / 64 * np.array([1 - 0.5**0.01, 0.5**0.01 * 0.02 / 100]))
     assert math.isnan(model.fit_two_qubit([CHAIN], [0.5]).stderr)
 
 
@@ -385,7 +395,7 @@ def test_random_pairs_and_their_mirrors_look_native(qubits, cycles):
         gates += [gate("cz", a, b) for a, b in rng.permutation(qubits).reshape(-1, 2)]
     circuit = Circuit(qubits, gates)
     assert not looks_decomposed(circuit) and not looks_decomposed(mirrored(circuit))
-    assert depth_of(mirrored(circuit)) == 2 * depth_of(circuit)
+    assert depth_of(mirrored(circuit)) == 2 * depth_of(circuit) and (qubits > 2 or depth_of(circuit) == cycles)
 
 
 def test_real_circuits_look_native_and_have_the_depth_in_their_names(data):

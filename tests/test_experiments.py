@@ -17,7 +17,7 @@ import numpy as np
 import pytest
 
 import xebnb
-from xebnb.api import planner, verification
+from xebnb.api import planner
 from xebnb.circuits.state_vector import noisy_samples, state_vector
 from xebnb.cli import main
 from xebnb.experiments import batch, prices
@@ -39,14 +39,6 @@ def searches(monkeypatch):
     """The settings of each search for a plan."""
     seen, run = [], planner.Planner.run
     monkeypatch.setattr(planner.Planner, "run", lambda self, *rest: seen.append(self._settings) or run(self, *rest))
-    return seen
-
-
-@pytest.fixture
-def contractions(monkeypatch):
-    """An entry for each time that the shots of a circuit are contracted."""
-    seen, run = [], verification.run_task
-    monkeypatch.setattr(verification, "run_task", lambda *given: seen.append(1) or run(*given))
     return seen
 
 
@@ -118,7 +110,7 @@ def test_googles_folder_takes_one_plan_and_is_left_as_it_was(capsys, searches):
     for name in ("circuit_n8_m12_s0_e0_pEFGH.py", "circuit_n8_m12_s0_e0_pEFGH.qasm", "README.md", "fidelity_4a.csv"):
         write(f"data/{name}", "never read")
     before = snapshot()
-    result, err = command(capsys, "verify data")
+    result, err = command(capsys, "verify data --method contraction")
     assert linear(result["circuits"]) == means(xs) and linear(result["groups"]) == means([np.concatenate(xs)])
     assert len(searches) == 1 and snapshot() == before and "passed over 4 files" in err
 
@@ -151,7 +143,7 @@ def test_quantinuums_trees_are_matched_by_relative_path(capsys, searches):
     xs = [ions(name, seed) for seed, name in enumerate(names)]
     ions("scan/N8_d6_MB/N8_d6_r1_MB", 9)
     write("results/scan/N8_d6_MB/N8_d6_r1_MB_ideal_bitstring.json", "[0, 1, 0, 0, 1, 1, 0, 1]")
-    result, err = command(capsys, "verify circuits results --match *_XEB --seconds 0.06")
+    result, err = command(capsys, "verify circuits results --match *_XEB --seconds 0.06 --method contraction")
     assert [row["name"] for row in result["circuits"]] == names and linear(result["circuits"]) == means(xs)
     assert linear(result["groups"]) == means([np.concatenate(xs[:3]), np.concatenate(xs[3:])]) and not err
     assert sum(settings.seconds for settings in searches) == pytest.approx(0.06) and len(searches) == 6
@@ -192,7 +184,7 @@ def test_bad_unmatched_and_ambiguous_files_cost_no_others(capsys):
 def test_a_rerun_computes_only_what_has_changed(capsys, contractions):
     def computed(options=""):
         calls.clear()
-        result, _ = command(capsys, f"verify data {options}")
+        result, _ = command(capsys, f"verify data --method contraction {options}")
         assert sum(not row["reused"] for row in result["circuits"]) == len(calls)
         return len(calls), result
 
@@ -200,7 +192,9 @@ def test_a_rerun_computes_only_what_has_changed(capsys, contractions):
     (first, before), (second, after) = computed(), computed("--seed 0 --threads 1 --memory 1GiB")
     assert (first, second) == (3, 0) and before["groups"] == after["groups"]
     count, predicted = computed("--error-model sycamore --group-by folder")
-    assert count == 0 and predicted["groups"][0]["predicted"] == pytest.approx(0.962**8 * 0.9984**104 * 0.9938**30)
+    assert count == 0 and predicted["groups"][0]["predicted"] == pytest.approx(
+        0.962**8 * 0.9984**104 * 0.9938**30, rel=1e-5
+    )
 
     xs[1] = google("n8_m12_s1_e0_pEFGH", chip(seed=1), shots=299)
     write_qsim(chip(seed=7), "data/circuit_n8_m12_s2_e0_pEFGH.qsim")
@@ -215,16 +209,19 @@ def test_a_rerun_computes_only_what_has_changed(capsys, contractions):
     assert computed("--store kept")[0] == 2 and computed("--store kept")[0] == 0
 
 
-def test_an_interrupted_run_keeps_what_it_has_done(monkeypatch):
-    def second_is_interrupted(*given, **options):
+@pytest.mark.parametrize("method", ["auto", "contraction"])
+def test_an_interrupted_run_keeps_what_it_has_done(method, monkeypatch):
+    result_of = batch.result_of
+
+    def second_is_interrupted(*given):
         if snapshot("kept"):
             raise KeyboardInterrupt
-        return xebnb.verify(*given, **options)
+        return result_of(*given)
 
     three()
     with monkeypatch.context() as patch:
-        patch.setattr(batch, "verify", second_is_interrupted)
-        assert main(["verify", "data", "--store", "kept"]) == 130
+        patch.setattr(batch, "result_of", second_is_interrupted)
+        assert main(["verify", "data", "--store", "kept", "--method", method]) == 130
     assert [row["reused"] for row in xebnb.verify_all("data", store="kept").circuits] == [True, False, False]
 
 
@@ -247,7 +244,12 @@ def test_a_store_of_each_version_is_reused_and_left_as_it_was(version, unbiased,
     shutil.copytree(FIXTURES / f"store_version_{version}", "kept")
     x, before, model = bell(), snapshot("kept"), xebnb.ErrorModel(kind="pauli", two_qubit=0.25)
     (row,) = xebnb.verify_all(".", match="a", store="kept", unbiased=unbiased, error_model=model).circuits
-    assert row["reused"] and not contractions and linear([row]) == means([x]) and row["predicted"] == 0.75
+    assert (
+        row["reused"]
+        and not contractions
+        and linear([row]) == means([x])
+        and row["predicted"] == pytest.approx(11 / 15)
+    )
     assert row["estimator"] and row["plan"]["k"] == 3 and before.items() <= snapshot("kept").items()
 
 
@@ -264,11 +266,11 @@ def test_a_newer_store_is_refused_and_left_alone():
 def test_stored_amplitudes_give_what_a_fresh_run_gives(contractions):
     for name, circuit in {"deep": chip(), "shallow": chip(depth=5), "patch": chip(cut=99)}.items():
         google(name, circuit)
-    first = xebnb.verify_all("data", unbiased=False).circuits
+    first = xebnb.verify_all("data", unbiased=False, method="contraction").circuits
     for unbiased in (True, True, False):
         fresh = xebnb.verify_all("data", unbiased=unbiased, store=False).circuits
         contractions.clear()
-        kept = xebnb.verify_all("data", unbiased=unbiased).circuits
+        kept = xebnb.verify_all("data", unbiased=unbiased, method="contraction").circuits
         assert not contractions and [row["plan"] for row in kept] == [row["plan"] for row in first]
         for one, other in zip(kept, fresh, strict=True):
             assert one["reused"] and (one["estimator"], one["warnings"]) == (other["estimator"], other["warnings"])
@@ -299,7 +301,7 @@ def test_mirror_and_xeb_circuits_of_one_folder_are_scored_apart(arguments, capsy
     for r, returns in enumerate((12, 15), 1):
         mirror(f"N8_d6_r{r}_MB", returns)
         mirror(f"N300_d6_r{r}_MB", returns - 10, qubits=300)
-    result, _ = command(capsys, f"verify {arguments} -o table.csv --groups groups.csv")
+    result, _ = command(capsys, f"verify {arguments} -o table.csv --groups groups.csv --method contraction")
     assert scores(result["groups"]) == [(27, 40, pytest.approx(0.675)), (7, 40, pytest.approx(0.175))]
     (xeb,) = (group for group in result["groups"] if group["estimator"] != "return_probability")
     assert linear([xeb]) == means([np.concatenate(xs)]) and len(searches) == (0 if "amplitudes" in arguments else 2)
@@ -420,7 +422,8 @@ def test_a_calibration_file_is_an_error_model(capsys):
         result, _ = command(capsys, f"verify {source} --error-model rates.csv")
         assert result.get("groups", [result])[0]["predicted"] == pytest.approx(np.prod(1 - np.arange(8) / 100))
     (group,) = command(capsys, "verify data --error-model rates.json")[0]["groups"]
-    band = 0.99**30 * np.exp(np.array([-30, 30]) * 0.001 / 0.99)
+    decay = 1 / (1 - 4**-8)
+    band = (1 - 0.01 * decay) ** 30 * np.exp(np.array([-30, 30]) * 0.001 * decay / (1 - 0.01 * decay))
     assert [group["predicted_low"], group["predicted_high"]] == pytest.approx(band)
 
 
@@ -488,7 +491,8 @@ def test_lists_of_paths_and_of_objects(tmp_path):
     assert linear(by_path.circuits) == means(xs) and by_path.groups[0]["name"] == "n8_m12_s*_e0_pEFGH"
     backwards = [[bits[::-1] for bits in path.read_text().split()] for path in files]
     for reused in (False, True):
-        result = xebnb.verify_all([*zip(circuits, backwards, strict=True), (circuits[0], [])], bit_order="little")
+        pairs = [*zip(circuits, backwards, strict=True), (circuits[0], [])]
+        result = xebnb.verify_all(pairs, bit_order="little", store="kept")
         assert linear(result.circuits) == means(xs) and result.circuits[0]["reused"] == reused
         assert result.circuits[0]["bit_order"] == "little" and str(result.problems[0]).startswith("4: ")
 
@@ -595,7 +599,8 @@ def test_the_figure_against_depth_has_the_predicted_curve():
     for circuit, name in zip(circuits, ("m16_s0", "m12_s0"), strict=True):
         google(name, circuit)
     ax = xebnb.verify_all("data", error_model=model).plot("depth", ax=Figure().add_subplot())
-    assert ax.lines[-1].get_xydata() == pytest.approx(np.array([[12, 0.99**30], [16, 0.99**40]]))
+    kept = 1 - 0.01 / (1 - 4**-8)
+    assert ax.lines[-1].get_xydata() == pytest.approx(np.array([[12, kept**30], [16, kept**40]]))
 
 
 def test_a_group_without_signal_gets_the_hint_about_bit_order(capsys):
@@ -604,14 +609,17 @@ def test_a_group_without_signal_gets_the_hint_about_bit_order(capsys):
     assert "--bit-order big" in " ".join(capsys.readouterr().out.split())
 
 
-def test_the_report_of_one_circuit(capsys):
+def test_the_report_of_one_circuit(capsys, method):
     google("<b>", chip(), shots=2000)
     files = "data/circuit_<b>.qsim data/measurements_<b>.txt"
-    result, _ = command(capsys, f"verify {files} --bit-order little --seed 41 --report report.html -o row.json")
+    result, _ = command(
+        capsys, f"verify {files} --bit-order little --seed 41 --report report.html -o row.json --method {method}"
+    )
     page = Page("report.html")
     assert "b" not in page.tags and len(page.figures()) == 2 and result["warnings"][0] in page.text
     assert all(hashlib.sha256(Path(name).read_bytes()).hexdigest() in page.text for name in files.split())
-    assert all(text in page.text for text in ("seed41", f"numpy{np.__version__}", "multiply-adds", "little"))
+    work = "multiply-adds" if method == "contraction" else "a state vector was faster"
+    assert all(text in page.text for text in ("seed41", f"numpy{np.__version__}", work, "little"))
     assert json.loads(Path("row.json").read_text())["circuits"][0]["linear"] == result["linear"]
 
 

@@ -221,7 +221,8 @@ def test_shots_are_read_back_exactly(path, n_qubits, bit_order):
     amplitudes = rng.normal(size=(50, 2)) @ [1, 1j] * math.sqrt(2.0**-n_qubits)
     write_amplitudes(bare, amplitudes, path, bit_order=bit_order)
     assert shot_rows(path, bit_order=bit_order) == list(zip(strings, bare.counts, amplitudes, strict=True))
-    assert path.read_text().split()[0] == (strings[0] if bit_order == "big" else strings[0][::-1])
+    assert shot_rows(path) == shot_rows(path, bit_order=bit_order)
+    assert path.read_text().splitlines()[1].split()[0] == (strings[0] if bit_order == "big" else strings[0][::-1])
 
 
 def test_a_large_file_is_never_held_whole(path):

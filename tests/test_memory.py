@@ -49,7 +49,10 @@ def test_the_analysis_holds_no_more_than_it_counts():
 
 
 def test_wide_patches_in_pieces_give_the_same_result(monkeypatch):
-    shots, options = Samples.random(36, 3000), {"precision": "double", "unbiased": False, "seconds": 0}
+    shots, options = (
+        Samples.random(36, 3000),
+        {"method": "contraction", "precision": "double", "unbiased": False, "seconds": 0},
+    )
     whole = xebnb.verify(HALVES, shots, **options)
     monkeypatch.setattr(background, "piece_bytes", lambda settings: 200_000)
     pieces = xebnb.verify(HALVES, shots, **options)

@@ -413,7 +413,7 @@ def test_shares_are_even_and_do_not_depend_on_the_memory(count, sliced):
 def share():
     """Files for the command line, and a function that writes a share."""
     write_qsim(CIRCUIT, "circuit.qsim")
-    write_shots(Samples.from_bits(np.concatenate([SHOTS.bits(), SHOTS.bits()[:5]])), "shots.txt")
+    Path("shots.txt").write_text("\n".join(SHOTS.strings() + SHOTS.strings()[:5]) + "\n")
     sliced_plan(2).save("plan.json")
 
     def write(part, output, *options, circuit="circuit.qsim", shots="shots.txt", plan="plan.json"):
@@ -430,7 +430,7 @@ def test_merge_writes_what_amplitudes_writes(share, order, count):
     assert main(["merge", *(f"share{i}" for i in range(count, 0, -1)), "-o", "merged.txt"]) == 0
     assert main(["amplitudes", "circuit.qsim", "shots.txt", "--bit-order", order, "-o", "whole.txt"]) == 0
     merged, whole = xebnb.read_samples("merged.txt"), xebnb.read_samples("whole.txt")
-    assert merged.strings() == whole.strings() == Path("shots.txt").read_text().split()
+    assert merged.strings() == whole.strings() == xebnb.read_samples("shots.txt", bit_order=order).strings()
     np.testing.assert_allclose(merged.amplitudes, whole.amplitudes, rtol=0, atol=1e-5 * 2**-8)
 
 

@@ -85,9 +85,9 @@ def test_cirq(tmp_path, keys):
     ):
         for source in (result, [result], written(tmp_path / "result.json", cirq.to_json(result))):
             check(form, source)
-        check(form, result.measurements)
+        check(form, result.measurements, "big")
         if len(keys) == 1:
-            check(form, result.measurements["m"])
+            check(form, result.measurements["m"], "big")
             check(form, result.histogram(key="m"), "big")
             check(form, result.histogram(key="m", fold_func=tuple))
         if len(keys) == 7:

@@ -1,5 +1,7 @@
 """Sampled shots against exact distributions."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.stats import chi2
@@ -8,6 +10,7 @@ import xebnb
 from xebnb import Circuit, Gate, InputError, Samples
 from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import state_vector
+from xebnb.sampling import states
 from xebnb.sampling.methods import Weights, first_ceiling
 
 
@@ -80,7 +83,7 @@ def test_a_peaked_distribution_is_sampled_exactly(circuit, capsys):
 def test_300_qubits():
     ghz = Circuit(300, (gate("h", 0), *(gate("cnot", qubit, qubit + 1) for qubit in range(299))))
     assert set(xebnb.sample(ghz, 50).bits().sum(axis=1)) == {0, 300}
-    uniform = xebnb.sample(Circuit(300, tuple(gate("h", qubit) for qubit in range(300))), 100)
+    uniform = xebnb.sample(Circuit(300, tuple(gate("h", qubit) for qubit in range(300))), 100, method="contraction")
     assert uniform.method == "rejection" and abs(uniform.bits().mean() - 0.5) < 0.015
 
 
@@ -95,11 +98,19 @@ def test_the_bound_covers_the_true_error():
             assert np.maximum(population - found.ceiling, 0).mean() <= found.error_bound
 
 
-def test_the_seed_fixes_the_shots_whatever_the_machine():
-    circuit = xebnb.random_circuit(3, 7, 10)
-    first = xebnb.sample(circuit, 200, seed=5, precision="double").strings()
-    assert xebnb.sample(circuit, 200, seed=5, precision="double", threads=1, memory="8MiB").strings() == first
-    assert xebnb.sample(circuit, 200, seed=6).strings() != first
+@pytest.mark.parametrize(("columns", "method", "memory"), [(7, "contraction", "8MiB"), (8, "auto", "96MiB")])
+def test_the_seed_fixes_the_shots_whatever_the_machine(columns, method, memory):
+    draw = partial(xebnb.sample, xebnb.random_circuit(3, columns, 8), 200, method=method, precision="double")
+    first = draw(seed=5).strings()
+    assert draw(seed=5, threads=1, memory=memory).strings() == first and draw(seed=6).strings() != first
+
+
+@pytest.mark.parametrize("circuit", [LEANING, CHAIN, spiked(0.1)], ids=["product", "shallow", "spiked"])
+@pytest.mark.parametrize("piece_qubits", [20, 9])
+def test_shots_from_states_are_exact_in_pieces_of_any_size(circuit, piece_qubits, monkeypatch):
+    monkeypatch.setattr(states, "_PIECE_QUBITS", piece_qubits)
+    shots = xebnb.sample(circuit, 50_000)
+    assert shots.method == "exact" and p_value(shots, ideal(circuit)) > 0.001
 
 
 @pytest.mark.parametrize(("k", "fidelity"), [(0, 1), (1, 1), (10, 0)])

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -28,7 +29,7 @@ def results(threads, memory, seconds):
     plan = xebnb.plan(xebnb.random_circuit(4, 5, 12), 20_000, steps=300_000, memory="8MiB", **options)
     options |= {"memory": memory, "seconds": seconds, "precision": "double"}
     circuit = xebnb.random_circuit(3, 7, 7)
-    shots = xebnb.sample(circuit, 300, fidelity=0.5, **options)
+    shots = xebnb.sample(circuit, 300, fidelity=0.5, method="contraction", **options)
     return json.dumps([plan.tree.path, plan.sliced, plan.kept, plan.fusion, plan.cost, shots.strings()])
 
 if __name__ == "__main__":
@@ -60,7 +61,7 @@ def test_a_budget_too_tight_for_many_threads_still_gets_a_plan():
 
 @pytest.mark.parametrize(("method", "circuit", "open_count"), METHODS, ids=[each[0] for each in METHODS])
 def test_pieces_and_jobs_have_no_say_in_the_shots(method, circuit, open_count, monkeypatch):
-    options = {"fidelity": 0.9, "open_count": open_count, "precision": "double", "seconds": 0}
+    options = {"method": "contraction", "fidelity": 0.9, "open_count": open_count, "precision": "double", "seconds": 0}
     whole = xebnb.sample(circuit, 2000, **options)
     monkeypatch.setattr(methods, "piece_bytes", lambda settings: 100_000)
     assert whole.method == method and np.array_equal(xebnb.sample(circuit, 2000, **options).words, whole.words)
@@ -70,10 +71,11 @@ def test_pieces_and_jobs_have_no_say_in_the_shots(method, circuit, open_count, m
 def test_rounding_tips_few_shots_and_moves_no_others(open_count, monkeypatch):
     """The errors here are a hundred times those of single precision, so that some acceptances do change."""
     exact, rng = methods.Drawer.probabilities, np.random.default_rng(0)
-    first = xebnb.sample(DEEP, 50_000, open_count=open_count, seconds=0)
+    draw = partial(xebnb.sample, DEEP, 50_000, open_count=open_count, seconds=0, method="contraction")
+    first = draw()
 
     def rounded(*arguments):
         return (chances := exact(*arguments)) * rng.normal(1, 1e-4, chances.shape)
 
     monkeypatch.setattr(methods.Drawer, "probabilities", rounded)
-    assert 0 < np.sum(xebnb.sample(DEEP, 50_000, open_count=open_count, seconds=0).words != first.words) < 150
+    assert 0 < np.sum(draw().words != first.words) < 150

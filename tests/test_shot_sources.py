@@ -10,6 +10,7 @@ import random
 import zlib
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -207,7 +208,7 @@ def test_json_and_the_same_value_in_python(path, value, circuit, asked, used):
         assert (histogram(later), later.bit_order) == (Counter(STRINGS), used)
     if asked:
         with pytest.raises(InputError, match=r"--bit-order.*'little'.*Qiskit.*Quantinuum.*'big'.*Cirq"):
-            read_samples(path, circuit=circuit)
+            read_samples(path, circuit=circuit and replace(circuit, bare_order=None))
 
 
 ARRAYS = [

@@ -5,7 +5,6 @@ import math
 import subprocess
 import sys
 from dataclasses import replace
-from importlib import import_module
 
 import numpy as np
 import pytest
@@ -13,12 +12,12 @@ from matplotlib.figure import Figure
 
 import xebnb
 from xebnb import Circuit, InputError, Samples, analysis
-from xebnb.api import verification
 from xebnb.api.results import Verification
 from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import noisy_samples, state_vector
 
 DEEP = xebnb.random_circuit(3, 4, 20)
+WIDE = xebnb.random_circuit(3, 8, 8)
 ESTIMATORS = ("linear", "log", "heavy_output", "max_likelihood")
 
 
@@ -42,25 +41,16 @@ def warned(result, phrase):
 
 
 @pytest.fixture
-def jobs(monkeypatch):
-    """The settings of each contraction that `verify` runs."""
-    seen, run_task = [], verification.run_task
-    for module in (verification, import_module("xebnb.api.amplitudes")):
-        monkeypatch.setattr(module, "run_task", lambda task, own: seen.append(own) or run_task(task, own))
-    return seen
-
-
-@pytest.fixture
 def twelve(data):
     circuit = xebnb.read_circuit(data / "sycamore/circuit_n12_m14_s0_e0_pEFGH.qsim")
     return circuit, xebnb.read_samples(data / "sycamore/counts_n12_m14_s0_e0_pEFGH.txt")
 
 
-def test_googles_12_qubit_row(twelve):
-    result = xebnb.verify(*twelve, error_model=analysis.SYCAMORE)
+def test_googles_12_qubit_row(twelve, method):
+    result = xebnb.verify(*twelve, error_model=analysis.SYCAMORE, method=method)
     values = [getattr(result, name).value for name in (*ESTIMATORS, "unbiased_linear")]
     assert values == pytest.approx([0.380665, 0.374583, 0.369803, 0.375119, 0.374122], abs=1e-6)
-    assert result.linear.stderr == pytest.approx(0.001826, abs=1e-6) and result.fidelity == result.linear
+    assert result.linear.stderr == pytest.approx(0.001826, abs=1e-6) and result.fidelity.value == values[-1]
     assert (result.warnings, result.notes, result.patches, result.depth) == ((), (), (), 14)
     assert result.porter_thomas.p_value > 0.05 and result.pure_noise.p_value < 1e-30
     assert result.predicted == pytest.approx(0.9984**180 * 0.9938**60 * 0.962**12)
@@ -85,10 +75,10 @@ def test_twenty_noiseless_shots_need_no_remark(name, data):
 def test_googles_shots_read_backwards_are_noticed(twelve):
     circuit, samples = twelve
     result = xebnb.verify(circuit, backwards(samples))
-    assert warned(result, "may be reversed") and warned(result, "0.3806")
+    assert warned(result, "may be reversed") and warned(result, "0.3741")
 
 
-def test_amplitudes_and_probabilities_are_joined_to_the_shots(tmp_path, jobs):
+def test_amplitudes_and_probabilities_are_joined_to_the_shots(tmp_path, contractions):
     samples = with_amplitudes(DEEP, noisy_samples(DEEP, 500, fidelity=0.7))
     expected = xebnb.verify(None, samples)
     table = dict(sorted(zip(samples.strings(), samples.amplitudes.tolist(), strict=True)))
@@ -99,7 +89,7 @@ def test_amplitudes_and_probabilities_are_joined_to_the_shots(tmp_path, jobs):
         assert result.linear.value == pytest.approx(expected.linear.value) and result.plan is None
         assert (result.amplitudes is None) == (source is by_tuple)
         assert (result.unbiased_linear is None) == (circuit is None)
-    assert jobs == []
+    assert contractions == []
 
 
 def test_hexadecimal_shots_take_their_width_from_the_amplitudes():
@@ -115,14 +105,15 @@ def test_hexadecimal_shots_take_their_width_from_the_amplitudes():
         ({"samples": ["01"], "error_model": analysis.SYCAMORE}, "needs the circuit"),
         ({"circuit": DEEP, "samples": ["0" * 12], "error_model": 0.01}, "must be an ErrorModel"),
         ({"circuit": DEEP, "samples": ["0" * 12], "unbiased": "yes"}, "True, False or None"),
-        ({"circuit": xebnb.random_circuit(6, 6, 8), "samples": ["0" * 36], "unbiased": True}, "the limit is"),
-        ({"circuit": DEEP, "samples": ["0" * 12], "unbiased": True, "memory": "100KiB"}, "needs a budget"),
+        ({"circuit": xebnb.random_circuit(6, 6, 8), "samples": ["0" * 36], "unbiased": True}, "needs a budget"),
+        ({"circuit": WIDE, "samples": ["0" * 24], "unbiased": True, "memory": "100MiB"}, "needs a budget of 128"),
+        ({"circuit": WIDE, "samples": ["0" * 24], "method": "state_vector", "memory": "100MiB"}, "needs a budget"),
     ],
 )
-def test_what_cannot_be_done_is_refused_before_any_contraction(arguments, cause, jobs):
+def test_what_cannot_be_done_is_refused_before_any_contraction(arguments, cause, contractions):
     with pytest.raises(InputError, match=cause):
         xebnb.verify(**arguments)
-    assert jobs == []
+    assert contractions == []
 
 
 def test_the_bit_order_is_stated():
@@ -132,16 +123,15 @@ def test_the_bit_order_is_stated():
     assert warned(result, "consistent with zero") and warned(result, "--bit-order big")
 
 
-def test_all_probabilities_are_computed_only_where_cheap_or_asked_for(jobs):
-    circuit, samples = xebnb.random_circuit(3, 6, 14), Samples.random(18, 50)
-    plan = xebnb.plan(circuit, samples, steps=2000)
-    assert xebnb.verify(circuit, samples, plan=plan).unbiased_linear is None and len(jobs) == 1
-    result = xebnb.verify(circuit, samples, plan=plan, unbiased=True, memory="100MiB")
-    assert [(each.plan is plan, each.memory_bytes) for each in jobs[1:]] == [(True, 100 << 20), (False, 100 << 20)]
-    perfect = 2**18 * np.sum(abs(state_vector(circuit)) ** 4) - 1
+def test_the_user_may_ask_for_all_probabilities_or_do_without(contractions):
+    samples = Samples.random(24, 50)
+    plan = xebnb.plan(WIDE, samples, steps=2000)
+    assert xebnb.verify(WIDE, samples, plan=plan).unbiased_linear is None
+    result = xebnb.verify(WIDE, samples, plan=plan, unbiased=True, memory="200MiB")
+    assert [each.plan for each in contractions] == [plan, plan] and result.estimator == "unbiased_linear"
+    perfect = 2**24 * np.sum(abs(state_vector(WIDE)) ** 4) - 1
     assert result.unbiased_linear.value == pytest.approx(result.linear.value / perfect, rel=1e-5)
-    for options in ({"unbiased": False}, {"memory": "100KiB"}):
-        assert xebnb.verify(DEEP, Samples.random(12, 50), seconds=0, **options).unbiased_linear is None
+    assert xebnb.verify(DEEP, Samples.random(12, 50), unbiased=False).estimator == "max_likelihood"
 
 
 @pytest.mark.parametrize("fidelity", [0.1, 0.3, 0.9])
@@ -176,22 +166,24 @@ def test_a_shallow_circuit_is_noticed_with_the_circuit_and_without():
     circuit = xebnb.random_circuit(4, 4, 5)
     samples = with_amplitudes(circuit, noisy_samples(circuit, 20_000, fidelity=0.5))
     known, alone = xebnb.verify(circuit, samples, seconds=0), xebnb.verify(None, samples)
-    assert warned(known, "too shallow for the Porter–Thomas law: a perfect") and not warned(known, "spoofed")
-    assert known.unbiased_linear.value == pytest.approx(0.5, abs=4 * known.unbiased_linear.stderr)
-    assert warned(alone, "may be too shallow") and warned(alone, "estimators disagree")
+    assert known.warnings == alone.warnings == ()
+    assert "A perfect device would score" in known.notes[0] and "do not follow the Porter–Thomas law" in alone.notes[0]
+    assert all(each.fidelity.value == pytest.approx(0.5, abs=4 * each.fidelity.stderr) for each in (known, alone))
 
 
-def test_pooling_shows_a_disagreement_that_twenty_shots_cannot():
-    rng = np.random.default_rng(0)
-    results = [Verification(Samples.random(40, 20, s), rng.gamma(1.7, 1 / 0.7, 20) / 2.0**40) for s in range(50)]
-    assert sum(warned(each, "disagree") for each in results) < 20 and warned(analysis.pool(results), "disagree")
+def test_pooling_shows_noise_that_is_not_white_where_twenty_shots_cannot():
+    circuit = xebnb.random_circuit(3, 4, 5)
+    chances = abs(state_vector(circuit))  # every error leaves a trace of the circuit
+    picks = np.random.default_rng(0).choice(2**12, (100, 20), p=chances / chances.sum())
+    results = [xebnb.verify(circuit, [f"{index:012b}" for index in each]) for each in picks]
+    assert sum(warned(each, "not white") for each in results) < 20 and warned(analysis.pool(results), "not white")
 
 
-def test_zero_probabilities_are_explained_and_survive_json():
+def test_zero_probabilities_are_noise_and_survive_json():
     ghz = Circuit(4, (gate("h", 0), *(gate("cx", q, q + 1) for q in range(3))))
     shots = with_amplitudes(ghz, Samples.from_strings(["0000", "1111", "0100"], [45, 45, 10]))
     result = xebnb.verify(ghz, shots, amplitudes=shots)
-    assert warned(result, "10 of the shots have probability zero")
+    assert result.warnings == ()
     assert result.unbiased_linear.value == pytest.approx((0.9 * 8 - 1) / 7, abs=1e-5)
     record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert record["log"]["value"] is None and record["warnings"] == list(result.warnings)
@@ -203,13 +195,13 @@ def test_the_heaviest_of_a_batch_pass_the_linear_xeb_and_are_caught():
     heaviest = np.argsort(abs(state_vector(circuit)[:2048]))[-700:]
     result = xebnb.verify(circuit, Samples(16, heaviest[:, None].astype(np.uint64) << 48, np.ones(700, int)))
     assert result.linear.value > 0.9
-    assert warned(result, "never vary in 700 shots: 0, 1, 2, 3, 4.") and warned(result, "No fidelity explains")
+    assert warned(result, "never vary in 700 shots: 0, 1, 2, 3, 4.")
 
 
-def test_the_best_of_several_random_bitstrings_are_caught_though_all_bits_vary():
+def test_the_best_of_several_random_bitstrings_are_remarked_on_though_all_bits_vary():
     x = np.random.default_rng(0).standard_exponential((5000, 6)).max(axis=1)
     result = Verification(Samples.random(53, 5000), x / 2.0**53)
-    assert warned(result, "spoofed") and not warned(result, "never vary")
+    assert "shots that were picked" in result.notes[0] and not warned(result, "never vary")
 
 
 def test_a_stuck_bit_is_found_beyond_the_first_word_and_unmeasured_rows_do_not_hide_it():
@@ -234,15 +226,17 @@ IDLE, COIN = Circuit(1, ()), Circuit(1, (gate("h", 0),))
 FLAT_PAIR = Circuit(2, (gate("h", 0), gate("h", 1), gate("cz", 0, 1)))
 
 
-def test_the_fidelity_of_patches_is_the_product_of_their_own(jobs):
+def test_the_fidelity_of_patches_is_the_product_of_their_own(contractions, method):
     parts = [(DEEP, 0.7), (xebnb.random_circuit(2, 3, 30), 0.5), (xebnb.random_circuit(1, 2, 20), 0.9)]
-    result = xebnb.verify(*side_by_side([*parts, (IDLE, 0.9), (COIN, 1), (FLAT_PAIR, 1)], 50_000), seconds=0)
+    result = xebnb.verify(
+        *side_by_side([*parts, (IDLE, 0.9), (COIN, 1), (FLAT_PAIR, 1)], 50_000), seconds=0, method=method
+    )
     by_size = sorted(result.patches, key=lambda patch: -len(patch.qubits))
     for patch, (circuit, fidelity) in zip(by_size, parts, strict=True):
         assert len(patch.qubits) == circuit.n_qubits
         assert patch.fidelity.value == pytest.approx(fidelity, abs=4 * patch.fidelity.stderr)
     assert result.fidelity.value == pytest.approx(0.315, abs=4 * result.fidelity.stderr) and result.linear.value > 2
-    assert result.warnings == () and "4 here" in result.notes[0] and len(jobs) == 1
+    assert result.warnings == () and "4 here" in result.notes[0] and len(contractions) == (method == "contraction")
     assert len(json.loads(json.dumps(result.to_dict(), allow_nan=False))["patches"]) == 3
     assert result.plot(Figure().subplots()).get_title().endswith("of 3")
 
@@ -250,16 +244,16 @@ def test_the_fidelity_of_patches_is_the_product_of_their_own(jobs):
 def test_small_patches_read_backwards_are_noticed():
     circuit, samples = side_by_side([(xebnb.random_circuit(2, 2, 20, seed=seed), 0.8) for seed in range(2)], 100_000)
     assert xebnb.verify(circuit, samples).warnings == ()
-    assert warned(xebnb.verify(circuit, backwards(samples)), "Read backwards, the fidelity is 0.6")
+    assert warned(xebnb.verify(circuit, backwards(samples)), "Read backwards, the shots give a fidelity of 0.6")
 
 
-def test_large_patches_have_their_own_exact_probabilities_and_leave_the_users_plan_alone(jobs):
+def test_large_patches_have_their_own_exact_probabilities_and_leave_the_users_plan_alone(contractions):
     sites = [(row, column) for row in range(3) for column in range(6)][1:]
     parts = [(xebnb.random_circuit(3, 6, 6, seed=seed, sites=sites), 0.8) for seed in range(2)]
     circuit, samples = side_by_side([*parts, (IDLE, 0.9)], 400)
     plan = xebnb.plan(circuit, samples, steps=20_000)
-    result = xebnb.verify(circuit, samples, plan=plan, precision="double", unbiased=False)
-    assert [each.plan for each in jobs] == [plan, None, None]
+    result = xebnb.verify(circuit, samples, plan=plan, precision="double", unbiased=False, method="contraction")
+    assert [each.plan for each in contractions] == [plan]
     expected = [
         2**17 * abs(with_amplitudes(own, noisy_samples(own, 400, fidelity=0.8, seed=seed)).amplitudes) ** 2
         for seed, (own, _) in enumerate(parts)

@@ -130,10 +130,11 @@ def _fitted(model: "ErrorModel", sources: Iterable[Any], fidelities: Iterable[An
         shifts.append(prediction.shifts)
     measured = list(fidelities), None if stderrs is None else list(stderrs)
     decay = 0.0
-    for _ in range(3):  # A gate in a narrow part counts as a little more than one, by how much depending on the error.
-        error = min(-math.expm1(-decay), 0.9) or 1e-12
-        counts = [float(np.log1p(-error * each).sum() / math.log1p(-error)) for each in gates]
-        decay, stderr = fit_decay_per_gate(others, counts, *measured, shifts)
+    for _ in range(4):  # In a narrow part ln F is not quite linear in the decay: take its tangent at the last fit.
+        error = min(-math.expm1(-decay), 0.9)
+        counts = [float(np.sum((1 - error) * each / (1 - error * each))) for each in gates]
+        offsets = np.array([np.log1p(-error * each).sum() for each in gates]) - math.log1p(-error) * np.array(counts)
+        decay, stderr = fit_decay_per_gate((others * np.exp(offsets)).tolist(), counts, *measured, shifts)
     scale = _to_pauli(model.kind, Occasion("two_qubit", (0, 1)))
     return Estimate(-math.expm1(-decay) / scale, math.exp(-decay) * stderr / scale, math.nan)
 

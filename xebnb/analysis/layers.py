@@ -56,11 +56,9 @@ def _meet(
             owners[index] = -1
             continue
         run = runs[owners[index]]
-        if only_pairs:
-            is_new = wires[own[0], _TURNED] + wires[own[1], _TURNED] > 0
-        else:
-            is_new = run[_SEEN] == run[_JOINTS] // 2 > 0 and _is_product(matrices[owners[index]])
-        if is_new or run[_SEEN] == 0:
+        turns_back = run[_SEEN] == run[_JOINTS] // 2 > 0 and _is_product(matrices[owners[index]])
+        starts_cycle = only_pairs and wires[own[0], _TURNED] + wires[own[1], _TURNED] > 0
+        if run[_SEEN] == 0 or turns_back or starts_cycle:
             run[_MEETING] = count
             rows[count, LOWEST] = own[0]
             for qubit in own:

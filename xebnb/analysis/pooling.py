@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .checks import for_json, normal_reach
+from .checks import for_json
 from .diagnosis import Remark, not_white, signal
 from .estimators import Estimate
 from .intervals import with_bounds
@@ -64,11 +64,10 @@ def _pooled_bounds(joint: Joint, scatter: float, level: float) -> tuple[float, f
         return low, high
     from scipy.special import stdtrit
 
-    share = 1 - (joint.estimate.stderr / scatter) ** 2
-    extra = normal_reach(level) * scatter * math.sqrt(share)
-    widening = float(stdtrit((len(joint.values) - 1) / share**2, (1 + level) / 2)) / normal_reach(level)
-    low = value - widening * math.hypot(value - low, extra)
-    high = value + widening * math.hypot(high - value, extra)
+    left_over = math.sqrt(scatter**2 - joint.estimate.stderr**2)
+    reach = left_over * float(stdtrit(len(joint.values) - 1, (1 + level) / 2))
+    low = value - math.hypot(value - low, reach)
+    high = value + math.hypot(high - value, reach)
     is_share = joint.estimator in ("return_probability", "max_likelihood")
     return (max(low, 0.0), min(high, 1.0)) if is_share else (low, high)
 

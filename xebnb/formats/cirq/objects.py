@@ -147,7 +147,6 @@ def _numbers(qubits: list[Any], recorder: Recorder) -> tuple[dict[Any, int], lis
     ids = list(map(id, qubits))
     distinct = dict(zip(ids, qubits, strict=True))
     listed = sorted(set(distinct.values()))
-    check_qubits_only(*{qubit.dimension for qubit in listed})
     number = dict(zip(listed, recorder.add_qubits(len(listed), lambda j: str(listed[j])), strict=True))
     by_id = {key: number[qubit] for key, qubit in distinct.items()}
     return number, list(map(by_id.__getitem__, ids))
@@ -171,6 +170,10 @@ def _from_cirq(cirq: Any, circuit: Any) -> Circuit:
     keys: set[str | None] = set()
     with _numbered("moment", "big") as recorder:
         number, qubits = _numbers(list(chain.from_iterable(placed)), recorder)
+        qudits = [qubit for qubit in number if qubit.dimension != 2]
+        if qudits:
+            recorder.place = circuit.next_moment_operating_on(qudits)
+            check_qubits_only(qudits[0].dimension)
         forms: list[Any] = _forms(cirq, ops, len(number) <= _NARROW_QUBITS)
         moment_ends = list(accumulate(map(len, moments)))
         start = first = 0

@@ -11,8 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...circuits.gates import Circuit
-from ...circuits.state_vector import state_vector
-from ...circuits.unmeasured import all_measured
 from .gates import Dialect
 from ..synthesis import same_gate
 
@@ -36,6 +34,9 @@ def _can_differ(one: Circuit, other: Circuit) -> bool:
         return False
     if max(len(one.gates), 64) << max(one.width, other.width) > 1 << 26:
         return True
+    from xebnb.circuits.state_vector import state_vector  # and with it Numba, which few files need
+    from xebnb.circuits.unmeasured import all_measured
+
     p, q = ((abs(state_vector(all_measured(each))) ** 2).reshape(2**one.n_qubits, -1).sum(1) for each in (one, other))
     return bool(np.abs(p - q).sum() > 1e-9)
 

@@ -100,6 +100,9 @@ def _members(data: bytes) -> dict[str, NDArray[Any]]:
     arrays = {}
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            listed = int.from_bytes(data[data.rfind(b"PK\x05\x06") + 10 :][:2], "little")
+            if len(archive.infolist()) != listed:  # zipfile lets a damaged entry swallow those after it
+                raise zipfile.BadZipFile
             if not all(name.endswith(".npy") for name in archive.namelist()):
                 raise InputError("the file is a zip archive or a spreadsheet: unpack it, or save it as CSV")
             check_expansion(sum(member.file_size for member in archive.infolist()), len(data))
