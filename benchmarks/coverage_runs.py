@@ -1,4 +1,4 @@
-"""How often the headline's 95% interval holds a planted fidelity, for each kind of experiment."""
+"""How often the headline's 95% interval holds a planted fidelity, and how far gate noise takes it from the truth."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -6,17 +6,19 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
+import cirq
+import families
 import numpy as np
 from numpy.typing import NDArray
 
 import xebnb
 from xebnb import Circuit, Gate, Samples
-from xebnb.api.results import Background, Verification
-from xebnb.circuits.gates import gate
-from xebnb.circuits.state_vector import state_vector
+from xebnb.api.results import Verification
+from xebnb.circuits.gates import gate, moved
 
 Random = np.random.Generator
-Experiment = Callable[[Random, float], Any]  # from a planted fidelity to a `Verification` or a pool of them
+Draw = Callable[[int, Random, float], Samples]  # so many shots with a planted fidelity, and their amplitudes
+Experiment = Callable[[int, Random, float], Any]  # the same, scored
 
 
 def chain(qubits: int, depth: int, rng: Random) -> Circuit:
@@ -56,111 +58,134 @@ def chain_shots(sites: list[NDArray[Any]], shots: int, rng: Random, fidelity: fl
     return replace(Samples.from_bits(np.transpose(bits)), amplitudes=left[:, 0])
 
 
-def state_shots(state: NDArray[Any], shots: int, rng: Random, fidelity: float) -> Samples:
-    """Shots with their amplitudes, from a state vector."""
-    qubits, p = len(state).bit_length() - 1, abs(state) ** 2
-    drawn = rng.choice(len(p), shots, p=fidelity * p / p.sum() + (1 - fidelity) / len(p))
+def state_shots(state: NDArray[Any], totals: NDArray[Any], shots: int, rng: Random, fidelity: float) -> Samples:
+    """Shots with their amplitudes, from a state vector and the running `totals` of its probabilities."""
+    qubits = len(state).bit_length() - 1
+    ideal = totals.searchsorted(totals[-1] * rng.random(shots), "right")
+    drawn = np.where(rng.random(shots) < fidelity, ideal, rng.integers(len(state), size=shots))
     return replace(Samples.from_bits(drawn[:, None] >> np.arange(qubits)[::-1] & 1), amplitudes=state[drawn])
 
 
 @cache
-def instance(qubits: int, depth: int, seed: int) -> tuple[Circuit, Callable[[int, Random, float], Samples]]:
-    """A circuit and a way to draw its shots: Sycamore-style on two rows from 16 cycles up, and else a chain."""
-    if depth < 16:
-        circuit = chain(qubits, depth, np.random.default_rng(seed))
+def instance(family: families.Family | None, qubits: int, depth: int, seed: int) -> tuple[Circuit, Draw]:
+    """A circuit of a `family`, drawn from Cirq's state, or with `None` a `chain`. It is in one piece and not flat."""
+    rng = np.random.default_rng([qubits, depth, seed])
+    if family is None:
+        circuit = chain(qubits, depth, rng)
         return circuit, partial(chain_shots, matrix_product_state(circuit))
-    circuit = xebnb.random_circuit(2, qubits // 2, depth, seed=seed)
-    return circuit, partial(state_shots, state_vector(circuit))
+    while True:
+        theirs = family(qubits, depth, rng)
+        state = cirq.Simulator().simulate(theirs).final_state_vector
+        p = abs(state).astype(float) ** 2
+        if len(theirs.get_independent_qubit_sets()) == 1 and len(p) * p @ p > 1.01 and p.max() < 0.99:
+            return xebnb.read_circuit(theirs), partial(state_shots, state, p.cumsum())
 
 
-@cache
-def background(qubits: int, depth: int, seed: int) -> Background:
-    """What `verify` learns of a circuit in one piece, which is the same for any shots."""
-    circuit, draw = instance(qubits, depth, seed)
-    shots = draw(20, np.random.default_rng(0), 1)
-    return replace(xebnb.verify(circuit, shots, amplitudes=shots).background, backwards=None)
+def whole(family: families.Family | None, qubits: int, depth: int, shots: int, rng: Random, fidelity: float) -> Any:
+    """One of a few circuits with fresh shots. The amplitudes of a wide one are given, to save time."""
+    circuit, draw = instance(family, qubits, depth, int(rng.integers(2 if family and qubits > 16 else 20)))
+    drawn = draw(shots, rng, fidelity)
+    return xebnb.verify(circuit, drawn, amplitudes=drawn if qubits > 22 else None, progress=False)
 
 
-def whole(qubits: int, depth: int, shots: int, rng: Random, fidelity: float, circuits: int = 50) -> Verification:
-    """One of so many circuits, with fresh shots and their amplitudes given."""
-    drawn = instance(qubits, depth, seed := int(rng.integers(circuits)))[1](shots, rng, fidelity)
-    return Verification(drawn, np.asarray(drawn.amplitudes), background=background(qubits, depth, seed))
-
-
-def contracted(qubits: int, depth: int, shots: int, rng: Random, fidelity: float) -> Verification:
-    """A new circuit, whose amplitudes `verify` computes."""
-    circuit, draw = instance.__wrapped__(qubits, depth, int(rng.integers(2**32)))
-    return xebnb.verify(circuit, draw(shots, rng, fidelity).bits(), seconds=0, progress=False)
-
-
-def patched(qubits: int, depth: int, shots: int, rng: Random, fidelity: float, circuits: int = 50) -> Verification:
-    """Two patches of so many qubits, each with the root of the fidelity."""
-    (left, first), (right, second) = (instance(qubits, depth, int(seed)) for seed in rng.integers(circuits, size=2))
-    moved = (replace(each, qubits=tuple(qubit + qubits for qubit in each.qubits)) for each in right.gates)
-    a, b = (draw(shots, rng, fidelity**0.5) for draw in (first, second))
-    both = replace(
-        Samples.from_bits(np.hstack([a.bits(), b.bits()])), amplitudes=np.multiply(a.amplitudes, b.amplitudes)
-    )  # type: ignore[arg-type]
-    return xebnb.verify(Circuit(2 * qubits, (*left.gates, *moved)), both, amplitudes=both, seconds=0, progress=False)
+def patched(qubits: int, depth: int, shots: int, rng: Random, fidelity: float) -> Verification:
+    """Two chains of so many qubits, each with the root of the fidelity."""
+    (left, first), (right, second) = (instance(None, qubits, depth, int(seed)) for seed in rng.integers(20, size=2))
+    beside = (moved(each, [qubit + qubits for qubit in each.qubits]) for each in right.gates)
+    bits = np.hstack([draw(shots, rng, fidelity**0.5).bits() for draw in (first, second)])
+    return xebnb.verify(Circuit(2 * qubits, (*left.gates, *beside)), bits, progress=False)
 
 
 def mirror(shots: int, rng: Random, fidelity: float) -> Verification:
     """48 qubits that return their outcome, or else random bits."""
-    ideal, noise = rng.integers(2, size=48), rng.integers(2, size=(shots, 48))
+    ideal = rng.integers(2, size=48)
+    noise = rng.integers(2, size=(shots, 48))
     return xebnb.verify(samples=np.where(rng.random((shots, 1)) < fidelity, ideal, noise), ideal=ideal)
 
 
-def unknown(most: float, shots: int, rng: Random, fidelity: float) -> Verification:
-    """No circuit, and probabilities from a gamma law whose collision ratio is between 2 and `most`."""
-    shape = 1 / (rng.uniform(2, most) - 1)
+def unknown(shots: int, rng: Random, fidelity: float) -> Verification:
+    """No circuit, and probabilities from a gamma law whose collision ratio is between 2 and 4."""
+    shape = 1 / rng.uniform(1, 3)
     x = rng.gamma(shape + (rng.random(shots) < fidelity)) / shape
     return Verification(Samples.random(50, shots), x / 2.0**50)
 
 
-def pooled(circuits: int, experiment: Experiment, rng: Random, fidelity: float) -> Any:
+def pooled(circuits: int, experiment: Experiment, shots: int, rng: Random, fidelity: float) -> Any:
     """The pool of so many experiments."""
-    return xebnb.analysis.pool([experiment(rng, fidelity) for _ in range(circuits)], resamples=500)
+    return xebnb.analysis.pool([experiment(shots, rng, fidelity) for _ in range(circuits)], resamples=500)
 
 
-def covered(experiment: Experiment, count: int, seed: int = 0) -> dict[str, Any]:
+def covered(experiment: Experiment, shots: int, count: int, seed: int = 0) -> dict[str, Any]:
     """Run an experiment `count` times, with fidelities spread evenly from 0.05 to 0.9."""
-    rng, hits, errors, estimators = np.random.default_rng(seed), 0, [], Counter[str]()
+    rng = np.random.default_rng([seed, shots])
+    outcomes = []
+    estimators = Counter[str]()
     for fidelity in np.linspace(0.05, 0.9, count):
-        result = experiment(rng, fidelity)
+        result = experiment(shots, rng, fidelity)
         estimate = getattr(result, "fidelity", result)
         low, high = estimate.interval()
-        hits += bool(low <= fidelity <= high)
-        errors.append(estimate.value - fidelity)
+        error = estimate.value - fidelity
+        doubted = any("not white" in text or "never vary" in text for text in result.warnings)
+        outcomes.append([low <= fidelity <= high, abs(error) <= 1.96 * estimate.stderr, doubted, error])
         estimators[result.estimator] += 1
-    figures = {
-        "covered": hits / count,
-        "mean_error": float(np.mean(errors)),
-        "rms_error": float(np.hypot.reduce(errors) / count**0.5),
-    }
-    return {"experiments": count, **figures, "estimators": dict(estimators.most_common())}
+    names = "covered", "covered_by_stderr", "false_alarms", "mean_error"
+    means = dict(zip(names, np.nanmean(np.array(outcomes, float), axis=0).tolist(), strict=True))
+    return {"shots": shots, "experiments": count, **means, "estimators": dict(estimators.most_common())}
 
 
-KINDS: dict[tuple[str, str], tuple[Experiment, int]] = {
-    ("deep, 12 qubits", "5,000"): (partial(whole, 12, 24, 5000), 1000),
-    ("deep, 12 qubits", "20"): (partial(whole, 12, 24, 20), 1000),
-    ("deep, 12 qubits", "50 × 20"): (partial(pooled, 50, partial(whole, 12, 24, 20)), 400),
-    ("shallow, 12 qubits", "5,000"): (partial(whole, 12, 5, 5000), 1000),
-    ("shallow, 12 qubits", "50 × 20"): (partial(pooled, 50, partial(whole, 12, 5, 20)), 400),
-    ("two deep patches of 8", "2,000"): (partial(patched, 8, 16, 2000), 400),
-    ("two shallow patches of 8", "2,000"): (partial(patched, 8, 4, 2000), 400),
-    ("two shallow patches of 22", "1,000"): (partial(patched, 22, 4, 1000), 200),
-    ("mirror, 48 qubits", "40"): (partial(mirror, 40), 1000),
-    ("mirror, 48 qubits", "50 × 20"): (partial(pooled, 50, partial(mirror, 20)), 400),
-    ("shallow, 44 qubits, contracted", "500"): (partial(contracted, 44, 6, 500), 200),
-    ("shallow, 44 qubits", "20"): (partial(whole, 44, 6, 20), 1000),
-    ("shallow, 44 qubits", "50 × 20"): (partial(pooled, 50, partial(whole, 44, 6, 20)), 400),
-    ("no circuit, Porter–Thomas", "2,000"): (partial(unknown, 2, 2000), 1000),
-    ("no circuit, collision ratio 2 to 2.3", "2,000"): (partial(unknown, 2.3, 2000), 1000),
-    ("no circuit, collision ratio 2 to 4", "50 × 20"): (partial(pooled, 50, partial(unknown, 4, 20)), 400),
+KINDS: dict[str, Experiment] = {
+    "pair, 2 qubits": partial(whole, families.chain, 2, 10),
+    "quantum volume, 6 qubits": partial(whole, families.quantum_volume, 6, 6),
+    "Clifford with four T, 8 qubits": partial(whole, families.few_t_gates, 8, 16),
+    "IQP, 10 qubits": partial(whole, families.iqp, 10, 6),
+    "number-conserving, 12 qubits": partial(whole, families.conserving, 12, 16),
+    "Sycamore, 12 qubits": partial(whole, families.sycamore, 12, 14),
+    "shallow chain, 14 qubits": partial(whole, None, 14, 4),
+    "QAOA, 16 qubits": partial(whole, families.qaoa, 16, 2),
+    "real gates, 18 qubits": partial(whole, families.real_gates, 18, 24),
+    "two patches of 8 qubits": partial(patched, 8, 6),
+    "number-conserving, 23 qubits": partial(whole, families.conserving, 23, 8),
+    "ions, 24 qubits": partial(whole, families.ions, 24, 8),
+    "shallow chain, 26 qubits": partial(whole, None, 26, 6),
+    "mirror, 48 qubits": mirror,
+    "no circuit": unknown,
 }
 
 
 def coverage() -> Iterator[dict[str, Any]]:
     """Each kind of circuit, alone and pooled."""
-    for (circuit, shots), (experiment, count) in KINDS.items():
-        yield {"circuit": circuit, "shots": shots, **covered(experiment, count)}
+    for seed, (kind, experiment) in enumerate(KINDS.items()):
+        for shots in (20, 200, 20_000):
+            yield {"circuit": kind, "circuits": 1} | covered(experiment, shots, 500, seed)
+        yield {"circuit": kind, "circuits": 50} | covered(partial(pooled, 50, experiment), 20, 200, seed)
+        instance.cache_clear()
+
+
+def _with_gate_noise(circuit: cirq.Circuit, fidelity: float) -> tuple[NDArray[Any], float]:
+    """The distribution of the shots, and the state's true fidelity, if a run has this chance of no Pauli error."""
+    pairs = sum(len(op.qubits) == 2 for op in circuit.all_operations())
+    error = cirq.depolarize(1 - fidelity ** (1 / pairs), n_qubits=2)
+    noisy = circuit.map_operations(lambda op: [op, error.on(*op.qubits)] if len(op.qubits) == 2 else op)
+    density = cirq.DensityMatrixSimulator().simulate(noisy).final_density_matrix
+    state = circuit.final_state_vector()
+    return density.diagonal().real.astype(float).clip(0), float(np.vdot(state, density @ state).real)
+
+
+def gate_noise() -> Iterator[dict[str, Any]]:
+    """Five circuits of 10 qubits of each kind, with a Pauli error after two-qubit gates and 100,000 shots."""
+    kinds = [(families.quantum_volume, 10), (families.sycamore, 14), (families.ions, 12), (families.real_gates, 24)]
+    kinds += [(families.chain, 4), (families.iqp, 6), (families.qaoa, 2), (families.conserving, 16)]
+    rng = np.random.default_rng(0)
+    strings = [f"{index:010b}" for index in range(2**10)]
+    for family, depth in kinds:
+        outcomes = []
+        for _ in range(5):
+            circuit = family(10, depth, rng)
+            chances, truth = _with_gate_noise(circuit, 0.4)
+            result = xebnb.verify(
+                circuit, Samples.from_strings(strings, rng.multinomial(10**5, chances / chances.sum()))
+            )
+            warned = any("not white" in text for text in result.warnings)
+            outcomes.append([truth, result.fidelity.value, result.max_likelihood.value, warned])
+        means = zip(("truth", "headline", "max_likelihood", "warned"), np.mean(outcomes, axis=0).tolist(), strict=True)
+        yield {"family": family.__name__, "depth": depth, **dict(means)}

@@ -104,3 +104,35 @@ def toffolis(n: int, depth: int, rng: Random) -> cirq.Circuit:
     triples = (rng.permutation(n)[: n - n % 3].reshape(-1, 3) for _ in range(depth))
     layers = [[[qubits[place] for place in triple] for triple in layer] for layer in triples]
     return _layered(qubits, layers, lambda: _phased_xz(rng), lambda: cirq.TOFFOLI)  # type: ignore[arg-type]
+
+
+def real_gates(n: int, depth: int, rng: Random) -> cirq.Circuit:
+    """CZ gates on a grid, between rotations about Y. All amplitudes are real."""
+    return _layered(*_grid(n, depth), lambda: cirq.ry(rng.uniform(0, 2 * math.pi)), lambda: cirq.CZ)
+
+
+def few_t_gates(n: int, depth: int, rng: Random) -> cirq.Circuit:
+    """Clifford gates on a grid, with four T gates half way."""
+    cliffords = cirq.SingleQubitCliffordGate.all_single_qubit_cliffords
+    first, second = (
+        _layered(*_grid(n, depth // 2), lambda: cliffords[rng.integers(24)], lambda: cirq.CZ) for _ in "ab"
+    )
+    qubits = sorted(first.all_qubits())[:3]
+    return first + cirq.T.on_each(qubits) + cirq.H.on_each(qubits) + cirq.T.on_each(qubits[:1]) + second
+
+
+def conserving(n: int, depth: int, rng: Random) -> cirq.Circuit:
+    """Gates that keep the number of ones, on a grid that is half full of them."""
+    qubits, layers = _grid(n, depth)
+    hopping = _layered(qubits, layers, lambda: cirq.rz(rng.uniform(0, 2 * math.pi)), lambda: cirq.FSimGate(0.8, 0.5))
+    return cirq.Circuit(cirq.X.on_each(qubits[::2])) + hopping
+
+
+def iqp(n: int, depth: int, rng: Random) -> cirq.Circuit:
+    """Diagonal gates on random pairs, between two layers of Hadamard gates."""
+    qubits = cirq.LineQubit.range(n)
+    layers = [_random_pairs(qubits, rng) for _ in range(depth)]
+    middle = _layered(
+        qubits, layers, lambda: cirq.T ** int(rng.integers(8)), lambda: cirq.CZ ** (rng.integers(1, 4) / 2)
+    )
+    return cirq.Circuit(cirq.H.on_each(qubits)) + middle + cirq.Moment(cirq.H.on_each(qubits))

@@ -73,7 +73,9 @@ def test_batches_are_slices_of_the_state_vector(width):
     closed = [qubit for qubit in range(9) if qubit not in qubits]
     state = state_vector(circuit).reshape((2,) * 9).transpose(closed + qubits)
     expected = [state[tuple(bits[closed])].reshape(-1) for bits in samples.bits()]
-    batches = xebnb.amplitudes(circuit, samples, open_qubits=qubits, backend=("cpu", "numpy")[width % 2])
+    batches = xebnb.amplitudes(
+        circuit, samples, open_qubits=qubits, backend=("cpu", "numpy")[width % 2], method="contraction"
+    )
     assert batches.shape == (20, 2**width)
     np.testing.assert_allclose(batches, expected, atol=1e-6)
 

@@ -1,11 +1,17 @@
 """Names decide which bit is which. Without them widths are checked, and every doubt is said."""
 
 import json
+from collections import Counter
 
+import cirq
 import numpy as np
 import pytest
+import qiskit.primitives
+import qiskit.qasm2
+import qiskit.qasm3
 
 import xebnb
+from xebnb import design
 from xebnb.circuits.gates import Circuit, gate
 from xebnb.cli import main
 from xebnb.support.errors import InputError
@@ -60,7 +66,6 @@ def test_an_order_that_contradicts_the_source_is_followed_and_said():
 
 
 def test_measurements_out_of_the_order_of_the_qubits(tmp_path):
-    cirq = pytest.importorskip("cirq")
     a, b, c = cirq.LineQubit.range(3)
     circuit = cirq.Circuit(cirq.X(a), cirq.X(b), cirq.X(b), [cirq.measure(each) for each in (a, b, c)])
     result = cirq.Simulator().run(circuit)
@@ -71,7 +76,7 @@ def test_measurements_out_of_the_order_of_the_qubits(tmp_path):
 
 
 def test_a_job_of_several_circuits(tmp_path, capsys):
-    qiskit, runtime = pytest.importorskip("qiskit"), pytest.importorskip("qiskit_ibm_runtime")
+    runtime = pytest.importorskip("qiskit_ibm_runtime")
     circuits = [qiskit.QuantumCircuit(n) for n in (2, 2, 3)]
     for flipped, circuit in enumerate(circuits):
         circuit.x(flipped)
@@ -92,3 +97,62 @@ def test_a_job_of_several_circuits(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["fidelity"]["value"] == 1
     with pytest.raises(InputError, match="no result #3"):
         xebnb.read_samples(f"{file}#3")
+
+
+@pytest.fixture(scope="module")
+def ising():
+    """A circuit that looks much the same from both ends, as Qiskit's object, and its perfect shots."""
+    circuit = qiskit.QuantumCircuit(6)
+    for _ in range(3):
+        for qubit in range(6):
+            circuit.rx(0.5 + 0.1 * qubit, qubit)
+        for qubit in range(5):
+            circuit.rzz(0.8, qubit, qubit + 1)
+    circuit.measure_all()
+    return circuit, qiskit.primitives.StatevectorSampler(seed=0).run([circuit], shots=5000).result()[0].data.meas
+
+
+@pytest.mark.parametrize("form", [lambda circuit: circuit, qiskit.qasm2.dumps, qiskit.qasm3.dumps])
+def test_bare_shots_beside_qiskit_or_qasm_are_asked_about_in_every_container(form, ising, tmp_path):
+    circuit, strings = form(ising[0]), ising[1].get_bitstrings()
+    right = xebnb.verify(circuit, ising[1]).fidelity
+    assert right.value == pytest.approx(1, abs=3 * right.stderr)
+    bits = np.array([list(map(int, each)) for each in strings])
+    np.save(tmp_path / "bits.npy", bits)
+    files = written(tmp_path, "\n".join(strings) + "\n"), written(tmp_path, json.dumps(strings), "list.json")
+    for source in (strings, np.array(strings), bits, dict(Counter(strings)), tmp_path / "bits.npy", *files):
+        with pytest.raises(InputError, match=rf"--bit-order.* as 'big', and {right} as 'little'"):
+            xebnb.verify(circuit, source)
+        with pytest.raises(InputError, match="--bit-order"):
+            xebnb.amplitudes(circuit, source)
+        assert "--bit-order" in str(xebnb.verify_all([circuit], [source], store=False).problems[0])
+        assert xebnb.verify(circuit, source, bit_order="little").fidelity.value == pytest.approx(right.value)
+    with pytest.raises(InputError, match="--bit-order"):
+        xebnb.verify(circuit, xebnb.read_samples(strings))
+
+
+def test_bare_shots_are_big_beside_qsim_cirq_and_our_own_circuits():
+    a, b = cirq.LineQubit.range(2)
+    flip = cirq.Circuit(cirq.X(a), cirq.I(b))
+    for circuit in ("2\n0 x 0\n", flip, cirq.to_json(flip), Circuit(2, (gate("x", 0),))):
+        for source in (["10"], {"10": 1}, [[1, 0]]):
+            assert xebnb.verify(circuit, source).fidelity.value == 1
+
+
+def test_what_we_write_reads_back_with_no_option(ising, tmp_path):
+    circuit = str(written(tmp_path, qiskit.qasm2.dumps(ising[0]), "circuit.qasm"))
+    shots, amplitudes = str(tmp_path / "shots.txt"), str(tmp_path / "amplitudes.txt")
+    assert main(["sample", circuit, "-k", "5000", "-o", shots]) == 0
+    assert main(["amplitudes", circuit, shots, "-o", amplitudes]) == 0
+    expected = xebnb.verify(circuit, xebnb.sample(circuit, 5000)).fidelity.value
+    for options in ({"samples": shots}, {"samples": amplitudes}, {"samples": shots, "amplitudes": amplitudes}):
+        assert xebnb.verify(circuit, **options).fidelity.value == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_outcome_of_a_mirror_that_we_designed_holds_beside_qiskits_counts(tmp_path):
+    mirror = design.mirrored(xebnb.random_circuit(2, 3, 4), ideal="110100")
+    xebnb.write_circuit(mirror, tmp_path / "mirror.qasm", "qasm2")
+    theirs = qiskit.QuantumCircuit.from_qasm_file(tmp_path / "mirror.qasm")
+    (bits,) = qiskit.primitives.StatevectorSampler(seed=0).run([theirs], shots=50).result()[0].data.values()
+    for source, order in ((bits, None), (bits.get_counts(), "little")):
+        assert xebnb.verify(samples=source, ideal=mirror.ideal, bit_order=order).returns == 50

@@ -33,8 +33,8 @@ def files(tmp_path, monkeypatch):
         (tmp_path / name).write_text(text)
 
 
-def test_verify_prints_one_json_object(capsys):
-    assert main(["verify", "circuit.qsim", "shots.txt", "--json"]) == 0
+def test_verify_prints_one_json_object(capsys, method):
+    assert main(["verify", "circuit.qsim", "shots.txt", "--json", "--method", method]) == 0
     printed = json.loads(capsys.readouterr().out)
     x = 64 * np.abs(state_vector(CIRCUIT)[[int(shot, 2) for shot in SHOTS]]) ** 2
     assert (printed["qubits"], printed["shots"]) == (6, 4)

@@ -128,7 +128,8 @@ def test_the_kernel_is_right_for_other_processors(target, tmp_path):
     if target == "haswell" and not get_host_cpu_features().get("avx2"):
         pytest.skip("this processor cannot run AVX2")
     settings = {"NUMBA_CPU_NAME": target, "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-m", "pytest", Path(__file__), "-k", "every_mode or every_microkernel"]
+    files = Path(__file__), Path(__file__).with_name("test_states.py")
+    command = [sys.executable, "-m", "pytest", *files, "-k", "every_mode or every_microkernel or any_gates"]
     environment = os.environ | settings | {"XEBNB_TEST_JOBS": "80"}
     run = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout

@@ -35,7 +35,7 @@ def test_a_deep_circuit_comes_in_blocks(n, layers, tensors, tmp_path):
     plan = xebnb.Plan.load(tmp_path / "plan.json")
     assert plan.fusion == "blocks" and plan.tree.leaves <= tensors
     assert close(xebnb.amplitudes(circuit, shots, plan=plan), state[places])
-    batches = xebnb.amplitudes(circuit, shots, open_qubits=[n - 2, n - 1], seconds=0)
+    batches = xebnb.amplitudes(circuit, shots, open_qubits=[n - 2, n - 1], seconds=0, method="contraction")
     assert close(batches, state.reshape(-1, 4)[places // 4])
 
 
