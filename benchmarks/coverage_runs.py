@@ -15,6 +15,7 @@ import xebnb
 from xebnb import Circuit, Gate, Samples
 from xebnb.api.results import Verification
 from xebnb.circuits.gates import gate, moved
+from xebnb.circuits.state_vector import state_vector
 
 Random = np.random.Generator
 Draw = Callable[[int, Random, float], Samples]  # so many shots with a planted fidelity, and their amplitudes
@@ -161,14 +162,22 @@ def coverage() -> Iterator[dict[str, Any]]:
         instance.cache_clear()
 
 
-def _with_gate_noise(circuit: cirq.Circuit, fidelity: float) -> tuple[NDArray[Any], float]:
+def _with_gate_noise(circuit: Circuit, fidelity: float) -> tuple[NDArray[Any], float]:
     """The distribution of the shots, and the state's true fidelity, if a run has this chance of no Pauli error."""
-    pairs = sum(len(op.qubits) == 2 for op in circuit.all_operations())
-    error = cirq.depolarize(1 - fidelity ** (1 / pairs), n_qubits=2)
-    noisy = circuit.map_operations(lambda op: [op, error.on(*op.qubits)] if len(op.qubits) == 2 else op)
-    density = cirq.DensityMatrixSimulator().simulate(noisy).final_density_matrix
-    state = circuit.final_state_vector()
-    return density.diagonal().real.astype(float).clip(0), float(np.vdot(state, density @ state).real)
+    n = circuit.n_qubits
+    pairs = sum(len(each.qubits) == 2 for each in circuit.gates)
+    decay = (1 - fidelity ** (1 / pairs)) * 16 / 15
+    trace = np.eye(4).ravel()
+    depolarising = (1 - decay) * np.eye(16) + decay / 4 * np.outer(trace, trace)
+    gates = []  # on the density matrix, as if it were a state of 2n qubits
+    for each in circuit.gates:
+        twins = tuple(qubit + n for qubit in each.qubits)
+        gates += [each, Gate("twin", twins, each.matrix.conj())]
+        if len(twins) == 2:
+            gates.append(Gate("noise", each.qubits + twins, depolarising))
+    density = state_vector(Circuit(2 * n, tuple(gates))).reshape(2**n, 2**n)
+    state = state_vector(circuit)
+    return density.diagonal().real.clip(0), float(np.vdot(state, density @ state).real)
 
 
 def gate_noise() -> Iterator[dict[str, Any]]:
@@ -180,7 +189,7 @@ def gate_noise() -> Iterator[dict[str, Any]]:
     for family, depth in kinds:
         outcomes = []
         for _ in range(5):
-            circuit = family(10, depth, rng)
+            circuit = xebnb.read_circuit(family(10, depth, rng))
             chances, truth = _with_gate_noise(circuit, 0.4)
             result = xebnb.verify(
                 circuit, Samples.from_strings(strings, rng.multinomial(10**5, chances / chances.sum()))

@@ -52,9 +52,11 @@ def not_white(unbiased: Estimate, likeliest: Estimate) -> list[Remark]:
     """A warning if these two estimates of the same shots cannot both be right."""
     low, high = (min(max(end, 0.0), 1.0) for end in unbiased.interval())
     other_low, other_high = likeliest.interval()
+    far_low, far_high = (min(max(end, 0.0), 1.0) for end in unbiased.interval(0.9999))
+    are_apart = (other_low > high or other_high < low) and not far_low <= likeliest.value <= far_high
     if unbiased.value - 1 > max(_SIGMAS * unbiased.stderr, 0.01):
         finding = f"the shots score {unbiased.value:.3g} times what a perfect device would"
-    elif (other_low > high or other_high < low) and abs(unbiased.value - likeliest.value) > 0.01 * abs(unbiased.value):
+    elif are_apart and abs(unbiased.value - likeliest.value) > 0.01 * abs(unbiased.value):
         finding = f"the unbiased linear XEB is {unbiased} and the likeliest fidelity {likeliest}"
     else:
         return []
