@@ -76,7 +76,9 @@ def _shot_readers(rng: families.Random) -> Iterator[Race]:
         Path("counts.json").write_text(json.dumps(Counter(shots.strings())))
         read = partial(xebnb.read_samples, bit_order="big")
         size = f"{count:,} shots"
-        yield Race("read shots as text", size, partial(read, "shots.txt"), "NumPy", [partial(np.loadtxt, "shots.txt", "S53")])
+        yield Race(
+            "read shots as text", size, partial(read, "shots.txt"), "NumPy", [partial(np.loadtxt, "shots.txt", "S53")]
+        )
         parse = [lambda: json.loads(Path("counts.json").read_text())]
         yield Race("read counts as JSON", size, partial(read, "counts.json"), "floor: parsing it", parse)
 
@@ -87,15 +89,21 @@ def _designs(rng: families.Random) -> Iterator[Race]:
         edges = [(j, k) for j, a in enumerate(sites) for k, b in enumerate(sites[:j]) if a.is_adjacent(b)]
         seed = int(rng.integers(2**31))
         ours = partial(design.random_on_graph, edges, 20, gate="cz", seed=seed)
-        theirs = partial(cirq.experiments.random_rotations_between_grid_interaction_layers_circuit, sites, 20, seed=seed)
+        theirs = partial(
+            cirq.experiments.random_rotations_between_grid_interaction_layers_circuit, sites, 20, seed=seed
+        )
         size = f"{side**2} qubits"
         yield Race("design a random circuit", size, ours, "Cirq", [theirs])
-        yield Race("design its mirror", size, partial(design.mirrored, ours()), "Cirq", [partial(cirq.inverse, theirs())])
+        yield Race(
+            "design its mirror", size, partial(design.mirrored, ours()), "Cirq", [partial(cirq.inverse, theirs())]
+        )
 
 
 def _networks(rng: families.Random) -> Iterator[Race]:
     for length, count in ((4, 10), (30, 10_000)):
-        equation = ",".join(opt_einsum.get_symbol(j) + opt_einsum.get_symbol((j + 1) % length) for j in range(length)) + "->"
+        equation = (
+            ",".join(opt_einsum.get_symbol(j) + opt_einsum.get_symbol((j + 1) % length) for j in range(length)) + "->"
+        )
         choices = rng.random((length, 2, 8, 8)) / 4
         keys = rng.integers(2, size=(count, length))
 
@@ -111,7 +119,9 @@ def _plans(rng: families.Random) -> Iterator[Race]:
     for qubits in (12, 36):
         circuit = xebnb.read_circuit(families.sycamore(qubits, 12, rng))
         diagram = xebnb.plan(circuit, 1, steps=0).diagram
-        theirs = partial(cotengra.array_contract_tree, diagram.inputs, (), dict(enumerate(diagram.sizes)), optimize="auto-hq")
+        sizes = {opt_einsum.get_symbol(leg): size for leg, size in enumerate(diagram.sizes)}
+        network = [tuple(map(opt_einsum.get_symbol, legs)) for legs in diagram.inputs], (), sizes
+        theirs = partial(cotengra.AutoHQOptimizer(cache=False).search, *network)
         ours = partial(xebnb.plan, circuit, 1, progress=False)
         yield Race("plan one amplitude", f"{qubits} qubits", ours, "cotengra's preset", [theirs])
 

@@ -385,7 +385,13 @@ def measure(quick: bool, path: Path, end: float) -> list[Row]:
             if "name" not in merged(rows, "card", "card"):
                 break
             began = time.monotonic()  # here, so that every later process inherits Numba's kernels
-            xebnb.amplitudes(xebnb.random_circuit(4, 4, 12), xebnb.Samples.random(16, 100), seconds=0.3, progress=False)
+            xebnb.amplitudes(
+                xebnb.random_circuit(4, 4, 12),
+                xebnb.Samples.random(16, 100),
+                seconds=0.3,
+                progress=False,
+                method="contraction",
+            )
             write({"section": "numba", "compile_seconds": time.monotonic() - began})
     return rows
 

@@ -100,8 +100,10 @@ def process(*arguments: object) -> Process:
 def warm_up() -> None:
     """Compile the modules as an install does, fill Numba's cache and measure the machine's profile."""
     compileall.compile_dir(Path(xebnb.__file__).parent, quiet=1)
+    job = xebnb.random_circuit(4, 4, 12), xebnb.Samples.random(16, 100)
     for precision in ("single", "double"):
-        xebnb.amplitudes(xebnb.random_circuit(4, 4, 12), xebnb.Samples.random(16, 100), seconds=2, precision=precision)
+        for method in ("contraction", "state_vector"):
+            xebnb.verify(*job, seconds=2, precision=precision, method=method).to_dict()
 
 
 def _hardware() -> str:

@@ -55,11 +55,13 @@ def _write_cheap_circuits(folder: Path) -> None:
 
 _COMMANDS = [  # with their qubits and budgets in MiB
     ("sample, exact", 20, [128], "sample 20.qsim -k {k} -o out.txt"),
-    ("sample, by rejection", 24, [128, 1024], "sample 24.qsim -k {k} -o out.txt"),
-    ("sample, gate by gate", 23, [128], "sample 23.qsim -k {k} -o out.txt"),
+    ("sample, exact", 24, [128, 1024], "sample 24.qsim -k {k} -o out.txt"),
+    ("sample, by rejection", 24, [128], "sample 24.qsim -k {k} -o out.txt --method contraction"),
+    ("sample, gate by gate", 23, [128], "sample 23.qsim -k {k} -o out.txt --method contraction"),
     ("sample, two patches at fidelity 0.5", 22, [128], "sample 22.qsim -k {k} --fidelity 0.5 -o out.txt"),
     ("verify with a report", 30, [128], "verify 30.qsim 30.txt --report out.html"),
     ("verify with a report, two patches", 44, [128, 1024], "verify 44.qsim 44.txt --report out.html"),
+    ("verify by a state vector", 24, [320], "verify 24.qsim 24.txt --method state_vector"),
     ("amplitudes", 30, [128], "amplitudes 30.qsim 30.txt -o amplitudes.txt"),
     ("verify, amplitudes given", 30, [128], "verify 30.txt --amplitudes amplitudes.txt"),
     ("verify with a report, a folder of two circuits", 44, [128], "verify set --store store --report out.html"),
@@ -72,6 +74,7 @@ def _memory_of_shots(k: int) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
         _write_cheap_circuits(Path())
         Path("set").mkdir()
+        write_shots(xebnb.Samples.random(24, k), "24.txt")
         for qubits in (30, 44):
             write_shots(xebnb.Samples.random(qubits, k), f"{qubits}.txt")
             for suffix in ("qsim", "txt"):

@@ -31,8 +31,11 @@ def long_jobs() -> Iterator[Row]:
     for qubits, count in [(10, 10_000), (10, 100_000), (16, 10_000), (16, 100_000)]:
         with tempfile.TemporaryDirectory() as folder:
             files = _write(folder, "chain", qubits, count)
-            run = process("-m", "xebnb", "amplitudes", *files, "--memory", "256MiB", "-o", Path(folder, "out.txt"))
-        yield {"qubits": qubits, "gates": count, "budget_mib": 256, "seconds": run.seconds, "peak_mib": run.peak_mib}
+            for method in ("auto", "contraction"):
+                options = "--memory", "256MiB", "--method", method, "-o", Path(folder, "out.txt")
+                run = process("-m", "xebnb", "amplitudes", *files, *options)
+                row = {"qubits": qubits, "gates": count, "method": method, "budget_mib": 256}
+                yield row | {"seconds": run.seconds, "peak_mib": run.peak_mib}
 
 
 def deadlines() -> Iterator[Row]:

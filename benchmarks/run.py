@@ -10,6 +10,8 @@ from functools import partial
 
 import cluster
 import coverage_runs
+import everyday
+import features
 import kills
 import launches
 import limits
@@ -22,26 +24,12 @@ from harness import DATA, Row, save, warm_up
 
 def benchmarks(search_seconds: float, seeds: int) -> dict[str, Callable[[], Iterator[Row]]]:
     """Each benchmark by its name, the quick ones first."""
-    plain = [limits.start_up, limits.many_shots, speed.small_circuits, speed.threads, speed.few_amplitudes]
-    plain += [
-        limits.many_circuits,
-        limits.fidelities,
-        limits.precision,
-        limits.memory,
-        speed.thirty_qubits,
-        search.networks,
-        speed.efficiency,
-    ]
-    plain += [wider.batches, wider.any_network, wider.sampling, cluster.two_workers, coverage_runs.coverage]
-    plain += [
-        speed.cz_grids,
-        search.diagonal_gates,
-        search.gain_against_k,
-        search.cost_against_memory,
-        launches.gpu_launches,
-    ]
-    plain += [long_circuits.long_jobs, long_circuits.deadlines]
-    plain += [speed.many_amplitudes, search.steadiness, kills.snapshots]
+    plain = [limits.start_up, limits.many_shots, coverage_runs.gate_noise, speed.threads, speed.few_amplitudes]
+    plain += [limits.many_circuits, limits.fidelities, limits.precision, features.features, everyday.everyday]
+    plain += [limits.memory, speed.thirty_qubits, search.networks, speed.efficiency, wider.batches, wider.any_network]
+    plain += [wider.sampling, cluster.two_workers, coverage_runs.coverage, search.diagonal_gates]
+    plain += [search.gain_against_k, search.cost_against_memory, launches.gpu_launches, long_circuits.long_jobs]
+    plain += [long_circuits.deadlines, speed.many_amplitudes, search.steadiness, kills.snapshots]
     return {each.__name__: each for each in plain} | {"paper_table": partial(search.paper_table, search_seconds, seeds)}
 
 

@@ -6,13 +6,10 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 from harness import DATA, HERE, Row, cgemm, circuit_path, integers, process, rms_error, timed
-from peers import qsim_amplitudes, quimb_amplitudes
+from peers import quimb_amplitudes
 
 import xebnb
-from xebnb.circuits.gates import gate
-from xebnb.formats.qsim import write_qsim
 from xebnb.formats.shots.text import write_shots
 
 MEMORY = "8GiB"
@@ -32,39 +29,6 @@ def thirty_qubits() -> Iterator[Row]:
             row = {"shots": name, "linear": linear["value"], "stderr": linear["stderr"]}
             row |= {"seconds": ours.seconds, "peak_mib": ours.peak_mib, "fused_gate_size": best}
             yield row | {"qsim_seconds": runs[best].seconds, "qsim_peak_mib": runs[best].peak_mib}
-
-
-def small_circuits() -> Iterator[Row]:
-    """From the circuit's file to 500,000 amplitudes, planning included: in a warm process, and as whole processes."""
-    for qubits in (20, 24, 28):
-        path, samples = circuit_path(qubits), xebnb.Samples.random(qubits, 500_000)
-        seconds, ours = timed(xebnb.amplitudes, path, samples, memory=MEMORY)
-        runs = [timed(qsim_amplitudes, path, integers(samples), max_fused_gate_size=n) for n in FUSED_GATE_SIZES]
-        row = {"qubits": qubits, "seconds": seconds, "qsim_seconds": min(each for each, _ in runs)}
-        best = min(zip(runs, FUSED_GATE_SIZES, strict=True), key=lambda each: each[0][0])[1]
-        with tempfile.TemporaryDirectory() as folder:
-            write_shots(samples, shots := Path(folder) / "shots.txt")
-            row["process_seconds"] = process("-m", "xebnb", "verify", path, shots).seconds
-            theirs = process(HERE / "peers.py", "qsim", path, shots, "--max-fused-gate-size", best)
-        yield row | {"qsim_process_seconds": theirs.seconds, "rms_error": rms_error(ours, runs[0][1], qubits)}
-
-
-def cz_grid(rows: int, columns: int) -> xebnb.Circuit:
-    """Twenty layers of CZ gates on a grid, spelled as fSim(0, π) so that qsim's format can hold them."""
-    layers = xebnb.random_circuit(rows, columns, 20, pattern="EFGH").gates
-    gates = (each if len(each.qubits) == 1 else gate("fs", *each.qubits, parameters=[0, np.pi]) for each in layers)
-    return xebnb.Circuit(rows * columns, tuple(gates))
-
-
-def cz_grids() -> Iterator[Row]:
-    """Whole processes with no options, for 100,000 shots of circuits with diagonal gates."""
-    with tempfile.TemporaryDirectory() as folder:
-        for rows, columns in ((4, 6), (4, 7)):
-            write_qsim(cz_grid(rows, columns), circuit := Path(folder) / "circuit.qsim")
-            write_shots(xebnb.Samples.random(rows * columns, 100_000), shots := Path(folder) / "shots.txt")
-            ours = process("-m", "xebnb", "amplitudes", circuit, shots, "-o", Path(folder) / "amplitudes.txt")
-            runs = (process(HERE / "peers.py", "qsim", circuit, shots, "--max-fused-gate-size", n) for n in (3, 4))
-            yield {"qubits": rows * columns, "seconds": ours.seconds, "qsim_seconds": min(run.seconds for run in runs)}
 
 
 def _share_of_a_run(path: Path, samples: xebnb.Samples, most_seconds: float) -> Row:

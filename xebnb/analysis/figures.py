@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/appendix/analysis/03_figures.ipynb #9daaedf3
-def _density(x: NDArray[np.float64], weights: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _density(x: NDArray[np.float64], weights: NDArray[np.int64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     shots = float(weights.sum())
     reach, bins = min(max(math.ceil(math.log(shots)), 5), 14), min(max(round(2 * shots ** (1 / 3)), 8), 60)
     edges = np.linspace(0, reach, bins + 1)
@@ -56,7 +56,7 @@ def plot_histogram(
     return ax
 
 # %% ../../nbs/appendix/analysis/03_figures.ipynb #62bd5274
-def _running(x: NDArray[np.float64], weights: NDArray[np.float64], seed: int) -> NDArray[np.float64]:
+def _running(x: NDArray[np.float64], weights: NDArray[np.int64], seed: int) -> NDArray[np.float64]:
     """Rows of (shots, linear XEB) for ever larger parts of the shots."""
     shots = int(weights.sum())
     sizes = np.unique(np.geomspace(min(10, max(shots // 4, 1)), shots, 80).round().astype(np.int64))

@@ -182,7 +182,7 @@ def _wide_parts(
     side: Settings,
 ) -> dict[int, _Part]:
     """Score the parts with these `numbers`. `others` is the x of all the rest."""
-    parts = {}
+    parts: dict[int, _Part] = {}
     for number in sorted(numbers, key=lambda each: len(states.parts[each])):
         own = circuit_on(states.circuit, states.parts[number])
         qubits = states.parts[number][: own.n_qubits]

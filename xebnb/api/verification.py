@@ -106,6 +106,5 @@ def verify(
         values, timings, known = computed(states, shots, settings, unbiased)
         return result(shots, values, profile=timings, background=known, sizes=bool(states.circuit.unmeasured))
     shots, values = given_values(circuit, shots, amplitudes, bit_order)
-    return result(
-        shots, values, background=states and background(states, shots, values, settings, unbiased, given=True)
-    )
+    beyond = background(states, shots, values, settings, unbiased, given=True) if states else None
+    return result(shots, values, background=beyond)

@@ -110,8 +110,9 @@ class Recorder:
     def extend(self, more: GateColumns, places: Iterable[int]) -> None:
         """`add` many gates, which stand at these `places` of the source."""
         if self.bit_of.keys().isdisjoint(more.qubits) and not self.unstored:
-            for column, items in zip(self.columns, more, strict=True):
-                column += items  # type: ignore[arg-type]
+            self.columns.forms.extend(more.forms)
+            self.columns.widths.extend(more.widths)
+            self.columns.qubits.extend(more.qubits)
             check_size(len(self.columns.forms))
             return
         for self.place, form, each in zip(places, more.forms, more.gates(), strict=False):

@@ -87,7 +87,8 @@ def _patches(circuit: Circuit) -> list[tuple[int, ...]]:
     def is_uniform(part: tuple[int, ...]) -> bool:
         if len(part) > 16:
             return False
-        return 2 ** len(part) * power_sums(states.evolution(states.parts.index(part), 16, 1).run())[1] < 1.0001
+        _, squares, _ = power_sums(states.evolution(states.parts.index(part), 16, 1).run())
+        return squares * (1 << len(part)) < 1.0001
 
     return [part for part in groups if not is_uniform(part)]
 

@@ -37,7 +37,7 @@ def run_demo() -> None:
     samples = sample(circuit, 100_000, fidelity=fidelity)
     result = verify(circuit, samples, method="contraction")
     from_state = amplitudes(circuit, samples, method="state_vector")
-    error = np.linalg.norm(result.amplitudes - from_state) / np.linalg.norm(from_state)
+    error = np.linalg.norm(result.values - from_state) / np.linalg.norm(from_state)
     print(f"A random circuit of 20 cycles, run on a simulated machine of fidelity {fidelity}.\n")
     print(f"The plan\n{result.plan}\n\nThe result\n{result}\n")
     print(f"The amplitudes differ from a state vector's by {error:.1e} of their size.")

@@ -11,13 +11,14 @@ import math
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..circuits.gates import Circuit, Gate
+from ..circuits.gates import Circuit, Gate, moved
 from ..circuits.operations import check_size
 from ..formats.synthesis import unitary_of
 from ..formats.writing import qasm_matrix
@@ -38,6 +39,7 @@ _SPELLINGS: dict[str, Callable[[float, float, float], list[tuple[Any, ...]]]] = 
 }
 
 
+@lru_cache(maxsize=256)
 def _gate(qubits: tuple[int, ...], name: str, *angles: float) -> Gate:
     return Gate(name, qubits, np.asarray(qasm_matrix(name, angles)), angles)
 
@@ -63,7 +65,7 @@ def _layered(n: int, layers: Iterable[list[_Pair]], depth: int, gate: Any, one_q
         for qubit, (height, phi, lam) in enumerate(rng.uniform(-1, 1, (n, 3)).tolist()):
             spelled = _SPELLINGS[one_qubit](math.acos(height), math.pi * phi, math.pi * lam)
             gates += [_gate((qubit,), *each) for each in spelled]
-        gates += [replace(entangler, qubits=pair) for pair in layer]
+        gates += [moved(entangler, pair) for pair in layer]
     return Circuit(n, tuple(gates))
 
 # %% ../../nbs/appendix/design/01_graphs.ipynb #84cdd81c

@@ -280,7 +280,7 @@ class _Verifier:
         shots = opened.shots()
         if pair.ideal is not None:
             return result_of(verify(opened.circuit, shots, ideal=pair.ideal), seed), False
-        states = opened.circuit and StateVectors(without_spares(opened.circuit))
+        states = StateVectors(without_spares(opened.circuit)) if opened.circuit else None
         given = None
         if pair.amplitudes is not None or states is None:
             shots, given = given_values(opened.circuit, shots, pair.amplitudes, opened.bit_order)

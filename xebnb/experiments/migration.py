@@ -76,7 +76,7 @@ def _rescored(record: ResultDict, moments: Moments, shots: int) -> tuple[dict[st
 def rescored(record: ResultDict, circuit: Circuit | None = None, unbiased: bool | None = None) -> dict[str, Any]:
     """A record of a version 1 store as `Verification.to_dict` gives it today."""
     shots = record["shots"]
-    states = circuit and StateVectors(circuit)
+    states = StateVectors(circuit) if circuit else None
     in_one_piece = states if states and len(states.parts) == 1 else None
     new, fidelity = _rescored(record, _moments(record, in_one_piece, 0, unbiased), shots)
     returns = _returns(record, new["collision"])

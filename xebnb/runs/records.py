@@ -75,7 +75,7 @@ def write_arrays(
 
 def write_record(record: Record, kind: str, path: FilePath) -> None:
     """Write a record, whole or not at all."""
-    header = {"identity": asdict(record.identity), "parts": [part.corners for part in record.parts]}
+    header: dict[str, Any] = {"identity": asdict(record.identity), "parts": [part.corners for part in record.parts]}
     header |= {"share": record.share, "notes": record.notes}
     write_arrays(path, kind, VERSION, header, record.arrays, durable=bool(record.arrays))
 

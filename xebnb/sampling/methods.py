@@ -120,7 +120,8 @@ def draw_within(chances: NDArray[np.float64], rows: NDArray[np.integer], tickets
     sums[chances.size :] = chances.ravel()
     nodes = rows.astype(np.int64) + len(chances)
     _descend(sums, len(chances), nodes, np.array(tickets))
-    return nodes & chances.shape[1] - 1
+    nodes &= chances.shape[1] - 1
+    return nodes
 
 # %% ../../nbs/appendix/sampling/01_methods.ipynb #d69a8186
 BYTES_PER_AMPLITUDE = 48  # outside the arena, on the way to its probability

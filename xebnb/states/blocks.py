@@ -106,7 +106,7 @@ def _copy_wide(gate: Any, qubits: Any, waiting: Any, matrix: Any) -> None:
 
 # %% ../../nbs/appendix/states/01_blocks.ipynb #eea39bb4
 @helper
-def _begin(rows: Any, matrices: Any, block: int, mask: int, qubit: int) -> None:
+def _begin(rows: Any, matrices: Any, block: Any, mask: Any, qubit: Any) -> None:
     rows[block, MASK] = mask
     rows[block, MATRIX] = matrices[block].ctypes.data
     rows[block, QUBIT] = qubit

@@ -118,7 +118,7 @@ FACTOR_BYTES = 640  # the three factors and the matrix itself, in double precisi
 
 
 @helper
-def _round(real: Any, source: int, target: int, count: int) -> None:
+def _round(real: Any, source: int, target: int, count: Any) -> None:
     """Copy so many numbers in double precision, into the type of `real`."""
     numbers = pointer_to(source, 0.0)
     rounding = 0.0
@@ -129,7 +129,7 @@ def _round(real: Any, source: int, target: int, count: int) -> None:
 
 
 @helper
-def apply_pair(real: Any, size: int, tile: int, cells: int, mask: int, matrix: int, spare: int, ahead: Any) -> None:
+def apply_pair(real: Any, size: int, tile: Any, cells: int, mask: Any, matrix: int, spare: int, ahead: Any) -> None:
     """Apply the 4 × 4 `matrix` to the two bits of `mask`, in some `cells` of complex numbers of this `size`.
 
     `tile`, `matrix` and `spare` are addresses, and `ahead` is (upcoming, offsets, start, pace).
@@ -192,7 +192,7 @@ def _four_rows(typing: Any, real: Any, addresses: Any) -> Any:
 
 # %% ../../nbs/appendix/states/02_kernel.ipynb #159e481c
 @helper
-def _multiply_cells(real: Any, size: int, tile: int, cells: int, count: int, matrix: int, table: int) -> None:
+def _multiply_cells(real: Any, size: int, tile: Any, cells: int, count: Any, matrix: int, table: int) -> None:
     """Multiply each group of `count` cells, whose offsets from its first are in the `table`. Spare bytes follow."""
     offsets = pointer_to(table, np.int64(0))
     saved = table + 8 * count
@@ -214,7 +214,7 @@ def wide_bytes(width: int) -> int:
 
 
 @helper
-def apply_wide(real: Any, size: int, tile: int, cells: int, mask: int, matrix: int, spare: int, ahead: Any) -> None:
+def apply_wide(real: Any, size: int, tile: Any, cells: int, mask: Any, matrix: int, spare: int, ahead: Any) -> None:
     """`apply_pair` for more than two bits. The tile must have as many that choose cells."""
     swap = spare + FACTOR_BYTES
     for entry in range(32):

@@ -46,7 +46,7 @@ summing = _compiler({"contract", "reassoc", "nsz"})  # for long sums, which vect
 # %% ../../nbs/appendix/support/09_compiling.ipynb #99c5d9e7
 def plain_array(array: ArrayLike, kind: type) -> NDArray[Any]:
     """An array as compiled functions take it, so that each is compiled once."""
-    plain = np.asarray(array, kind, order="C")
+    plain: NDArray[Any] = np.asarray(array, kind, order="C")
     return plain if plain.flags.writeable else plain.copy()
 
 # %% ../../nbs/appendix/support/09_compiling.ipynb #65b8a488

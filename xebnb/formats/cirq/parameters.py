@@ -31,7 +31,7 @@ def _phased_x(exponents: Sequence[float], shifts: Sequence[float], phases: Seque
 def _fsims(*columns: Sequence[float]) -> Matrix:
     angles = list(zip(*columns, strict=True))
     matrices = {
-        each: phased_fsim_matrix(each[0], *each[2:], each[1]) if each[2:] else named_matrix("fs", *each)
+        each: phased_fsim_matrix(each[0], each[2], each[3], each[4], each[1]) if each[2:] else named_matrix("fs", *each)
         for each in set(angles)
     }
     return np.array([matrices[each] for each in angles])
@@ -39,7 +39,9 @@ def _fsims(*columns: Sequence[float]) -> Matrix:
 
 def _iswaps(exponents: Sequence[float], shifts: Sequence[float]) -> Matrix:
     phases = [cmath.exp(1j * math.pi * exponent * shift) for exponent, shift in zip(exponents, shifts, strict=True)]
-    return _fsims([-math.pi / 2 * each for each in exponents], [0.0] * len(phases)) * np.array(phases)[:, None, None]
+    matrices = _fsims([-math.pi / 2 * each for each in exponents], [0.0] * len(phases))
+    matrices *= np.array(phases)[:, None, None]
+    return matrices
 
 
 _CLASSES: dict[str, tuple[str, Callable[..., Matrix], int]] = {

@@ -65,7 +65,8 @@ def _descends(kind: type, package: str, name: str) -> bool:
 
 def is_a(source: object, package: str, name: str) -> bool:
     """Whether an object is of a class of this name, from a package that we need not import."""
-    return _descends(type(source), package, name)
+    kind: type = type(source)
+    return _descends(kind, package, name)
 
 # %% ../../../nbs/appendix/formats/shots/05_results.ipynb #efdecd50
 def as_matrix(rows: Any) -> NDArray[Any]:
