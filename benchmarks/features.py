@@ -23,10 +23,10 @@ import qiskit.qasm2
 import qsimcirq
 from harness import HERE, Row, process, timed
 from matplotlib.figure import Figure
+from speed import cz_grid
 
 import xebnb
 from xebnb import design
-from xebnb.circuits.gates import gate
 from xebnb.formats.qsim import write_qsim
 from xebnb.formats.shots.text import write_shots
 
@@ -143,13 +143,6 @@ def _reports(rng: families.Random) -> Iterator[Race]:
         yield Race("report", f"{len(circuits)} circuits", ours, "floor: as many plain figures", [floor])
 
 
-def _grid_file(rows: int, columns: int, cycles: int, is_cz: bool, rng: families.Random) -> None:
-    """Only Sycamore's gates are read by `peers.py`, so CZ is spelled as fSim(0, π)."""
-    gates = xebnb.random_circuit(rows, columns, cycles, pattern="EFGH", seed=int(rng.integers(2**31))).gates
-    cz = [gate("fs", *each.qubits, parameters=[0, np.pi]) if len(each.qubits) == 2 else each for each in gates]
-    write_qsim(xebnb.Circuit(rows * columns, tuple(cz) if is_cz else gates), "circuit.qsim")
-
-
 def _command(line: str) -> Callable[[], Any]:
     return partial(process, "-m", "xebnb", *line.split())
 
@@ -158,8 +151,10 @@ def _commands(rng: families.Random) -> Iterator[Race]:
     files = "circuit.qsim shots.txt"
     qsim = [partial(process, HERE / "peers.py", "qsim", *files.split(), "--max-fused-gate-size", n) for n in (3, 4)]
     imports = [partial(process, "-c", "import numba")]
-    for rows, columns, cycles, is_cz in ((3, 4, 14, False), (4, 6, 20, True), (4, 7, 14, False)):
-        _grid_file(rows, columns, cycles, is_cz, rng)
+    for rows, columns, is_cz in ((3, 4, False), (4, 6, True), (4, 7, False)):
+        seed = int(rng.integers(2**31))
+        fsim_grid = xebnb.random_circuit(rows, columns, 14, pattern="EFGH", seed=seed)
+        write_qsim(cz_grid(rows, columns, seed) if is_cz else fsim_grid, "circuit.qsim")
         write_shots(xebnb.Samples.random(rows * columns, 100_000, int(rng.integers(2**32))), "shots.txt")
         size = f"{rows * columns} qubits, {'CZ' if is_cz else 'fSim'}, 100,000 shots"
         for line in (f"verify {files}", f"amplitudes {files} -o out.txt", "sample circuit.qsim -k 100000 -o out.txt"):

@@ -6,10 +6,12 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from harness import DATA, HERE, Row, cgemm, circuit_path, integers, process, rms_error, timed
 from peers import quimb_amplitudes
 
 import xebnb
+from xebnb.circuits.gates import gate
 from xebnb.formats.shots.text import write_shots
 
 MEMORY = "8GiB"
@@ -29,6 +31,13 @@ def thirty_qubits() -> Iterator[Row]:
             row = {"shots": name, "linear": linear["value"], "stderr": linear["stderr"]}
             row |= {"seconds": ours.seconds, "peak_mib": ours.peak_mib, "fused_gate_size": best}
             yield row | {"qsim_seconds": runs[best].seconds, "qsim_peak_mib": runs[best].peak_mib}
+
+
+def cz_grid(rows: int, columns: int, seed: int = 0) -> xebnb.Circuit:
+    """Twenty layers of CZ gates on a grid, spelled as fSim(0, π) so that qsim's format can hold them."""
+    layers = xebnb.random_circuit(rows, columns, 20, pattern="EFGH", seed=seed).gates
+    gates = (each if len(each.qubits) == 1 else gate("fs", *each.qubits, parameters=[0, np.pi]) for each in layers)
+    return xebnb.Circuit(rows * columns, tuple(gates))
 
 
 def _share_of_a_run(path: Path, samples: xebnb.Samples, most_seconds: float) -> Row:

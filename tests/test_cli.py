@@ -47,7 +47,7 @@ def test_amplitudes_writes_a_line_for_each_line(order, step, tmp_path):
     assert main(["amplitudes", "circuit.qsim", "shots.txt", "-o", "out.txt", "--bit-order", order]) == 0
     lines = [line.split() for line in (tmp_path / "out.txt").read_text().splitlines()]
     if order == "little":  # which the circuit would not imply
-        assert lines.pop(0) == "# bit order: little".split()
+        assert lines.pop(0) == ["#", "bit", "order:", "little"]
     assert [bits for bits, _, _ in lines] == SHOTS
     expected = state_vector(CIRCUIT)[[int(shot[::step], 2) for shot in SHOTS]]
     np.testing.assert_allclose([complex(float(real), float(imag)) for _, real, imag in lines], expected, atol=1e-6)

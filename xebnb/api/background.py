@@ -39,9 +39,12 @@ def summed(unmeasured: int, values: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(np.hypot.reduce(sizes, axis=1), values.dtype)
 
 # %% ../../nbs/appendix/engine/08_background.ipynb #235ead61
+_ROWS_PER_AMPLITUDE = 4  # from which a tally, or the state itself, is small beside the rows
+
+
 def _patch(state: NDArray[Any], qubits: Sequence[int], bits: Sequence[int], shots: Samples, moments: Moments) -> Patch:
     """The scores of a part on these `qubits`, when its shots are read from these `bits`."""
-    if len(shots) < len(state):
+    if len(shots) < _ROWS_PER_AMPLITUDE * len(state):
         x = probabilities_of(state.take(indices_of(shots.words, bits)))
         x *= len(state)
         return Patch(qubits, x, shots.counts, moments)
@@ -67,7 +70,7 @@ class _Part(NamedTuple):
 
 def _is_small(state: NDArray[Any], shots: Samples) -> bool:
     """Whether a result may hold on to a state, and read more from it when that is asked for."""
-    return len(state) <= max(2**12, len(shots))
+    return len(state) <= max(2**12, len(shots) // _ROWS_PER_AMPLITUDE)
 
 
 def _backwards(*arguments: Any) -> Estimate:
