@@ -14,11 +14,11 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
-from .methods import looked_up, rival_seconds
 
 from .engine import Run, Task, run_task
 from .final_state import final_state, for_side_job
 from .fitting import diagrams_of, keys_to_plan_for, network_for, networks_of, read_initial_state
+from .methods import looked_up, rival_seconds
 from .open_qubits import open_qubits_for, to_contract
 from .options import Options
 from .planner import SearchOptions, StateVectorWins, search_plan

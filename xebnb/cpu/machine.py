@@ -18,7 +18,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from ..support.machine import allocate, cache_bytes
 
 from .backend import CpuBackend
 from ..networks.diagram import Diagram
@@ -28,6 +27,7 @@ from ..schedule.arena import LINE_BYTES, Schedule
 from ..schedule.stacks import Traits
 from ..support.caches import keep, note_cache
 from ..support.files import cache_folder
+from ..support.machine import allocate, cache_bytes
 
 # %% ../../nbs/appendix/cpu/06_machine.ipynb #a5e57f8a
 def cpu_traits(element_bytes: int, threads: int) -> Traits:

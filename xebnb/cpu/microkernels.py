@@ -14,10 +14,10 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from ..support.vectors import INDEX, WORD, VectorWriter, targets_avx512
 
 from ..schedule.arena import LINE_BYTES
 from ..schedule.stacks import Mode
+from ..support.vectors import INDEX, WORD, VectorWriter, targets_avx512
 
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #6f403d3d
 def _product_tile(

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
-from ..support.machine import allocate
 
 from ..contraction.blocks import multiply
 from ..contraction.words import Indices
@@ -22,6 +21,7 @@ from ..schedule.arena import Arena, Schedule
 from ..schedule.chains import Chain
 from ..schedule.executor import Block, normalise, times_power_of_two
 from ..schedule.stacks import Axes, Stack, Traits, row_work
+from ..support.machine import allocate
 
 # %% ../../nbs/appendix/cpu/01_reference.ipynb #fdf8e9de
 _CACHED_FRACTION = 0.4  # of the time that the same bytes take from main memory

@@ -14,6 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
 from ..support.compiling import inlined
 
 # %% ../../nbs/appendix/search/02_arithmetic.ipynb #9fc9dcae

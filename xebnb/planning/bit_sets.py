@@ -8,12 +8,12 @@ __all__ = ['anneal_in_numba']
 # %% ../../nbs/2_annealing/04_numba.ipynb #e06ab069
 import numpy as np
 from numpy.typing import NDArray
-from ..support.compiling import compiled, popcount
 
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from .cost import count_rows, tally
 from .plain import Moves, tree_of
+from ..support.compiling import compiled, popcount
 from ..support.errors import InputError
 
 # %% ../../nbs/2_annealing/04_numba.ipynb #573539e4

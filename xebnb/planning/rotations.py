@@ -9,10 +9,10 @@ __all__ = ['sweep']
 from typing import Any
 
 import numpy as np
-from ..support.compiling import compiled, inlined
 
 from .arithmetic import WORDS_AT_ONCE, exp2, log2, uniform, weigher
 from .state import LOG_SCALE, State, describe, hand_down, penalty_of, step_cache, step_work
+from ..support.compiling import compiled, inlined
 
 # %% ../../nbs/appendix/search/04_rotations.ipynb #29a8bbd4
 def _rotated_legs(builder: Any, a: Any, b: Any, c: Any, top: Any) -> tuple[Any, Any, Any]:

@@ -14,7 +14,6 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-from .states import from_states
 
 from ..api.methods import check_fits
 from ..api.open_qubits import open_qubits_for
@@ -29,6 +28,7 @@ from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
 from ..networks.batches import members
 from .methods import BYTES_PER_AMPLITUDE, GROUP_QUBITS, Drawer, Survey, Weights, draw_within, gate_by_gate
+from .states import from_states
 from ..support.display import table_html, table_text
 from ..support.errors import InputError, check_number, checked_count
 from ..support.progress import say

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from ..support.compiling import compiled
 
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from .chains import Chain, make_chains
 from .stacks import Stack, Traits, make_stacks
+from ..support.compiling import compiled
 
 # %% ../../nbs/appendix/schedule/03_arena.ipynb #0698b11f
 @dataclass(eq=False)
