@@ -225,12 +225,13 @@ website:
                   - appendix/formats/shots/02_files.ipynb
                   - appendix/formats/shots/03_meanings.ipynb
                   - appendix/formats/shots/04_tables.ipynb
-                  - appendix/formats/shots/05_results.ipynb
-                  - appendix/formats/shots/06_tabular.ipynb
-                  - appendix/formats/shots/07_roles.ipynb
-                  - appendix/formats/shots/08_columns.ipynb
-                  - appendix/formats/shots/09_order.ipynb
-                  - appendix/formats/shots/10_text.ipynb
+                  - appendix/formats/shots/05_roles.ipynb
+                  - appendix/formats/shots/06_results.ipynb
+                  - appendix/formats/shots/07_wrappers.ipynb
+                  - appendix/formats/shots/08_tabular.ipynb
+                  - appendix/formats/shots/09_columns.ipynb
+                  - appendix/formats/shots/10_order.ipynb
+                  - appendix/formats/shots/11_text.ipynb
           - section: "Networks"
             contents:
               - appendix/networks/01_checks.ipynb

@@ -268,7 +268,7 @@ def test_a_gate_with_two_meanings_follows_its_specification(source, expected, to
     ("source", "message"),
     [
         (QASM3 + "qubit[2] q; yy(0.1) q[0], q[1];", "line 2: .*Braket"),
-        (QASM3 + "qubit[2] q; zz(0.1) q[0], q[1];", "line 2: .*Braket"),
+        (QASM3 + "qubit[2] q; zz(0.1) q[0], q[1];", "line 2: .*takes 0 parameters"),
         ('defcal x $3 { }\nx $3;\ndefcalgrammar "openpulse";', "line 1: 'defcal' belongs to a calibration"),
         ("3\n0 h 1\n1 rx(0.5) 2\n", "line 3: .*qFlex"),
         ("2\n0 h 11\n1 cz 11 12\n", "line 2: .*qFlex"),

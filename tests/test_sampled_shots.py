@@ -104,8 +104,8 @@ def test_several_experiments_are_not_pooled():
     job = StatevectorSampler().run([(circuit, [[0.1], [0.2]]), (circuit, [0.3])], shots=5)
     for source, cause in [
         (job, "pass its result"),
-        (job.result(), "2 results"),
-        (job.result()[0], "one experiment at"),
+        (job.result(), "3 results"),
+        (job.result()[0], "2 results"),
     ]:
         with pytest.raises(InputError, match=cause):
             read_samples(source)

@@ -137,7 +137,7 @@ def test_one_reading_needs_no_option(read, source, circuit, expected):
         ('"q(0, 1)",z/3,5/4,2', {"q(0, 1)": "integer", "z": "count"}, "011:5 100:2"),
         ('"q(0, 1)",z/3,5/4,2', "q(0, 1)=integer, z=count", "011:5 100:2"),
         ("bits,count,x/011,1,5/100,1,2", "x=count", "011:5 100:2"),
-        ({"data": [1], "x": [3, 4], "y": [5, 2]}, "x=integer,y=count", "011:5 100:2"),
+        ({"data": [0.5], "x": [3, 4], "y": [5, 2]}, "x=integer,y=count", "011:5 100:2"),
         ({"0": 5, "1": 2}, "integer,count", "000:5 001:2"),
     ],
 )

@@ -57,7 +57,19 @@ def saved(save, array, **options):
 
 
 def test_a_stage_imports_only_those_before_it():
-    order = ["expected", "files", "meanings", "tables", "results", "tabular", "roles", "columns", "order", "text"]
+    order = [
+        "expected",
+        "files",
+        "meanings",
+        "tables",
+        "roles",
+        "results",
+        "wrappers",
+        "tabular",
+        "columns",
+        "order",
+        "text",
+    ]
     folder = Path(stages.__file__).parent
     assert {module.stem for module in folder.glob("*.py")} == {"__init__", *order}
     for place, stage in enumerate(order):

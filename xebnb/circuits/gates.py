@@ -212,6 +212,7 @@ class Circuit:
     out_of_order: bool = field(default=False, compare=False)  # whether Cirq lists its measurements unlike its qubits
     unmeasured: tuple[str, ...] = field(default=(), kw_only=True)  # what the source calls each of them
     doubts: tuple[str, ...] = field(default=(), compare=False, kw_only=True)  # about what the source means
+    question: str = field(default="", compare=False, kw_only=True)  # about which bit is which, that no shots can settle
     bare_order: str | None = field(default="big", compare=False, kw_only=True)  # of shots that state none
 
     def __post_init__(self) -> None:

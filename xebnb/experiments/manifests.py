@@ -209,7 +209,11 @@ def _rows(source: Any, samples: Any) -> Iterable[_Row]:
         raise InputError("expected a folder, a manifest, or a list of pairs of a circuit and its shots")
     if samples is None:
         return [(None, row) for row in source]
-    if len(circuits := list(source)) != len(shots := list(samples)):
+    circuits = list(source)
+    shots = list(samples)
+    if len(shots) < len(circuits) and not any(map(is_path, shots)):  # Some may be jobs or sweeps of several circuits.
+        shots = [each for job in shots for each in each_result(job)]
+    if len(circuits) != len(shots):
         raise InputError(f"there are {len(circuits)} circuits, but shots for {len(shots)}")
     return [(None, row) for row in zip(circuits, shots, strict=True)]
 

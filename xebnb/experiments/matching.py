@@ -264,6 +264,9 @@ def match_folders(folders: Mapping[str, FilePath], globs: Sequence[str] = (), *,
     takers = takes_outcome(mirrors) if one_outcome else set()
     for name, files in named.items():
         found = {role: _narrowed(own, globs) for role in roots if (own := [f for f in files if f.role == role])}
+        of_google = [each for each in files if each.role is None and each.path.name.startswith("amplitudes_")]
+        if of_google and "samples" in roots and "samples" not in found:  # Such a file has a line for each shot.
+            found["samples"] = of_google
         chosen = [each for own in found.values() for each in own]
         if found and (doubt := _doubt(found, roots, "ideal" in found or name in takers)):
             doubts.append((doubt, chosen))

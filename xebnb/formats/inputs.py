@@ -17,6 +17,7 @@ from types import MappingProxyType
 from typing import Any, TypeAlias
 
 import numpy as np
+from .shots.wrappers import MAX_LAYERS, results_in
 
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, described, pack_bits, row_blocks
@@ -34,7 +35,7 @@ from xebnb.formats.shots.order import (
     which_end,
     without_unused_bits,
 )
-from .shots.results import MAX_LAYERS, Unwrapped, results_in
+from .shots.results import Unwrapped, is_named
 from .shots.tabular import as_counts, rows_of
 from .shots.text import read_table
 from ..support.errors import InputError, naming
@@ -63,6 +64,10 @@ def _beneath(found: Unwrapped, expected: Expected, layer: int) -> Samples:
 def _from_value(value: Any, expected: Expected, default_order: str | None, layer: int = 0) -> Samples:
     if layer > MAX_LAYERS:
         raise InputError(f"the shots are wrapped in more than {MAX_LAYERS} layers")
+    skipped = {name for name, role in expected.columns if role == "skip" and name in value} if is_named(value) else ()
+    if skipped:
+        value = {name: each for name, each in value.items() if name not in skipped}
+        expected = replace(expected, columns=tuple(each for each in expected.columns if each[0] not in skipped))
     found = rows_of(value, expected, default_order)
     inner = (
         replace(expected, bit_order=found.stated_order) if found.stated_order and not expected.bit_order else expected
@@ -187,6 +192,8 @@ def checked_samples(
     if circuit is None:
         return _from_source(source, Expected(None, bit_order, columns=parse_columns(columns)))
     circuit = read_circuit(circuit)
+    if circuit.question:
+        raise InputError(circuit.question)
     shots = settled(_from_source(source, Expected.of(circuit, bit_order, parse_columns(columns))), circuit, source)
     if shots.n_qubits == circuit.n_qubits:
         return shots

@@ -17,8 +17,9 @@ import numpy as np
 
 from ..circuits.gates import ALIASES, Circuit, Gate, Matrix, gate, named_matrix, signature
 from ..circuits.operations import Operation, check_count, check_size, controlled, operation, unitary
-from ..circuits.recorder import MAX_QUBITS, Recorder, locating, recorded_circuit
+from ..circuits.recorder import MAX_QUBITS, Recorder, locating, no_amplitude, recorded_circuit
 from .fields import looks_cut, parse_real
+from .qasm.expressions import Tokens, formula, value_of
 from xebnb.formats.synthesis import (
     ROUNDING,
     canonical,
@@ -40,10 +41,25 @@ def _whole(field: str, meaning: str) -> int:
     return int(field)
 
 
-def _angle(field: str) -> float:
-    if not math.isfinite(angle := parse_real(field)):
-        raise InputError(f"a parameter must be a finite number such as 1.57, not {reprlib.repr(field)}")
-    return angle
+def _angles(fields: Sequence[str]) -> list[float]:
+    angles = list(map(parse_real, fields))
+    text = " ".join(fields)
+    if not all(map(math.isfinite, angles)) and re.search(r"pi|[*/(]", text):
+        return _expressions(text)
+    if bad := [field for field, angle in zip(fields, angles, strict=True) if not math.isfinite(angle)]:
+        raise InputError(f"a parameter must be a finite number such as 1.57, not {reprlib.repr(bad[0])}")
+    return angles
+
+
+def _expressions(text: str) -> list[float]:
+    """The values of expressions that stand side by side. A sign that clings to its number starts a new one."""
+    tokens = Tokens(re.sub(r"(?<=[\w.)]) +(?=[-+]\S)", ",", text) + ";")
+    tokens.version = 3
+    values = []
+    while not tokens.accept(";"):
+        values.append(float(value_of(formula(tokens, {}))))
+        tokens.accept(",")
+    return values
 
 # %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #4eedd407
 def _qubits(fields: list[str], n_qubits: int) -> list[int]:
@@ -56,14 +72,17 @@ def _qubits(fields: list[str], n_qubits: int) -> list[int]:
 
 @lru_cache(maxsize=1024)
 def _named(name: str, *written: str) -> Operation:
-    angles = [_angle(field) for field in written]
+    angles = _angles(written)
+    if len(angles) != (wanted := 1 if name == "p" else signature(name)[1]):
+        raise InputError(f"gate {name!r} takes {wanted} parameter{'s' * (wanted != 1)}, not {len(angles)}")
     return operation(name, [[np.exp(1j * angles[0])]] if name == "p" else named_matrix(name, *angles), angles)
 
 
 def _plain_gate(fields: list[str], n_qubits: int) -> tuple[Operation, list[int]]:
     name, numbers = fields[0].lower(), fields[1:]
     width, n_parameters = (0, 1) if name == "p" else signature(name)
-    if len(numbers) != width + n_parameters:
+    is_spaced = len(numbers) > width + n_parameters and re.search(r"pi|[*/(]", "".join(numbers[width:]))
+    if len(numbers) != width + n_parameters and not is_spaced:
         form = " ".join(["time", name] + width * ["qubit"] + n_parameters * ["parameter"])
         raise InputError(f"wrong number of qubits or parameters: expected {form!r}, but found {len(fields) + 1} fields")
     qubits = _qubits(numbers[:width], n_qubits)
@@ -111,6 +130,9 @@ def _other_dialect(content: list[tuple[int, list[str]]], fields: list[str], n_qu
     return None
 
 # %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #f751dbd9
+_NOT_UNITARY = {"noise": "noise"} | dict.fromkeys(("if", "repeat", "do", "discard"), "condition")
+
+
 def _check_last_angle(written: list[str]) -> None:
     if looks_cut(written[-1], written[:-1]):
         raise InputError(f"the last number, {written[-1]}, is shorter than the others: if it is whole, add a newline")
@@ -120,25 +142,33 @@ def _record(fields: list[str], recorder: Recorder) -> tuple[list[int], list[str]
     """Carry out a line without its time. Returns its qubits, and its angles as they are written."""
     if not fields:
         raise InputError("expected 'time name qubits parameters', but found only one number")
+    if fields[0] in _NOT_UNITARY:
+        raise no_amplitude(fields[0], _NOT_UNITARY[fields[0]])
+    if fields[0] in ("const", "int", "float"):
+        raise InputError("constants and variables are not read: write their values")
+    if fields[0] in ("histogram", "println"):
+        return [], []
     if fields[0].lower() != "m":
         each, qubits = _parse_gate(fields, len(recorder.labels))
         recorder.apply(each.name, [each], qubits)
         return qubits, fields[len(fields) - len(each.parameters) :]
+    tag = fields.pop() if len(fields) > 2 and fields[-1].isidentifier() else None
     if not (qubits := _qubits(fields[1:], len(recorder.labels))):
         raise InputError("expected 'time m qubits', with at least one qubit")
-    for qubit, bit in zip(qubits, recorder.add_bits(len(qubits)), strict=True):
+    for qubit, bit in zip(qubits, recorder.add_bits(len(qubits), tag), strict=True):
         recorder.measure(qubit, bit)
     return qubits, []
 
 # %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #222b963d
-_GATE_LINE = re.compile(r"(?m)^[ \t]*+([0-9]++)[ \t]++[^\s#]")
+_GATE_LINE = re.compile(r"(?m)(?:^|;)[ \t]*+(\w++)[ \t]++[^\s#]")
 
 
 def parse_qsim(text: str, path: FilePath | None = None) -> Circuit:
     """The circuit of a text in qsim's format. `path` is the file that it came from."""
-    check_count(text, text.count("\n"), _GATE_LINE, "operations", path)
+    check_count(text, text.count("\n") + text.count(";"), _GATE_LINE, "operations", path)
     lines, recorder = text.split("\n"), Recorder("big")
-    content = [(number, fields) for number, line in enumerate(lines, 1) if (fields := line.partition("#")[0].split())]
+    statements = ((number, line.partition("#")[0].split(";")) for number, line in enumerate(lines, 1))
+    content = [(number, fields) for number, own in statements for each in own if (fields := each.split())]
     written, last_used = [], dict[int, int]()
     with locating(recorder, path):
         if not content:
@@ -150,13 +180,13 @@ def parse_qsim(text: str, path: FilePath | None = None) -> Circuit:
         for recorder.place, fields in content[1:]:
             unfinished = path is not None and recorder.place == len(lines)
             try:
-                time = _whole(fields[0], "the gate's time")
-                qubits, angles = _record(fields[1:], recorder)
-                _check_time(time, qubits, last_used)
+                time = None if fields[0][0].isalpha() else _whole(fields[0], "the gate's time")
+                qubits, angles = _record(fields[time is not None :], recorder)
+                if time is not None:
+                    _check_time(time, qubits, last_used)
+                    last_used |= dict.fromkeys(qubits, time)
                 written += angles
-                for qubit in qubits:
-                    last_used[qubit] = time
-                if unfinished and angles and lines[-1].endswith(fields[-1]):
+                if unfinished and angles and math.isfinite(parse_real(angles[-1])) and lines[-1].endswith(fields[-1]):
                     _check_last_angle(written)
             except InputError as error:
                 hint = " (the file ends within this line, and may be cut off)" if unfinished else ""

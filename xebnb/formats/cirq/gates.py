@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...circuits.gates import Matrix, named_matrix
+from ...circuits.gates import Matrix, named_matrix, rotation
 from xebnb.circuits.operations import (
     MAX_MATRIX_QUBITS,
     Operation,
@@ -30,7 +30,7 @@ from xebnb.circuits.operations import (
     power,
 )
 from ...circuits.recorder import check_width, no_amplitude
-from ..qasm.gates import u_matrix
+from ..qasm.gates import ION_GATES, u_matrix
 from ...support.errors import InputError
 
 # %% ../../../nbs/appendix/formats/cirq/01_gates.ipynb #c1ab5773
@@ -284,11 +284,26 @@ for _name in ("X", "Y", "Z", "CX", "CY", "CZ", "Swap"):
 AXES |= {"CNot": AXES["CX"], "CCNot": AXES["CCX"]}
 _IDENTITY: CirqGate = _single("I", np.eye(2), raised=lambda times: _IDENTITY)
 
+
+def _of_ionq(name: str, gate: str, *turns: Any) -> CirqGate:
+    return _single(name, ION_GATES[gate][1](*(math.tau * real(each) for each in turns)), *turns)
+
+
+def _ms(rads: Any = None, *, phi0: Any = None, phi1: Any = None, theta: Any = 0.25) -> CirqGate:
+    """Cirq's gate has `rads`. IonQ's of the same name has phases, in turns."""
+    if phi0 is None:
+        return _rotation("MSGate", AXES["XX"], math.pi / 2, rads)
+    return _of_ionq("MSGate", "ms", phi0, phi1, theta)
+
+
 GATE_CLASSES: dict[str, Callable[..., Any]] = {
     **{f"{name}PowGate": partial(_pow_gate, f"{name}PowGate", axis) for name, axis in AXES.items()},
     **{f"_Pauli{name}": partial(_pow_gate, name, AXES[name]) for name in "XYZ"},
     **{r + name.lower(): partial(_rotation, f"R{name.lower()}", AXES[name], math.pi) for name in "XYZ" for r in "Rr"},
-    **dict.fromkeys(("MSGate", "ms"), partial(_rotation, "MSGate", AXES["XX"], math.pi / 2)),
+    **dict.fromkeys(("MSGate", "ms"), _ms),
+    "GPIGate": lambda phi: _of_ionq("GPIGate", "gpi", phi),
+    "GPI2Gate": lambda phi: _of_ionq("GPI2Gate", "gpi2", phi),
+    "ZZGate": lambda theta: _single("ZZGate", rotation(AXES["ZZ"], math.tau * real(theta)), theta),
     **dict.fromkeys(("MatrixGate", "SingleQubitMatrixGate", "TwoQubitMatrixGate"), _matrix_gate),
     **dict.fromkeys(("DiagonalGate", "TwoQubitDiagonalGate", "ThreeQubitDiagonalGate"), _diagonal),
     "PhasedXPowGate": _phased_x,

@@ -10,6 +10,7 @@ import sys
 from bisect import bisect
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import lru_cache
 from itertools import accumulate, chain, compress, count
 from numbers import Real
@@ -301,6 +302,12 @@ def _play(circuit: Any, recorder: Recorder, qubits: Sequence[int], bits: Sequenc
             recorder.apply(op.name, _qiskit_gate(op, depth), on)
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #10920789
+_WHICH_QUBITS = (
+    "the circuit has no measurements, and its layout permutes the qubits: do the shots follow the qubits as they were "
+    "before transpiling, or after? Call measure_all() on the circuit before you transpile it, or after"
+)
+
+
 def _from_qiskit(circuit: Any) -> Circuit:
     def label(j: int) -> str:
         if circuit.layout is not None:
@@ -316,7 +323,10 @@ def _from_qiskit(circuit: Any) -> Circuit:
         else:
             recorder.add_bits(circuit.num_clbits)
         _play(circuit, recorder, qubits, range(circuit.num_clbits))
-        return recorded_circuit(recorder)
+        recorded = recorded_circuit(recorder)
+    final = circuit.layout.final_index_layout() if circuit.layout is not None and not recorder.bit_of else []
+    is_permuted = len(final) == circuit.num_qubits and final != sorted(final)
+    return replace(recorded, question=_WHICH_QUBITS) if is_permuted else recorded
 
 
 def live_circuit(source: object) -> Circuit | None:

@@ -7,7 +7,6 @@ __all__ = ['KnownGates', 'GateCall', 'read_call', 'read_definition', 'Wires', 'r
 
 # %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #ae2d56e3
 import difflib
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -16,18 +15,17 @@ from typing import Any, NamedTuple
 from ...circuits.operations import Operation, as_one, check_depth, check_size, controlled, power
 from ...circuits.recorder import check_width, no_amplitude
 from .expressions import Formula, Number, Parameter, Tokens, formula, integer, value_of
-from .gates import Definition, Dialect, library_gate, library_names, own_meaning
+from xebnb.formats.qasm.gates import (
+    FURTHER_GATES,
+    Definition,
+    Dialect,
+    library_gate,
+    library_names,
+    own_meaning,
+)
 from ...support.errors import InputError
 
 # %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #caa72a34
-_BRAKET = re.compile(r"c?cnot|c?phaseshift(00|01|10)?|[stv]i|c?v|i|xx|yy|zz|xy|pswap|prx|gpi2?|ms")
-
-
-def _in_braket(name: str) -> str:
-    advice = "define it with 'gate', or export the circuit with the gates of stdgates.inc"
-    return f". Amazon Braket's dialect has such a gate, and is not read: {advice}" if _BRAKET.fullmatch(name) else ""
-
-# %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #f92d493b
 @dataclass
 class KnownGates:
     """The gates that a program has defined, and the dialect of its built-in ones."""
@@ -35,13 +33,14 @@ class KnownGates:
     defined: dict[str, Definition] = field(default_factory=dict)
     dialect: Dialect = "qiskit"
     fixed: bool = False  # whether the dialect stays, whichever library is included
+    further: bool = False  # whether the file is Braket's or Qibo's
     twofold: dict[str, None] = field(default_factory=dict)  # the gates whose dialect may matter, in order
 
     def built_in(self, name: str) -> Definition | None:
         """The library's gate of this name."""
-        if self.dialect == "quantinuum" and own_meaning(name, self.dialect):
+        if self.dialect in ("quantinuum", "qibo") and own_meaning(name, self.dialect):
             self.twofold.setdefault(name)
-        return library_gate(name, self.dialect)
+        return library_gate(name, self.dialect, self.further or name == "prx")
 
     def find(self, name: str) -> Definition:
         """The gate that a name stands for."""
@@ -49,10 +48,12 @@ class KnownGates:
             return found
         if name.lower() == "if":
             raise no_amplitude(name, "condition")
-        braket = _in_braket(name)
+        if name in FURTHER_GATES:
+            doubt = "Braket's and Qibo's files have such a gate, but tools disagree on it, and this file is neither's"
+            raise InputError(f"unknown gate {name!r}: {doubt}. Define it with 'gate'")
         close = difflib.get_close_matches(name[:99], [*self.defined, *library_names()], n=1)
         hint = f"did you mean {close[0]!r}?" if close else "it is neither built in nor defined before this line"
-        raise InputError(f"unknown gate {name[:99]!r}: {hint}".removesuffix("?" * bool(braket)) + braket)
+        raise InputError(f"unknown gate {name[:99]!r}: {hint}")
 
 # %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #50f4df39
 class GateCall(NamedTuple):
@@ -105,8 +106,7 @@ def read_call(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates) -> Ga
     definition = gates.find(name := tokens.name("a statement"))
     arguments = tokens.listed(lambda: formula(tokens, scope), ")") if tokens.accept("(") else []
     if len(arguments) != (wanted := definition.n_parameters):
-        cause = f"gate {name!r} takes {wanted} parameter{'s' * (wanted != 1)}, not {len(arguments)}"
-        raise InputError(cause + _in_braket(name) * (name not in gates.defined))
+        raise InputError(f"gate {name!r} takes {wanted} parameter{'s' * (wanted != 1)}, not {len(arguments)}")
     if modifiers and definition.phased and gates.dialect == "qiskit":
         gates.twofold.setdefault(definition.phased)
     return GateCall(name, definition, arguments, modifiers, definition.width + n_controls)

@@ -49,6 +49,9 @@ def settled(first: Circuit, second: Circuit, dialect: Dialect, names: list[str])
     if dialect == "quantinuum":
         meaning = f"The circuit is read with {listed} as hqslib1.inc defines it, and not as pytket and Qiskit do."
         advice = "For their meaning, include qelib1.inc instead."
+    elif dialect == "qibo":
+        meaning = f"The circuit is read with {listed} as Qibo defines it, and not as Qiskit does."
+        advice = "If another tool ran the file, delete its first line."
     else:
         meaning = f"The circuit has {listed} under ctrl or pow, and is read by the OpenQASM 3 specification, "
         meaning += "which gives that gate a phase that it lacks in Qiskit."

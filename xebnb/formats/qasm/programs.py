@@ -10,12 +10,14 @@ import math
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
 
+import numpy as np
+
 from ...circuits.gates import Circuit
-from ...circuits.operations import Operation, check_depth, check_size
+from ...circuits.operations import Operation, check_depth, check_size, operation
 from ...circuits.recorder import Recorder, as_of_cirq, check_width, locating, no_amplitude, recorded_circuit
 from .calls import KnownGates, Wires, broadcast, read_call, read_definition, read_loop, read_selection
 from .dialects import settled
@@ -387,6 +389,37 @@ _CONDITIONS = ("if", "else", "while", "switch", "break", "continue")
 _CALIBRATIONS = ("cal", "defcal", "defcalgrammar")
 _NOT_READ = ("def", "extern", "return", "end", "array", "complex", "bool")
 
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #e1330338
+def _braket_matrix(text: str) -> Operation:
+    rows = re.findall(r"\[([^][]*)\]", text.replace(" ", "").replace("im", "j"))
+    try:
+        matrix = np.array([list(map(complex, row.split(","))) for row in rows])
+        is_unitary = len(rows) in (2, 4, 8, 16) and np.allclose(matrix @ matrix.conj().T, np.eye(len(rows)), atol=1e-5)
+    except ValueError:
+        is_unitary = False
+    if not is_unitary:
+        raise InputError("expected a unitary matrix on at most four qubits, such as [[0, 1.0im], [1.0im, 0]]")
+    return operation("unitary", matrix)
+
+
+def _pragma(program: _Program, line: str) -> None:
+    if found := re.match(r"#?pragma\s+braket\s+noise", line):
+        raise no_amplitude(found[0], "noise")
+    if re.match(r"#?pragma\s+braket\s+result\b.*\b([xyh]|hermitian)\s*(\(|all)", line):
+        raise InputError("this result turns the qubits before they are measured: write its rotations as gates")
+    if found := re.fullmatch(r"#?pragma\s+braket\s+unitary\s*\(([^()]*)\)(.*)", line.strip()):
+        given = _braket_matrix(found[1])
+        outer = program.tokens
+        program.tokens = Tokens(found[2] + ";")
+        qubits = [qubit for wires in program.tokens.listed(lambda: _operand(program), ";") for qubit in wires.numbers]
+        program.tokens = outer
+        if len(qubits) != len(given.targets):
+            raise InputError(f"the matrix acts on {len(given.targets)} qubits, but {len(qubits)} are given")
+        program.spend(1)
+        program.recorder.apply("unitary", [given], qubits)
+    elif re.match(r"#?pragma\s+braket\s+unitary", line):
+        raise InputError("expected 'unitary(matrix) qubits'")
+
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #b8b8e211
 def _statement(program: _Program) -> None:
     tokens = program.tokens
@@ -395,8 +428,7 @@ def _statement(program: _Program) -> None:
         program.recorder.place = tokens.at
     word, is_3 = "" if token in program.gates.defined else token.lower(), tokens.version == 3
     if token.startswith(("//", "#pragma", "pragma")) and re.match(r"//|#?pragma\b", token):
-        if found := re.match(r"#?pragma\s+braket\s+(noise|unitary)", tokens.take()):
-            raise no_amplitude(found[0], "noise") if found[1] == "noise" else InputError(f"{found[0]!r} is not read")
+        _pragma(program, tokens.take())
     elif word == "if" or (is_3 and word in _CONDITIONS):
         raise no_amplitude(token, "condition")
     elif is_3 and word in _CALIBRATIONS:
@@ -424,6 +456,22 @@ def _with_cirq_keys(circuit: Circuit, recorder: Recorder, text: str) -> Circuit:
     keys = [(name, comments.get(name, name.removeprefix("m_"))) for name, _ in circuit.registers]
     return as_of_cirq(circuit, recorder, keys)
 
+# %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #43bff1c5
+_CUDAQ_ORDER = (
+    "The shots are taken to follow the order of the qubits, as those of cudaq.sample do, and not that of the "
+    "measurements. If they follow the measurements, delete the circuit's first line."
+)
+
+
+def _as_of_cudaq(recorder: Recorder) -> Circuit:
+    measured = [recorder.qubit_of[bit] for bit in sorted(recorder.qubit_of)]
+    if measured == sorted(measured):
+        return recorded_circuit(recorder)
+    recorder.qubit_of = dict(enumerate(sorted(measured)))
+    recorder.n_bits = len(measured)
+    recorder.registers = []
+    return replace(recorded_circuit(recorder), doubts=(_CUDAQ_ORDER,))
+
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #a7117527
 def _read(tokens: Tokens, path: FilePath | None, gates: KnownGates) -> Circuit:
     program = _Program(tokens, os.path.dirname(path or ""), gates=gates)
@@ -433,15 +481,21 @@ def _read(tokens: Tokens, path: FilePath | None, gates: KnownGates) -> Circuit:
     except InputError as error:
         raise InputError(error.cause, path, tokens.line(tokens.statement)) from None
     with locating(program.recorder, path, tokens.line):
+        if re.match(r"\s*// Code generated by NVIDIA's nvq\+\+", tokens.text):
+            return _as_of_cudaq(program.recorder)
         return _with_cirq_keys(recorded_circuit(program.recorder), program.recorder, tokens.text)
 
 
 def parse_qasm(text: str, path: FilePath | None = None) -> Circuit:
     """The circuit of a program in OpenQASM 2 or 3. `path` is the file that the text came from."""
     check_statements(text, path)
-    circuit = _read(Tokens(text), path, gates := KnownGates())
+    tokens = Tokens(text)
+    is_qibo = re.match(r"\s*// Generated by QIBO", text)
+    is_braket = tokens.version == 3 and "include" not in tokens.items and "opaque" not in tokens.items
+    gates = KnownGates(dialect="qibo" if is_qibo else "qiskit", further=bool(is_qibo or is_braket))
+    circuit = _read(tokens, path, gates)
     if not gates.twofold:
         return circuit
-    other: Dialect = "qiskit" if gates.dialect == "quantinuum" else "specification"
-    second = _read(Tokens(text), path, KnownGates(dialect=other, fixed=True))
+    other: Dialect = "specification" if gates.dialect == "qiskit" else "qiskit"
+    second = _read(Tokens(text), path, KnownGates(dialect=other, fixed=True, further=gates.further))
     return settled(circuit, second, gates.dialect, list(gates.twofold))

@@ -86,7 +86,7 @@ _NAMES = {
     "amplitude": r"(ideal)?(amps?|amplitudes?)",
     "probability": r"(ideal)?(p|probs?|probability|probabilities)(ideal)?",
     "index": r"|unnamed\d*|(shot|sample|row)?(index|idx|id|no|number)?|i|rep|repetition",
-    "other": r"time|timestamp|date|phase|abs|magnitude|modulus",
+    "other": r"time(stamp)?s?|date|duration|phase|abs|magnitude|modulus|notes?|comments?|(job|run|batch)(id)?",
 }
 
 

@@ -43,12 +43,23 @@ def is_json(file: Peeked) -> bool:
     return start.startswith(("{", "[")) and not re.match(rows, start)
 
 # %% ../../../nbs/appendix/formats/shots/02_files.ipynb #fd0fdf88
+def _as_json(text: str) -> str:
+    text = _COMMENT_LINE.sub("", text) if "#" in text or "//" in text else text
+    if re.match(r"\s*\{\s*[01]+:[0-9]+ ", text):
+        counts = re.sub(r"([01]+):([0-9]+)(?=\s+[01])", r'"\1":\2,', text)
+        counts = re.sub(r"([01]+):", r'"\1":', counts)
+        return f'{{"bit_order": "big", "counts": {counts}}}'
+    if '"' not in text:
+        text = re.sub(r"(?:np\.\w+|tensor|array)\(([^(),]*+)[^()]*+\)", r"\1", text).replace("'", '"')
+    if re.match(r"\s*\{[^\n]*\}[ \t]*\n\s*\{", text):
+        text = "[" + re.sub(r"\}(?=[ \t]*\n\s*\{)", "},", text) + "]"
+    return text
+
+
 @contextmanager
 def json_of(file: Peeked) -> Iterator[Any]:
     """The value in a JSON file. Any `InputError` in the block gets the file's name, and the line if it can be found."""
-    text = read_text(file)
-    text = _COMMENT_LINE.sub("", text) if "#" in text or "//" in text else text
-    text = text if '"' in text else text.replace("'", '"')
+    text = _as_json(read_text(file))
     value = parse_json(text, file)
     try:
         yield value
