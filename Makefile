@@ -5,6 +5,9 @@ BIN := $(CURDIR)/$(VENV)/bin
 QUARTO_ENV := .quarto-env
 FIRST_PAGE := nbs/0_start/01_idea.ipynb
 PAGES := nbs
+# The extra that brings CuPy: the one for the driver, or with no GPU the compiler alone. A V100 needs CUDA=cuda12.
+CUDA ?= $(or $(shell nvidia-smi 2>/dev/null | sed -n 's/.*CUDA Version: \(1[23]\).*/cuda\1/p'),nvrtc)
+COMMA := ,
 METADATA := settings.ini setup.py pyproject.toml constraints.txt
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
@@ -94,7 +97,7 @@ $(VENV)/.has-package: $(METADATA) | $(VENV)/bin/pip
 	@touch $@
 
 $(VENV)/.has-notebooks $(VENV)/.has-dev $(VENV)/.has-peers: $(VENV)/.has-%: $(METADATA) | $(VENV)/bin/pip
-	$(INSTALL) '.[$*]'
+	$(INSTALL) '.[$*$(if $(filter-out notebooks,$*),$(COMMA)$(CUDA))]'
 	@touch $@ $(VENV)/.has-package $(if $(filter dev,$*),$(VENV)/.has-notebooks)
 
 $(QUARTO_ENV)/bin/quarto:

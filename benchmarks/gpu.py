@@ -41,6 +41,7 @@ from xebnb.api.planner import search_plan  # noqa: E402
 from xebnb.api.settings import Settings  # noqa: E402
 from xebnb.cli.selftest import Check, Sizes, check_results, longest_row, rms_error  # noqa: E402
 from xebnb.contraction.blocks import block_job  # noqa: E402
+from xebnb.cuda.device import Gpu  # noqa: E402
 from xebnb.cuda.timing import chain_work  # noqa: E402
 from xebnb.gpu.executor import ArrayExecutor  # noqa: E402
 from xebnb.networks.keys import Keys  # noqa: E402
@@ -127,6 +128,12 @@ def card(quick: bool, seconds: float) -> Iterator[Row]:
 
     gflops = 8e-9 * size**3 / median(lambda: xp.matmul(a, b, out=c), 1)
     yield {"cgemm_gflops": gflops, "copy_gb_per_second": 2e-9 * a.nbytes / median(lambda: xp.copyto(c, a), 20)}
+    with closing(Gpu(8, 3 * a.nbytes + 24)) as ours:  # the same product in the pedantic mode that the backend sets
+        for place in range(2):
+            ours.upload(place * a.nbytes, np.random.default_rng(place).random((size, 2 * size), np.float32))
+        ours.upload(3 * a.nbytes, ours.address + a.nbytes * np.arange(3, dtype=np.int64))
+        seconds = median(lambda: ours.multiply(size, size, size, 3 * a.nbytes, 1), 1)
+        yield {"pedantic_cgemm_gflops": 8e-9 * size**3 / seconds}
 
 
 def correctness(generated: bool, quick: bool, seconds: float) -> Iterator[Row]:
@@ -200,6 +207,7 @@ class Timing:
         shape = plan.diagram.shape(plan.sliced)
         settings = [dict(zip(plan.sliced, map(int, np.unravel_index(i, shape)), strict=True)) for i in part.slices]
         try:
+            executor.run(settings[:1])  # As for the tuned path, compiling and taking memory are not timed.
             return timed(executor.run, settings)
         finally:
             if xp is not np:
@@ -288,7 +296,7 @@ def whole_job(spec: Spec, quick: bool, seconds: float) -> Iterator[Row]:
     yield from attempt("cpu", lambda: timing.cpu(left(0.35)))
     yield from attempt("chain", timing.chains)
     plain = partial(timing.run_plain, np if quick else import_module("cupy"))
-    yield from attempt("plain", lambda: timing.compared(plain, left(0.8)))
+    yield from attempt("plain", lambda: timing.compared(plain, left(0.4)))
 
 
 def in_a_process(rows: Callable[[], Iterator[Row]], seconds: float) -> Iterator[Row]:

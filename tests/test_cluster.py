@@ -157,6 +157,27 @@ def test_workers_that_are_killed_in_mid_run_lose_and_double_nothing(client, vict
     np.testing.assert_allclose(remote, local, rtol=0, atol=1e-12 * 2**-8)
 
 
+@pytest.mark.parametrize("after_parts", [0, 4])
+def test_a_frozen_worker_is_told_of_and_the_other_takes_over(client, after_parts, monkeypatch, capsys):
+    monkeypatch.setattr(cluster, "_SILENT_SECONDS", 2)
+    client.wait_for_workers(2)
+    plan, pid = sliced_plan(10), min(client.run(os.getpid).values())
+    local = xebnb.amplitudes(CIRCUIT, SHOTS, plan=plan, threads=1)
+
+    def freeze(parts):
+        if len(parts) == after_parts:
+            os.kill(pid, signal.SIGSTOP)
+
+    try:
+        freeze([])
+        with watching(freeze):
+            remote = xebnb.amplitudes(CIRCUIT, SHOTS, plan=plan, client=client)
+    finally:
+        os.kill(pid, signal.SIGCONT)
+    assert "has not answered" in capsys.readouterr().err
+    np.testing.assert_allclose(remote, local, rtol=0, atol=1e-12 * 2**-8)
+
+
 def test_a_late_worker_is_waited_for_and_a_lost_scheduler_is_told(monkeypatch, capsys):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 2)
     with LocalCluster(n_workers=0, processes=False, **QUIET) as local:

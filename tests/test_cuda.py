@@ -19,6 +19,7 @@ from xebnb.cuda.source import KERNELS, LAUNCH, OPTIONS, STEP, cuda_source
 if sys.platform != "linux":
     pytest.skip("CuPy and NVRTC are installed on Linux only", allow_module_level=True)
 cupy, nvrtc = import_module("cupy"), import_module("cupy_backends.cuda.libs.nvrtc")
+ARCHITECTURES = [f"sm_{each}" for each in (70, 80, 90) if each in nvrtc.getSupportedArchs()]  # CUDA 13 has no V100
 
 
 def machine_code_report(element_bytes, architecture, generated):
@@ -43,7 +44,7 @@ def assert_compiles_without_spills(element_bytes, architecture, generated=""):
     assert "xebnb.cu(" not in log, log  # a warning
 
 
-@pytest.mark.parametrize("architecture", ["sm_70", "sm_80", "sm_90"])
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_every_kernel_compiles_and_stays_in_its_registers(architecture):
     with ThreadPoolExecutor() as pool:
         list(pool.map(assert_compiles_without_spills, (8, 16), [architecture] * 2))
@@ -90,11 +91,13 @@ def test_the_stand_in_has_the_signatures_of_the_real_cupy():
         compare(lambda ptr, size, value, stream: None, cupy.cuda.runtime.memsetAsync)
 
 
-def test_the_constants_are_those_of_nvidias_bindings():
-    from cuda.bindings.runtime import cudaDeviceProp, cudaError_t
-    from nvmath.bindings.cublas import Math
+def test_the_pedantic_mode_is_that_of_cublas():
+    assert pytest.importorskip("nvmath.bindings.cublas").Math.PEDANTIC_MATH == device._PEDANTIC_MATH
 
-    assert device._PEDANTIC_MATH == Math.PEDANTIC_MATH
+
+def test_the_constants_are_those_of_nvidias_bindings():
+    bindings = pytest.importorskip("cuda.bindings.runtime")
+    cudaDeviceProp, cudaError_t = bindings.cudaDeviceProp, bindings.cudaError_t
     codes = (
         cudaError_t.cudaErrorMemoryAllocation,
         cudaError_t.cudaErrorInsufficientDriver,

@@ -245,7 +245,7 @@ def test_the_model_of_time_counts_what_is_launched(launches, large_plan, least_w
 
 @pytest.mark.parametrize("element_bytes", [8, 16])
 def test_the_costliest_kernels_compile_without_spills(large_plan, element_bytes):
-    from test_cuda import assert_compiles_without_spills
+    from test_cuda import ARCHITECTURES, assert_compiles_without_spills
 
     plan = large_plan[1]
     schedule = gpu.Schedule(plan.diagram, plan.tree, plan.sliced, k=plan.k, traits=gpu_traits(element_bytes, 2**30))
@@ -255,20 +255,20 @@ def test_the_costliest_kernels_compile_without_spills(large_plan, element_bytes)
     assert len(longest.steps) > 2
     fused = gpu.fused_kernel(longest, schedule.axes, element_bytes)
     for kernel in (fused, gpu.dot_kernel(dot.root, dot.axes, element_bytes, 10_000)):
-        for architecture in ("sm_70", "sm_80", "sm_90"):
+        for architecture in ARCHITECTURES:
             assert_compiles_without_spills(element_bytes, architecture, kernel.source)
 
 
 @pytest.mark.parametrize("element_bytes", [8, 16])
 def test_a_kernel_with_diagonal_axes_compiles_without_spills(element_bytes):
-    from test_cuda import assert_compiles_without_spills
+    from test_cuda import ARCHITECTURES, assert_compiles_without_spills
 
     plan = uncut_job(np.random.default_rng(0), 18, [(0, 18, 0), (1, 15, 1), (2, 3, 2)], [2, 2, 2, 1], 8)[1]
     schedule = gpu.Schedule(plan.diagram, plan.tree, k=plan.k, traits=gpu_traits(element_bytes, 0))
     assert {"outer, in a later step", "held, in an earlier step"} <= set(diagonal_features(schedule))
     for chain in schedule.chains:
         assert_compiles_without_spills(
-            element_bytes, "sm_70", gpu.fused_kernel(chain, schedule.axes, element_bytes).source
+            element_bytes, ARCHITECTURES[0], gpu.fused_kernel(chain, schedule.axes, element_bytes).source
         )
 
 

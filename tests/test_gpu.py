@@ -407,3 +407,54 @@ def test_the_selftest_fails_on_a_device_that_loses_digits(stand_in, short_selfte
     assert selftest.run(backend="gpu") == 1
     printed = capsys.readouterr().out
     assert " ok" not in printed and "FAILED" in printed
+
+
+SMALL_JOB = xebnb.random_circuit(3, 3, 8), xebnb.Samples.random(9, 50)
+
+
+@pytest.mark.parametrize("stage", ["compile", "upload", "launch"])
+def test_an_interrupt_gives_the_memory_back(stand_in, stage, monkeypatch):
+    xebnb.amplitudes(*SMALL_JOB, backend="gpu", seconds=0)
+    opened = []
+
+    def interrupted(self, *arguments, **options):
+        opened.append(self)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(device.Gpu, stage, interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        xebnb.amplitudes(*SMALL_JOB, backend="gpu", seconds=0)
+    assert opened and all(each._memory is None for each in opened)
+
+
+def test_an_error_of_cuda_during_a_run_is_one_message(stand_in, monkeypatch):
+    xebnb.amplitudes(*SMALL_JOB, backend="gpu", seconds=0)
+    runtime = stand_in.cupy.cuda.runtime
+
+    def fault(*arguments):
+        raise runtime.CUDARuntimeError(700)
+
+    monkeypatch.setattr(runtime, "memsetAsync", fault)
+    with pytest.raises(InputError, match=r"the GPU has failed.*700.*selftest"):
+        xebnb.amplitudes(*SMALL_JOB, backend="gpu", seconds=0)
+
+
+def test_a_plan_keeps_the_default_budget_that_it_was_made_for(stand_in):
+    plan = xebnb.plan(*SMALL_JOB, backend="gpu", steps=1000)
+    assert Settings.of(backend="gpu", plan=plan).memory_bytes == plan.memory_bytes
+
+
+def test_a_long_row_is_rescaled_by_many_blocks(any_gpu, monkeypatch):
+    monkeypatch.setattr(gpu, "_ROW_ELEMENTS_OF_A_BLOCK", 2**10)
+    grids, launch = [], device.Gpu.launch
+
+    def watched(self, kernel, grid, *arguments, **options):
+        grids.extend([grid] * (kernel == "rescale"))
+        launch(self, kernel, grid, *arguments, **options)
+
+    monkeypatch.setattr(device.Gpu, "launch", watched)
+    monkeypatch.setattr(gpu, "_limits_of", lambda ways: {chain.result: 1 for chain in ways})
+    matrices = np.random.default_rng(0).uniform(0.5, 1, (6, 128, 128))
+    found = xebnb.contract("ab,bc,cd,de,ef,fg->ag", *matrices, backend="gpu", precision="single")
+    np.testing.assert_allclose(found, np.linalg.multi_dot(matrices), rtol=1e-5)
+    assert any(len(grid) == 2 for grid in grids)

@@ -3,6 +3,7 @@
 The names here are the public interface. The sub-packages show how it works, and may change from release to release.
 """
 
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -49,7 +50,9 @@ if not TYPE_CHECKING:  # a type checker reads the imports above
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        return import_module("importlib.metadata").version(__name__)
+        metadata = import_module("importlib.metadata")
+        with suppress(metadata.PackageNotFoundError):  # a checkout that is not installed has no version
+            return metadata.version(__name__)
     if name in ("analysis", "design"):
         return import_module(f".{name}", __name__)
     if name in _HOMES:

@@ -134,7 +134,7 @@ def _analysis_bytes(parts: Sequence[tuple[int, ...]], shots: Samples) -> int:
 
 def check_analysis(states: StateVectors | None, shots: Samples, settings: Settings, *, computed: bool) -> None:
     """Refuse a budget that cannot hold the analysis of these `shots`, or their job if they are to be `computed`."""
-    if settings.memory_given:
+    if settings.memory_given or settings.plan:
         during = job_bytes(len(shots), shots.n_qubits) * computed
         after = _analysis_bytes(states.parts if states else (), shots)
         check_room(settings, f"{len(shots):,} rows of shots", during_bytes=during, after_bytes=after)

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from .planner import plan_of_job, predict
 from .settings import Settings
+from ..cpu.machine import correct_profile
 from ..networks.diagram import Network
 from ..networks.keys import Keys
 from ..planning.cost import count_rows
@@ -68,6 +69,9 @@ def _fit(task: Task, settings: Settings, checkpoint: Checkpoint | None) -> tuple
         if checkpoint and plan is checkpoint.plan:
             raise checkpoint.refusal(error.cause) from None
         raise
+    if not settings.memory_given and plan.peak_bytes > settings.memory_bytes:
+        sizes = f"takes {format_bytes(plan.peak_bytes)}, and is fitted to the {format_bytes(settings.memory_bytes)}"
+        say(f"the plan {sizes} that can be had now, which makes it slower")
     return Job(plan, keys, settings.backend.traits, settings.memory_bytes), network
 
 # %% ../../nbs/appendix/engine/05_engine.ipynb #8589b5e8
@@ -168,4 +172,6 @@ def run_task(task: Task, settings: Settings, share: tuple[int, int] | None = Non
             else:
                 values = job.run(network, settings.backend, predicted, report, accumulator, queue, snapshots)
         stages = {"planning": planned - began, "contraction": time.perf_counter() - planned}
+        if settings.backend_name == "cpu" and not cluster:
+            correct_profile(seconds, stages["contraction"])
         return Run(values, job, network, settings, stages, predicted, portion)

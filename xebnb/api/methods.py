@@ -8,6 +8,7 @@ __all__ = ['needed_bytes', 'check_fits', 'state_work', 'state_seconds', 'rival_s
 
 # %% ../../nbs/appendix/engine/10_methods.ipynb #0c92ddad
 import math
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -21,6 +22,7 @@ from .settings import Settings, job_bytes
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, row_blocks
 from ..circuits.state_vector import StateVectors
+from ..cpu.machine import correct_profile, has_profile, machine_profile
 from ..planning.devices import TYPICAL_CPU, Profile
 from ..planning.plan import Plan
 from ..states.evolution import indices_of
@@ -126,7 +128,11 @@ def evolving(states: StateVectors, numbers: list[int], settings: Settings) -> It
             done += work
             advance(done / total)
 
+        began = time.perf_counter()
         yield lambda number: evolutions[number].run(report)
+    if has_profile():
+        predicted = 4 * total / machine_profile().rate(settings.element_bytes) / settings.threads
+        correct_profile(predicted, time.perf_counter() - began)
 
 # %% ../../nbs/appendix/engine/10_methods.ipynb #a391f93a
 def looked_up(states: StateVectors, shots: Samples, open_qubits: tuple[int, ...], settings: Settings) -> NDArray[Any]:

@@ -243,12 +243,17 @@ class _Judge:
 
     def __call__(self, variant: int, candidate: Candidate) -> float:
         name, problem = (variant, candidate.tree, candidate.sliced, candidate.keep_limit), self.problems[variant]
-        if sum(map(math.log2, problem.diagram.shape(candidate.sliced))) > _MOST_SLICE_BITS:
-            self._fractions[name], self.hopeless = math.inf, True
+        if (
+            name not in self._fractions
+            and sum(map(math.log2, problem.diagram.shape(candidate.sliced))) <= _MOST_SLICE_BITS
+        ):
+            with suppress(OverflowError):  # of a tensor that is too large to count
+                tree, kept = orient(problem.diagram, candidate, problem.k)
+                plan = Plan(diagram=problem.diagram, tree=tree, k=1, sliced=candidate.sliced, kept=kept, memory_bytes=1)
+                self._fractions[name] = self.consider(replace(plan, fusion=self.fusions[variant]), problem.ranges)
         if name not in self._fractions:
-            tree, kept = orient(problem.diagram, candidate, problem.k)
-            plan = Plan(diagram=problem.diagram, tree=tree, k=1, sliced=candidate.sliced, kept=kept, memory_bytes=1)
-            self._fractions[name] = self.consider(replace(plan, fusion=self.fusions[variant]), problem.ranges)
+            self._fractions[name] = math.inf
+            self.hopeless = True
         return self._fractions[name]
 
 # %% ../../nbs/appendix/engine/02_planner.ipynb #8120d0af

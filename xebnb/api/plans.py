@@ -17,7 +17,7 @@ from .methods import winning_seconds
 from .open_qubits import open_qubits_for, to_contract
 from .options import Options
 from .planner import SearchOptions, plan_with_gain, priced_for
-from .settings import Settings, check_rows
+from .settings import Settings, check_room, check_rows, job_bytes
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..circuits.state_vector import StateVectors
@@ -94,6 +94,8 @@ def plan(
         return plan_with_gain({None: circuit}, k, settings, searching)
     circuit = to_contract(read_circuit(circuit), initial_state)
     keys = read_samples(samples, circuit=circuit, bit_order=bit_order, columns=columns) if k is None else k
+    if k is not None and settings.memory_given:
+        check_room(settings, f"{k:,} rows of shots", during_bytes=job_bytes(k, circuit.n_qubits))
     qubits = open_qubits_for(circuit, keys if isinstance(keys, int) else len(keys), settings, open_qubits, open_count)
     if initial_state is not None:
         if isinstance(keys, int):

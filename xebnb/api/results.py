@@ -27,6 +27,7 @@ from ..analysis.headline import TITLES, Moments
 from ..analysis.intervals import return_probability
 from ..analysis.patches import Patch, product
 from ..analysis.records import estimate_of, with_interval
+from .amplitudes import MOST_QUBITS, too_wide
 from .timings import StateTimings, Timings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, row_blocks
@@ -190,7 +191,7 @@ class Verification:
         self.bit_order = samples.bit_order
         self.background = known = background or Background()
         is_judged = known.moments.collision is not None
-        outcome = known.ideal or (None if is_judged else certain_outcome(samples, self._values))
+        outcome = known.ideal or (None if is_judged else certain_outcome(samples, self.raw_values))
         self.ideal = self.returns = None
         if outcome:
             self.background = replace(known, ideal=outcome, patches=())
@@ -205,22 +206,29 @@ class Verification:
             self.estimator = self._whole.estimator
             self.fidelity = self._whole.fidelity
         self.patches = self.background.patches
+        if (
+            self.qubits > MOST_QUBITS
+            and not outcome
+            and not all(each.collision for each in self.patches or [known.moments])
+        ):
+            raise too_wide(self.qubits)
 
     @property
-    def _values(self) -> NDArray[Any]:
+    def raw_values(self) -> NDArray[Any]:
+        """The amplitudes or the probabilities; or for probabilities that may be too small to hold, their roots."""
         return self._given() if callable(self._given) else self._given
 
     @property
     def amplitudes(self) -> NDArray[np.complex128] | None:
-        return self._values if self._values.dtype.kind == "c" and not self._are_sizes else None
+        return self.raw_values if self.raw_values.dtype.kind == "c" and not self._are_sizes else None
 
     @cached_property
     def x(self) -> NDArray[np.float64]:
-        return scaled(self._values, self.qubits)
+        return scaled(self.raw_values, self.qubits)
 
     @cached_property
     def values(self) -> NDArray[Any]:
-        return self._values.real**2 if self._are_sizes else self._values
+        return self.raw_values.real**2 if self._are_sizes else self.raw_values
 
     @cached_property
     def _whole(self) -> Patch:

@@ -50,9 +50,10 @@ def _check(options: dict[str, Any]) -> None:
 
 # %% ../../nbs/appendix/engine/01_settings.ipynb #df93a802
 def _budget(plan: Plan | None, backend_name: str, offer: Offer | None = None) -> int:
-    if plan:
-        return min(plan.memory_bytes, int(0.9 * (offer.free_bytes if offer else free_bytes(backend_name))))
-    return offer.default_bytes if offer else default_budget(backend_name)
+    if not plan:
+        return offer.default_bytes if offer else default_budget(backend_name)
+    free = offer.free_bytes if offer else free_bytes(backend_name)
+    return min(plan.memory_bytes, free if backend_name == "gpu" else int(0.9 * free))  # A card has no other users.
 
 
 def _with_defaults(options: dict[str, Any]) -> dict[str, Any]:
@@ -153,7 +154,7 @@ def _is_ours(settings: Settings) -> bool:
 def check_room(settings: Settings, what: str, *, during_bytes: int = 0, after_bytes: int = 0) -> None:
     """Refuse a budget that cannot hold `what`, which takes so many bytes during a contraction and after it."""
     needed = max(2 * (during_bytes - _SPARE_BYTES), after_bytes - _SPARE_BYTES)
-    if settings.memory_given and _is_ours(settings) and needed > settings.memory_bytes:
+    if (settings.memory_given or settings.plan) and _is_ours(settings) and needed > settings.memory_bytes:
         budget, least = format_bytes(settings.memory_bytes), -(-needed >> 20)
         raise InputError(f"a memory budget of {budget} cannot hold {what}: allow at least {least}MiB")
 

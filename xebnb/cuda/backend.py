@@ -6,6 +6,7 @@
 __all__ = ['gpu_traits', 'GpuBackend']
 
 # %% ../../nbs/appendix/cuda/10_backend.ipynb #7cae8635
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -226,6 +227,9 @@ def _with_groups(device: "_GpuWorkspace", chain: Chain, launch: Launch) -> Launc
     return launch._replace(members=members, groups=len(needed))
 
 # %% ../../nbs/appendix/cuda/10_backend.ipynb #d968505e
+_ROW_ELEMENTS_OF_A_BLOCK = 2**18
+
+
 def _run(device: "_GpuWorkspace", chain: Chain, source_start: int, start: int, stop: int) -> None:
     step, way = chain.result, device.ways[chain]
     if isinstance(way, Generated):
@@ -237,7 +241,11 @@ def _run(device: "_GpuWorkspace", chain: Chain, source_start: int, start: int, s
         _by_kernel(device, way, _with_groups(device, chain, launch), step.size)
     if limit := device.limits.get(step):
         record = _own_rows(device, step, start, stop).record()
-        device.gpu.launch("rescale", (_grid(device.gpu, stop - start),), record, step.size, limit)
+        blocks = _grid(device.gpu, stop - start)
+        splits = min(step.size // _ROW_ELEMENTS_OF_A_BLOCK, 12 * device.gpu.processors // blocks)
+        if splits > 1:  # Many blocks scale each row, and then one changes its exponent.
+            device.gpu.launch("rescale", (blocks, splits), record, step.size, limit)
+        device.gpu.launch("rescale", (blocks,), record, 0 if splits > 1 else step.size, limit)
 
 # %% ../../nbs/appendix/cuda/10_backend.ipynb #384bc875
 def _upload_leaf(device: "_GpuWorkspace", leaf: Stack, rows: NDArray[np.complex128], exponents: Indices) -> None:
@@ -258,7 +266,7 @@ def _add_to_total(device: "_GpuWorkspace", start: int, stop: int) -> None:
 class _GpuWorkspace:
     def __init__(self, schedule: Schedule, arena: Arena) -> None:
         self.schedule, self.arena, self.element_bytes = schedule, arena, schedule.traits.element_bytes
-        self.gpu, self.scratch_bytes = Gpu(self.element_bytes, arena.peak_bytes), arena.peak_bytes - arena.scratch
+        self.scratch_bytes = arena.peak_bytes - arena.scratch
         self.skipped: dict[Stack, int] = {}  # for a leaf, the rows of the settings before the selected one
         self.parents: dict[Stack, Indices] = {}  # the table a of each fused step
         self.groups: dict[Chain, Groups] = {}
@@ -267,8 +275,12 @@ class _GpuWorkspace:
         self.ways: dict[Chain, _Way] = {chain: way for chain in schedule.chains if (way := _way_of(self, chain))}
         self.limits = _limits_of(self.ways)
         self._steps = {step.node: (chain, step) for chain in schedule.chains for step in chain.steps}
-        self.gpu.clear(arena.total, arena.scratch - arena.total)
-        self.gpu.compile(way.source for way in self.ways.values() if isinstance(way, Generated))
+        self.gpu = Gpu(self.element_bytes, arena.peak_bytes)
+        with ExitStack() as unless_ready:
+            unless_ready.callback(self.close)
+            self.gpu.clear(arena.total, arena.scratch - arena.total)
+            self.gpu.compile(way.source for way in self.ways.values() if isinstance(way, Generated))
+            unless_ready.pop_all()
 
     def store_leaf(self, leaf: Stack, rows: NDArray[np.complex128], exponents: Indices) -> None:
         _upload_leaf(self, leaf, rows, exponents)

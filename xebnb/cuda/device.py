@@ -9,8 +9,9 @@ __all__ = ['Gpu', 'GpuFacts', 'gpu_facts', 'card_uuid']
 import os
 import sys
 import weakref
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -69,7 +70,7 @@ def _unusable(cause: str) -> InputError:
     return InputError(f"the backend gpu cannot run: {cause}; or choose the backend cpu")
 
 
-def _gist(error: Exception) -> str:
+def _gist(error: BaseException) -> str:
     lines = [line.strip() for line in str(error).splitlines() if line.strip(" =")]
     return f"{type(error).__name__}: {lines[0] if lines else 'no reason given'}"
 
@@ -95,6 +96,17 @@ def _cupy() -> Any:
 _PEDANTIC_MATH = 2  # of cublasMath_t
 
 
+@contextmanager
+def _told_plainly() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if not isinstance(error, RuntimeError) and type(error).__name__ != "CompileException":
+            raise
+        advice = "run 'xebnb selftest --backend gpu' in a new process. A checkpoint keeps what was done"
+        raise InputError(f"the GPU has failed ({_gist(error)}): {advice}") from error
+
+
 class Gpu:
     """`size_bytes` of the current CUDA device, and the means to compute in them. Offsets are bytes from `address`."""
 
@@ -114,11 +126,12 @@ class Gpu:
             self._memory = cupy.cuda.Memory(size_bytes)
         except self._runtime.CUDARuntimeError as error:
             if error.status != _OUT_OF_MEMORY:
-                raise
+                raise _unusable(f"CUDA gives no memory ({_gist(error)})") from error
             needed, free = format_bytes(size_bytes), format_bytes(self._runtime.memGetInfo()[0])
             raise MemoryError(f"the GPU will not give {needed}, with {free} free: set a smaller budget") from None
         self.address: int = self._memory.ptr
 
+    @_told_plainly()
     def compile(self, sources: Iterable[str]) -> None:
         """Make generated kernels ready to be launched, each under its source as its name. CuPy caches them on disk."""
 
@@ -130,6 +143,7 @@ class Gpu:
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             self._kernels |= zip(new, pool.map(kernel, new), strict=True)
 
+    @_told_plainly()
     def _copy(self, to: int, source: int, size_bytes: int, kind: int) -> None:
         with self._device:
             self._runtime.memcpyAsync(to, source, size_bytes, kind, self._stream.ptr)
@@ -146,17 +160,20 @@ class Gpu:
         self._copy(array.ctypes.data, self.address + offset, array.nbytes, self._runtime.memcpyDeviceToHost)
         return array
 
+    @_told_plainly()
     def clear(self, offset: int, size_bytes: int) -> None:
         """Set some bytes to zero."""
         with self._device:
             self._runtime.memsetAsync(self.address + offset, 0, size_bytes, self._stream.ptr)
 
+    @_told_plainly()
     def launch(self, kernel: str, grid: tuple[int, ...], *arguments: Any, shared_bytes: int = 0) -> None:
         """Start a kernel. The arguments after the arena are records, or ints, which CuPy passes in 64 bits."""
         threads = 1 << (THREAD_BITS if kernel in KERNELS else GENERATED_THREAD_BITS)
         with self._device, self._stream:
             self._kernels[kernel](grid, (threads,), (self.address, *arguments), shared_mem=shared_bytes)
 
+    @_told_plainly()
     def multiply(self, m: int, n: int, k: int, pointers: int, count: int) -> None:
         """Start `count` products C[m, n] = Σ A[m, k] B[n, k]. `pointers` lists where all A, all B and all C are."""
         a, b, c = (self.address + pointers + 8 * count * stack for stack in range(3))
@@ -166,9 +183,9 @@ class Gpu:
 
     def close(self) -> None:
         """Give the memory back."""
-        with self._device:
-            self._destroy()
+        with suppress(RuntimeError), self._device:  # After a fault CUDA refuses every call.
             self._memory = None
+            self._destroy()
 
 # %% ../../nbs/appendix/cuda/09_device.ipynb #343213e0
 def _multiplies_exactly(element_bytes: int) -> bool:
@@ -191,7 +208,8 @@ def _try_out(device: int) -> None:
     except MemoryError:
         raise _unusable("the GPU has no free memory: see what nvidia-smi shows") from None
     except Exception as error:  # CuPy has no common class for what its libraries raise
-        raise _unusable(f"CUDA's compiler or cuBLAS does not work here ({_gist(error)}): {_INSTALL}") from error
+        cause = error.__cause__ if isinstance(error, InputError) and error.__cause__ else error
+        raise _unusable(f"CUDA's compiler or cuBLAS does not work here ({_gist(cause)}): {_INSTALL}") from error
     if not exact:
         raise _unusable("cuBLAS computes in reduced precision: unset NVIDIA_TF32_OVERRIDE and all CUBLAS_ variables")
 

@@ -321,9 +321,10 @@ extern "C" __global__ void rescale(char* arena, const Launch launch, i64 size, i
     if (power >= -limit && power <= limit) continue;
     real* parts = (real*)(arena + find(arena, launch.data[RESULT], row));
     const real factor = (real)ldexp(1.0, -power);
-    for (i64 part = threadIdx.x; part < 2 * size; part += THREADS) parts[part] *= factor;
+    for (i64 part = (i64)blockIdx.y * THREADS + threadIdx.x; part < 2 * size; part += (i64)gridDim.y * THREADS)
+      parts[part] *= factor;
     __syncthreads();
-    if (threadIdx.x == 0) scale = {scale.exponent + power, 0};
+    if (threadIdx.x == 0 && gridDim.y == 1) scale = {scale.exponent + power, 0};
   }
 }
 

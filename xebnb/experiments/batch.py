@@ -188,6 +188,9 @@ def each_alone(
         announce(unsaid)
 
 # %% ../../nbs/appendix/experiments/08_batch.ipynb #f7eab340
+_MOST_QUBITS_OF_PROBABILITIES = 1000  # beyond which those in an entry may have been rounded to 0
+
+
 class _Entries:
     """What the store has of one pair."""
 
@@ -195,6 +198,7 @@ class _Entries:
         self._store = store if opened.key() else Store(False)
         self._opened = opened
         self._unbiased = unbiased
+        self._qubits = shots.n_qubits
         self._deciding = {"precision": settings.precision, "backend": settings.backend_name}
         given = opened.facts["inputs"].get("amplitudes", {}).get("sha256")
         self._amplitudes = key_of([opened.facts["circuit_hash"], hash_of(shots), given, self._deciding])
@@ -203,6 +207,8 @@ class _Entries:
     def amplitudes(self) -> tuple[NDArray[Any] | None, Row | None]:
         """The amplitudes of the shots and the figures of their plan, or `None` for both."""
         entry = self._store.get(self._amplitudes)
+        if entry and entry[1]["values"].dtype.kind == "f" and self._qubits > _MOST_QUBITS_OF_PROBABILITIES:
+            return None, None
         return (entry[1]["values"], entry[0]["plan"]) if entry else (None, None)
 
     def background(self) -> Background | None:
@@ -311,7 +317,7 @@ class _Verifier:
         else:
             result = _contracted(opened, shots, entries.old_key(unbiased), share, self.plans, **self.options)
         record = result_of(result, seed)
-        entries.keep_amplitudes(result.values, record["plan"], durable=not quick)
+        entries.keep_amplitudes(result.raw_values, record["plan"], durable=not quick)
         entries.keep_background(result.background, durable=not quick and bool(result.patches))
         return record, False
 

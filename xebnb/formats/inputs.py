@@ -17,7 +17,6 @@ from types import MappingProxyType
 from typing import Any, TypeAlias
 
 import numpy as np
-from .shots.wrappers import MAX_LAYERS, results_in
 
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, described, pack_bits, row_blocks
@@ -38,6 +37,7 @@ from xebnb.formats.shots.order import (
 from .shots.results import Unwrapped, is_named
 from .shots.tabular import as_counts, rows_of
 from .shots.text import read_table
+from .shots.wrappers import MAX_LAYERS, results_in
 from ..support.errors import InputError, naming
 from ..support.files import Peeked
 

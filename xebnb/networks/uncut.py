@@ -7,6 +7,7 @@ __all__ = ['ROUNDING', 'adjoint', 'in_phase', 'in_order', 'Diagonal', 'diagonal_
            'uncut_tensors']
 
 # %% ../../nbs/appendix/networks/05_uncut.ipynb #d00b5698
+import heapq
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from itertools import count
@@ -148,36 +149,75 @@ def hang(
 _MOST_OUTPUTS = 2
 
 
-def _host(j: int, tensors: dict[int, Wired], ends: dict[int, set[int]], n_qubits: int) -> int | None:
-    """The neighbour that tensor j should be absorbed into, if any. `ends[leg]` holds the tensors on a leg."""
-    bonds = [ends[leg] for leg in tensors[j].legs if leg >= n_qubits]
-    outputs, saved = {leg for leg in tensors[j].legs if leg < n_qubits}, dict[int, int]()
-    for sharing in bonds:
-        for i in sharing:
-            saved[i] = saved.get(i, 0) + (2 if len(sharing) == 2 else 1)
-    possible = []
-    for i, fewer in saved.items():
-        if i != j and (growth := len(bonds) - fewer) <= 0:
-            theirs = {leg for leg in tensors[i].legs if leg < n_qubits}
-            if (both := len(outputs | theirs)) <= max(_MOST_OUTPUTS, len(theirs)):
-                possible.append((growth, len(tensors[i].legs) - len(theirs) + growth + both, i))
-    return min(possible)[2] if possible else None
+class _Hosts:
+    """The `tensors` by number, and at `ends[leg]` the numbers of those on a leg."""
+
+    def __init__(self, originals: list[Wired], n_qubits: int) -> None:
+        self.n_qubits = n_qubits
+        self.tensors: dict[int, Wired] = {}
+        self.ends = defaultdict[int, set[int]](set)
+        # For each leg and number of outputs, its tensors with the fewest legs first. Some entries are out of date.
+        self._heaps = defaultdict[tuple[int, int], list[tuple[int, int]]](list)
+        for j, tensor in enumerate(originals):
+            self.put(j, tensor)
+
+    def _outputs(self, j: int) -> set[int]:
+        return {leg for leg in self.tensors[j].legs if leg < self.n_qubits}
+
+    def put(self, j: int, tensor: Wired) -> None:
+        """Enter a tensor, in place of any that has its number."""
+        self.tensors[j] = tensor
+        outputs = min(len(self._outputs(j)), _MOST_OUTPUTS)
+        for leg in tensor.legs:
+            self.ends[leg].add(j)
+            heapq.heappush(self._heaps[leg, outputs], (len(tensor.legs), j))
+
+    def _smallest(self, leg: int, outputs: int, other_than: int) -> list[int]:
+        heap = self._heaps[leg, outputs]
+        found: list[tuple[int, int]] = []
+        while heap and (not found or found[-1][1] == other_than):
+            legs, i = heapq.heappop(heap)
+            is_current = i in self.tensors and len(self.tensors[i].legs) == legs and (legs, i) not in found
+            if is_current and min(len(self._outputs(i)), _MOST_OUTPUTS) == outputs:
+                found.append((legs, i))
+        for entry in found:
+            heapq.heappush(heap, entry)
+        return [i for _, i in found]
+
+    def host(self, j: int) -> int | None:
+        """The neighbour that tensor j should be absorbed into, if any. A leg of thousands is never gone through."""
+        legs = [leg for leg in self.tensors[j].legs if leg >= self.n_qubits]
+        bonds = sorted((self.ends[leg] for leg in legs), key=len)
+        outputs = self._outputs(j)
+        if len(legs) == 1:
+            neighbours = {i for count in range(_MOST_OUTPUTS + 1) for i in self._smallest(legs[0], count, j)}
+            neighbours = neighbours.union(*(bonds[0] & self.ends[leg] for leg in outputs))
+        else:
+            neighbours = set().union(*(bonds if bonds and len(bonds[-1]) <= 2 else bonds[:-1]))
+        possible = []
+        for i in neighbours - {j}:
+            growth = len(bonds) - sum(2 if len(sharing) == 2 else 1 for sharing in bonds if i in sharing)
+            theirs = self._outputs(i)
+            gained = len(outputs - theirs)
+            if growth <= 0 and (not gained or gained + len(theirs) <= _MOST_OUTPUTS):
+                possible.append((growth, len(self.tensors[i].legs) + gained, i))
+        return min(possible)[2] if possible else None
 
 # %% ../../nbs/appendix/networks/05_uncut.ipynb #f397dcda
 def merged(originals: list[Wired], n_qubits: int) -> list[Wired]:
     """The tensors, without those that a neighbour can absorb."""
-    tensors, waiting, ends = dict(enumerate(originals)), deque(range(len(originals))), defaultdict[int, set[int]](set)
-    for j, tensor in tensors.items():
-        for leg in tensor.legs:
-            ends[leg].add(j)
+    hosts = _Hosts(originals, n_qubits)
+    tensors = hosts.tensors
+    ends = hosts.ends
+    waiting = deque(tensors)
     while waiting:
-        if (j := waiting.popleft()) in tensors and (i := _host(j, tensors, ends, n_qubits)) is not None:
+        if (j := waiting.popleft()) in tensors and (i := hosts.host(j)) is not None:
             small = tensors.pop(j)
             for leg in small.legs:
                 ends[leg].remove(j)
                 ends[leg].add(i)
             legs = [leg for leg in dict.fromkeys(tensors[i].legs + small.legs) if leg < n_qubits or len(ends[leg]) > 1]
-            tensors[i] = contracted(small, tensors[i], legs)
+            hosts.put(i, contracted(small, tensors[i], legs))
             waiting += sorted({i}.union(*[ends[leg] for leg in legs if len(ends[leg]) <= 4]))
     return list(tensors.values())
 

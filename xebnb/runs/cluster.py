@@ -12,7 +12,7 @@ import uuid
 import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -63,46 +63,73 @@ def _client_for(address: str) -> Any:
         raise InputError(cause) from None
 
 # %% ../../nbs/appendix/runs/08_cluster.ipynb #538f3718
+_CLOSING_SECONDS = 2
+
+
 def _same(order: Order) -> Order:
     return order
 
 
 class _Window:
-    """The parts that are under way."""
+    """The parts that are under way, and those that must be started `again`."""
 
     def __init__(self, client: Any, order: Order) -> None:
         self._client, self._name, self._done = client, order.name, SimpleQueue[Any]()
         self._pending: dict[Any, tuple[Hashable, Part]] = {}
+        self._inputs = order
+        self._crew: list[str] = []
+        self._order = self._sent()
+        self.again: list[Part] = []
+
+    def _sent(self) -> Any:
+        key = f"xebnb-order-{uuid.uuid4().hex}"
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._order = client.submit(_same, order, key=f"xebnb-order-{order.name}")
+            return self._client.submit(_same, self._inputs, key=key, workers=self._crew or None)
+
+    def confine(self, crew: list[str]) -> None:
+        """Let only the `crew` work, or anyone if it is empty. A change starts the parts under way again."""
+        if crew != self._crew:
+            self._client.cancel(list(self._pending))
+            self.again += [part for _, part in self._pending.values()]
+            self._pending.clear()
+            self._crew = crew
+            self._order = self._sent()
 
     def fill(self, queue: WorkQueue, workers: list[str]) -> None:
         busy = {worker for worker, _ in self._pending.values()}
-        for worker, part in queue.assign([each for each in workers if each not in busy]).items():
-            where = {"workers": [worker], "allow_other_workers": True, "key": f"xebnb-part-{uuid.uuid4().hex}"}
-            future = self._client.submit(on_worker, "compute", self._order, part, **where)
+        idle = [each for each in workers if each not in busy]
+        again: dict[Hashable, Part] = {idle.pop(): self.again.pop() for _ in idle[: len(self.again)]}
+        for worker, part in (again | queue.assign(idle)).items():
+            where = {"workers": [worker], "allow_other_workers": not self._crew}
+            key = f"xebnb-part-{uuid.uuid4().hex}"
+            future = self._client.submit(on_worker, "compute", self._order, part, key=key, **where)
             self._pending[future] = worker, part
             future.add_done_callback(self._done.put)
 
-    def finished(self, seconds: float) -> list[tuple[Part, Any]]:
-        """The parts that are done, with their futures, after waiting this long for the first."""
+    def finished(self, seconds: float) -> list[tuple[Any, Part, Any]]:
+        """The parts that are done, with their workers and futures, after waiting this long for the first."""
         futures = []
         with suppress(Empty):
             futures.append(self._done.get(timeout=seconds))
             while True:
                 futures.append(self._done.get_nowait())
-        return [(self._pending.pop(future)[1], future) for future in futures]
+        return [(*self._pending.pop(future), future) for future in futures if future in self._pending]
 
     def close(self) -> None:
         if self._client.status == "running":
-            with suppress(OSError):
+            with suppress(OSError):  # and with it the timeout, which a frozen worker runs into
                 self._client.cancel([self._order, *self._pending])
-                self._client.run(clear_worker, self._name, on_error="ignore")
+                self._client.run(clear_worker, self._name, on_error="ignore", callback_timeout=_CLOSING_SECONDS)
 
 # %% ../../nbs/appendix/runs/08_cluster.ipynb #918596d7
 _LOOK_SECONDS = 1.0
+_SILENT_SECONDS = 20.0
 _CLIENT_BYTES_PER_SECOND = 5e7
+
+
+async def _awaited(future: Any) -> Any:
+    return await future
 
 
 class Cluster:
@@ -110,20 +137,49 @@ class Cluster:
 
     def __init__(self, client: Any, request: Request) -> None:
         self._client, self._request, self._present = client, request, ["unknown"]
-        while not self._look():
-            time.sleep(_LOOK_SECONDS)
-        ask, workers = partial(client.submit, on_worker, allow_other_workers=True, pure=False), self._present
-        homes = [worker.rpartition(":")[0] for worker in workers]
-        if request.backend_name == "gpu":
-            homes = client.gather([ask("card", workers=[worker]) for worker in workers])
-        neighbours = Counter(homes)
-        asked = [ask("offer", request, neighbours[home], workers=[at]) for at, home in zip(workers, homes, strict=True)]
-        offers: list[Offer] = client.gather(asked)
+        self._heard: dict[str, tuple[float, float]] = {}  # each worker's last heartbeat, and when we first saw it
+        self._silent: set[str] = set()
+        offers: list[Offer] = []
+        while not offers:
+            while not self._look():
+                time.sleep(_LOOK_SECONDS)
+            homes = {worker: worker.rpartition(":")[0] for worker in self._present}
+            if request.backend_name == "gpu":
+                homes = self._asked(dict.fromkeys(homes, ("card",)))
+            neighbours = Counter(homes.values())
+            offers = list(
+                self._asked({at: ("offer", request, neighbours[home]) for at, home in homes.items()}).values()
+            )
         least = {name: min(getattr(each, name) for each in offers) for name in ("default_bytes", "most_bytes")}
         self.offer, self.size = replace(min(offers, key=lambda each: each.free_bytes), **least), len(offers)
 
+    def _answer(self, worker: str, future: Any) -> Any:
+        """The result of a future, or None if its worker falls silent before the result has arrived."""
+        fetched = asyncio.run_coroutine_threadsafe(_awaited(future), self._client.loop.asyncio_loop)
+        while worker not in self._silent:
+            if wait([fetched], _LOOK_SECONDS).done:
+                return fetched.result()
+            self._look()
+        fetched.cancel()
+        return None
+
+    def _asked(self, questions: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
+        """The answer of each worker, unless it falls silent."""
+        submit = partial(self._client.submit, on_worker, allow_other_workers=True, pure=False)
+        futures = {worker: submit(*question, workers=[worker]) for worker, question in questions.items()}
+        answers = {worker: self._answer(worker, future) for worker, future in futures.items()}
+        return {worker: answer for worker, answer in answers.items() if answer is not None}
+
     def _look(self) -> list[str]:
-        before, self._present = self._present, sorted(self._client.nthreads())
+        """The workers that answer."""
+        now = time.monotonic()
+        beats = {name: each["last_seen"] for name, each in self._client.scheduler_info(n_workers=-1)["workers"].items()}
+        self._heard |= {name: (beat, now) for name, beat in beats.items() if self._heard.get(name, [None])[0] != beat}
+        silent = {name for name in beats if now - self._heard[name][1] > _SILENT_SECONDS}
+        for name in sorted(silent - self._silent):
+            say(f"the worker {name} has not answered for {_SILENT_SECONDS:g} s, and its work goes to the others")
+        self._silent = silent
+        before, self._present = self._present, sorted(beats.keys() - silent)
         if before and not self._present:
             say("waiting for a worker to join the cluster")
         return self._present
@@ -143,17 +199,22 @@ class Cluster:
         order = Order(uuid.uuid4().hex, self._request, *inputs, identity, expected_seconds)
         chain_of, looked = {step.node: chain for chain in job.schedule.chains[::-1] for step in chain.steps}, 0.0
         with closing(_Window(self._client, order)) as window:
-            finished = list[tuple[Part, Any]]()
+            finished = list[tuple[str, Part, Any]]()
             while accumulator.left:
                 if time.perf_counter() - looked > _LOOK_SECONDS:
                     queue.keep_only(self._look())
+                    window.confine(self._present if self._silent else [])
                     looked, crowd = time.perf_counter(), max(len(self._present), 1)
                     fetching = crowd * accumulator.sums.nbytes / job.key_ranges / _CLIENT_BYTES_PER_SECOND
                     queue.seconds = max(wanted, fetching)
                 window.fill(queue, self._present)  # first, so that no worker waits while results are fetched
                 while finished:
-                    part, future = finished.pop()
-                    values, seconds = future.result()
+                    worker, part, future = finished.pop()
+                    answer = self._answer(worker, future)
+                    if answer is None:
+                        window.again.append(part)
+                        continue
+                    values, seconds = answer
                     accumulator.add(part, values)
                     for node in seconds.keys() & chain_of.keys():  # a worker's schedule may differ from ours
                         job.usage.seconds[chain_of[node]] += seconds[node] / crowd

@@ -165,7 +165,7 @@ def on_worker(action: str, *arguments: Any) -> Any:
     try:
         return getattr(vars(worker).setdefault("xebnb_cache", WorkerCache(worker)), action)(*arguments)
     except (InputError, MemoryError) as error:
-        raise InputError(f"the worker {worker.address} cannot run this job: {error or 'out of memory'}") from None
+        raise InputError(f"the worker {worker.address} cannot run this job: {str(error) or 'out of memory'}") from None
 
 
 def clear_worker(name: str, dask_worker: Any) -> None:

@@ -8,6 +8,7 @@ __all__ = ['Block', 'Observer', 'Workspace', 'Backend', 'HostWorkspace', 'Positi
 
 # %% ../../nbs/appendix/schedule/04_executor.ipynb #4d03fc65
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, NamedTuple, Protocol, cast
 
@@ -168,10 +169,13 @@ class Executor:
         self._setting: list[int] | None = None  # of the slice that the arena holds
         self.keeper: Keeper | None = None
         self.workspace = backend.open(schedule, self.arena)
-        for stack, leaf in self._leaves.items():
-            self.workspace.store_leaf(stack, leaf.rows, leaf.exponents)
-        for node in self.arena.tables:
-            tables.a[node], tables.b[node] = self.workspace.store_tables(node, tables.a[node], tables.b[node])
+        with ExitStack() as unless_ready:  # or a notebook's traceback would hold on to the arena
+            unless_ready.callback(self.workspace.close)
+            for stack, leaf in self._leaves.items():
+                self.workspace.store_leaf(stack, leaf.rows, leaf.exponents)
+            for node in self.arena.tables:
+                tables.a[node], tables.b[node] = self.workspace.store_tables(node, tables.a[node], tables.b[node])
+            unless_ready.pop_all()
 
     def _call(self, chain: Chain, block: Block, at: Position) -> None:
         if (keeper := self.keeper) is None:

@@ -9,6 +9,8 @@ __all__ = ['usable_memory', 'default_memory', 'default_threads', 'cache_bytes', 
 import math
 import mmap
 import os
+import re
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -25,20 +27,43 @@ def _read(path: Path) -> list[str]:
         return []
 
 
-def _group_files(root: Path, controller: str, name: str) -> list[list[str]]:
-    """The contents of a file in this process's control group and in those above it."""
+def _groups(root: Path, controller: str) -> set[Path]:
+    """The folders of this process's control group and of those above it."""
     folders = {root / "sys/fs/cgroup" / controller}
     for line in _read(root / "proc/self/cgroup"):
         if line.count(":") >= 2 and controller in line.split(":")[1].split(","):
             group = Path(line.split(":", 2)[2].lstrip("/"))
             folders |= {root / "sys/fs/cgroup" / controller / each for each in (group, *group.parents)}
-    return [content for folder in folders if (content := _read(folder / name)) and content[0].isdigit()]
+    return folders
+
+
+def _numbers(*paths: Path) -> list[int]:
+    """The whole numbers in these files. A limit of "max" or -1 is none."""
+    return [int(word) for path in paths for word in _read(path) if word.isdigit()]
+
+
+def _left_in_groups(root: Path) -> Iterator[int]:
+    """For each group with a limit, what is not in use. Files in the cache give way."""
+    versions = ("", "max", "current", ""), ("memory", "limit_in_bytes", "usage_in_bytes", "total_")
+    for controller, limit, usage, total in versions:
+        for folder in _groups(root, controller):
+            for most in _numbers(folder / f"memory.{limit}"):
+                words = _read(folder / "memory.stat")
+                statistics = dict(zip(words[::2], words[1::2], strict=False))
+                cached = sum(int(statistics.get(f"{total}{kind}_file", 0)) for kind in ("active", "inactive"))
+                yield max(most - max(sum(_numbers(folder / f"memory.{usage}")) - cached, 0), 0)
+
+
+def _left_of_addresses(root: Path) -> Iterator[int]:
+    """What `ulimit -v` leaves, if it is set."""
+    limits = " ".join(_read(root / "proc/self/limits"))
+    if found := re.search(r"Max address space (\d+)", limits):
+        yield max(int(found[1]) - mmap.PAGESIZE * sum(_numbers(root / "proc/self/statm")[:1]), 0)
 
 
 def usable_memory(root: Path = Path("/")) -> int:
     """The bytes that this process could take now."""
-    limits = [int(content[0]) for content in _group_files(root, "", "memory.max")]
-    limits += [int(content[0]) for content in _group_files(root, "memory", "memory.limit_in_bytes")]
+    limits = [*_left_in_groups(root), *_left_of_addresses(root)]
     if "MemAvailable:" in (info := _read(root / "proc/meminfo")):
         return min([int(info[info.index("MemAvailable:") + 1]) * 1024, *limits])
     with suppress(AttributeError, ValueError, OSError):
@@ -54,7 +79,9 @@ def default_memory(root: Path = Path("/")) -> int:
 
 @cache
 def _cpu_quotas(root: Path) -> list[int]:
-    return [-(-int(quota) // int(period)) for quota, period in _group_files(root, "", "cpu.max")]
+    found = [_numbers(folder / "cpu.max") for folder in _groups(root, "")]
+    found += [_numbers(folder / "cpu.cfs_quota_us", folder / "cpu.cfs_period_us") for folder in _groups(root, "cpu")]
+    return [-(-each[0] // each[1]) for each in found if len(each) == 2]
 
 
 def default_threads(root: Path = Path("/")) -> int:
