@@ -1,4 +1,4 @@
-"""Each maker's results and dialect, in the layouts that their SDKs write, and the fields that must not be passed over."""
+"""Each maker's results and dialect, as their SDKs write them, and the fields that must not be passed over."""
 
 import json
 import math
@@ -290,3 +290,15 @@ def test_googles_amplitudes_serve_as_the_shots_of_a_folder(tmp_path):
     (tmp_path / "amplitudes_n2_s0.txt").write_text("10 1.0 0.0\n10 1.0 0.0\n01 0.0 0.0\n")
     (row,) = xebnb.verify_all(tmp_path, store=False).circuits
     assert (row["returns"], row["shots"]) == (2, 3)
+
+
+@pytest.mark.parametrize("other", ["B", "AB", '"B"'])
+@pytest.mark.parametrize("layout", ["{},{}", "{1},{0}"])
+def test_one_row_of_another_circuit_is_found_far_down_a_table(tmp_path, other, layout):
+    rows = [("circuit", "bits"), *[("A", "011")] * 300_000]
+    (tmp_path / "one.csv").write_text("".join(layout.format(*row) + "\n" for row in rows))
+    assert xebnb.read_samples(tmp_path / "one.csv").shots == 300_000
+    rows[-5] = other, "011"
+    (tmp_path / "two.csv").write_text("".join(layout.format(*row) + "\n" for row in rows))
+    with pytest.raises(InputError, match="the column 'circuit' has both 'A' and"):
+        xebnb.read_samples(tmp_path / "two.csv")

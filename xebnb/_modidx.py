@@ -2376,6 +2376,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'xebnb/formats/shots/columns.py'),
                                              'xebnb.formats.shots.columns._integer_fault': ( 'appendix/formats/shots/columns.html#_integer_fault',
                                                                                              'xebnb/formats/shots/columns.py'),
+                                             'xebnb.formats.shots.columns._lines_that_differ': ( 'appendix/formats/shots/columns.html#_lines_that_differ',
+                                                                                                 'xebnb/formats/shots/columns.py'),
                                              'xebnb.formats.shots.columns._numbers': ( 'appendix/formats/shots/columns.html#_numbers',
                                                                                        'xebnb/formats/shots/columns.py'),
                                              'xebnb.formats.shots.columns._only_bits': ( 'appendix/formats/shots/columns.html#_only_bits',

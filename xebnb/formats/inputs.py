@@ -34,7 +34,7 @@ from xebnb.formats.shots.order import (
     which_end,
     without_unused_bits,
 )
-from .shots.results import Unwrapped, is_named
+from .shots.results import Unwrapped
 from .shots.tabular import as_counts, rows_of
 from .shots.text import read_table
 from .shots.wrappers import MAX_LAYERS, results_in
@@ -64,7 +64,11 @@ def _beneath(found: Unwrapped, expected: Expected, layer: int) -> Samples:
 def _from_value(value: Any, expected: Expected, default_order: str | None, layer: int = 0) -> Samples:
     if layer > MAX_LAYERS:
         raise InputError(f"the shots are wrapped in more than {MAX_LAYERS} layers")
-    skipped = {name for name, role in expected.columns if role == "skip" and name in value} if is_named(value) else ()
+    skipped = (
+        {name for name, role in expected.columns if role == "skip" and name in value}
+        if isinstance(value, Mapping)
+        else ()
+    )
     if skipped:
         value = {name: each for name, each in value.items() if name not in skipped}
         expected = replace(expected, columns=tuple(each for each in expected.columns if each[0] not in skipped))

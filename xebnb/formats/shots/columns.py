@@ -164,11 +164,28 @@ def _form_fault(first_field: str, n_fields: int, form: TableFormat) -> str:
     return f"this line has {n_fields} field{'s' * (n_fields != 1)}, but the first has {len(form.roles)}"
 
 
+def _lines_that_differ(chunk: bytes, delimiter: str, place: int) -> list[str]:
+    """The lines, or only the first if the column at `place` is plainly the same in all."""
+    text = np.frombuffer(b"\n" + chunk, dtype=np.uint8)
+    first = chunk.partition(b"\n")[0]
+    if delimiter and b'"' not in chunk:
+        step = first.count(delimiter.encode()) + 1
+        breaks = np.flatnonzero((text == ord(delimiter)) | (text == ord("\n")))
+        is_regular = np.array_equal(breaks[::step], np.flatnonzero(text == ord("\n"))) and chunk.endswith(b"\n")
+        if is_regular and place < step:
+            starts = breaks[place:-1:step]
+            lengths = breaks[place + 1 :: step] - starts
+            if (lengths == lengths[0]).all():
+                column = text[starts[:, None] + np.arange(1, lengths[0])]
+                if (column == column[0]).all():
+                    return [first.decode()]
+    return chunk.decode().splitlines()
+
+
 def _watch(chunk: bytes, form: TableFormat) -> None:
-    if form.watched:
-        text = chunk.decode().splitlines()
-        rows = list(csv.reader(text, delimiter=form.delimiter) if form.delimiter else map(str.split, text))
     for place, (name, values) in form.watched.items():
+        lines = _lines_that_differ(chunk, form.delimiter, place)
+        rows = csv.reader(lines, delimiter=form.delimiter) if form.delimiter else map(str.split, lines)
         values.update(row[place].strip() for row in rows if len(row) > place)
         check_one_circuit(name, values)
 

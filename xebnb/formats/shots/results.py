@@ -17,7 +17,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import chain, groupby
+from itertools import chain, groupby, islice
 from typing import Any, Literal
 
 import numpy as np
@@ -52,8 +52,8 @@ def _is_pair(item: object) -> bool:
 
 
 def is_named(value: Any) -> bool:
-    """Whether a value is a dictionary with more in it than whole numbers."""
-    return isinstance(value, Mapping) and not set(map(type, value.values())) <= {int}
+    """Whether a value is a dictionary that does not start as counts do, with whole numbers only."""
+    return isinstance(value, Mapping) and not set(map(type, islice(value.values(), 300))) <= {int}
 
 
 def looks_like_shot(item: object) -> bool:
@@ -186,7 +186,7 @@ def _from_qiskit(content: Any, width: Any, sizes: Any) -> Unwrapped:
 
 
 def _saved_qiskit(saved: Mapping[Any, Any]) -> Unwrapped | None:
-    header = saved.get("header") if isinstance(saved.get("header"), Mapping) else {}
+    header: Any = saved.get("header") if isinstance(saved.get("header"), Mapping) else {}
     if "__type__" in saved and "__value__" in saved:
         inner = saved["__value__"]
         match saved["__type__"]:
@@ -322,7 +322,7 @@ def _quantinuum(source: Any) -> Unwrapped | None:
         return _from_live_pytket(source)
     if is_a(source, "hugr", "QsysResult") or (isinstance(source, list) and source and _is_tagged(source[0])):
         return _from_tagged(source)
-    lists = [source.get(name) for name in ("bits", "qubits")] if is_named(source) else [None]
+    lists: list[Any] = [source.get(name) for name in ("bits", "qubits")] if is_named(source) else [None]
     return _from_saved_pytket(source) if all(map(is_list, lists)) and any(map(_is_unit, chain(*lists))) else None
 
 # %% ../../../nbs/appendix/formats/shots/06_results.ipynb #d8746653

@@ -98,7 +98,9 @@ def _from_columns(columns: Mapping[str, Any], expected: Expected) -> Unwrapped:
     heads = [list(map(_text, column[:_HEAD])) for column in columns.values()]
     has_rows = any(is_list(column[0]) for column in columns.values())
     are_bits = has_rows and not "".join(map("".join, heads)).strip("01")
-    if are_bits and not (expected.columns or match_registers(names, expected) or any(map(role_of, names))):
+    may_be_keys = not expected.has_circuit and all(is_list(column[0]) for column in columns.values())
+    names_tell = match_registers(names, expected) or (any(map(role_of, names)) and not may_be_keys)
+    if are_bits and not (expected.columns or names_tell):
         return Unwrapped("parts", {name: _part(column, None, alone=False) for name, column in columns.items()})
     stated = dict(zip(names, stated_roles(expected.columns, names), strict=True))
     roles = dict(zip(names, named_roles(names, heads, expected, shots=True), strict=True))
