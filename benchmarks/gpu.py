@@ -41,16 +41,16 @@ from xebnb.api.planner import search_plan  # noqa: E402
 from xebnb.api.settings import Settings  # noqa: E402
 from xebnb.cli.selftest import Check, Sizes, check_results, longest_row, rms_error  # noqa: E402
 from xebnb.contraction.blocks import block_job  # noqa: E402
-from xebnb.cuda.device import Gpu  # noqa: E402
-from xebnb.cuda.timing import chain_work  # noqa: E402
+from xebnb.contraction.executor import Executor  # noqa: E402
+from xebnb.contraction.jobs import Job, Runner  # noqa: E402
+from xebnb.contraction.parts import Part  # noqa: E402
+from xebnb.gpu.device import Gpu  # noqa: E402
 from xebnb.gpu.executor import ArrayExecutor  # noqa: E402
+from xebnb.gpu.timing import chain_work  # noqa: E402
 from xebnb.networks.keys import Keys  # noqa: E402
 from xebnb.planning.cost import tally  # noqa: E402
 from xebnb.runs.backends import free_bytes, make_backend, profile_of  # noqa: E402
 from xebnb.runs.guard import choose_trial, guard  # noqa: E402
-from xebnb.schedule.executor import Executor  # noqa: E402
-from xebnb.schedule.jobs import Job, Runner  # noqa: E402
-from xebnb.schedule.parts import Part  # noqa: E402
 from xebnb.support.machine import default_threads, usable_memory  # noqa: E402
 
 Row = dict[str, Any]

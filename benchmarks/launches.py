@@ -21,20 +21,20 @@ import numpy as np
 from harness import Row, circuit_path
 
 import xebnb
+from xebnb.contraction.arena import Schedule
+from xebnb.contraction.chains import Chain
+from xebnb.contraction.executor import Executor
+from xebnb.contraction.jobs import Job, fit
+from xebnb.contraction.stacks import Stack
 from xebnb.contraction.tables import RowTables
-from xebnb.cuda import backend
-from xebnb.cuda.fused import roles_of, task_chunks
-from xebnb.cuda.fusing import Chunk
-from xebnb.cuda.source import KERNELS, OPTIONS, cuda_source
-from xebnb.cuda.timing import Work, chain_work
+from xebnb.gpu import backend
+from xebnb.gpu.fused import roles_of, task_chunks
+from xebnb.gpu.fusing import Chunk
+from xebnb.gpu.source import KERNELS, OPTIONS, cuda_source
+from xebnb.gpu.timing import Work, chain_work
 from xebnb.networks.fusion import circuit_network
 from xebnb.planning.cost import count_rows
 from xebnb.planning.devices import GPUS
-from xebnb.schedule.arena import Schedule
-from xebnb.schedule.chains import Chain
-from xebnb.schedule.executor import Executor
-from xebnb.schedule.jobs import Job, fit
-from xebnb.schedule.stacks import Stack
 
 PAPERS_V100 = replace(GPUS["V100"], multiply_adds_per_second=14e12 / 8)  # the PCIe card
 # Qubits, cycles, k, and the V100 hours that Kalachev, Panteleev and Yung measured (arXiv:2108.05665).

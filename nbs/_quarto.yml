@@ -41,6 +41,16 @@ website:
           - 1_diagrams/04_gates.ipynb
           - 1_diagrams/05_fusion.ipynb
           - 1_diagrams/06_tree.ipynb
+          - section: "In depth"
+            contents:
+              - 1_diagrams/in_depth/01_checks.ipynb
+              - 1_diagrams/in_depth/02_drawing.ipynb
+              - 1_diagrams/in_depth/03_batches.ipynb
+              - 1_diagrams/in_depth/04_splitting.ipynb
+              - 1_diagrams/in_depth/05_uncut.ipynb
+              - 1_diagrams/in_depth/06_reduced.ipynb
+              - 1_diagrams/in_depth/07_blocks.ipynb
+              - 1_diagrams/in_depth/08_wires.ipynb
       - section: "2. Annealing"
         contents:
           - 2_annealing/01_cost.ipynb
@@ -50,6 +60,22 @@ website:
           - 2_annealing/05_slicing.ipynb
           - 2_annealing/06_sweeps.ipynb
           - 2_annealing/07_plan.ipynb
+          - section: "In depth"
+            contents:
+              - 2_annealing/in_depth/01_devices.ipynb
+              - 2_annealing/in_depth/02_arithmetic.ipynb
+              - 2_annealing/in_depth/03_state.ipynb
+              - 2_annealing/in_depth/04_rotations.ipynb
+              - 2_annealing/in_depth/05_slice_moves.ipynb
+              - 2_annealing/in_depth/06_subtrees.ipynb
+              - 2_annealing/in_depth/07_annealing.ipynb
+              - 2_annealing/in_depth/08_starts.ipynb
+              - 2_annealing/in_depth/09_coarse.ipynb
+              - 2_annealing/in_depth/10_population.ipynb
+              - 2_annealing/in_depth/11_search.ipynb
+              - 2_annealing/in_depth/12_candidates.ipynb
+              - 2_annealing/in_depth/13_plan_files.ipynb
+              - 2_annealing/in_depth/14_figures.ipynb
       - section: "3. Caching"
         contents:
           - 3_caching/01_eval.ipynb
@@ -57,11 +83,33 @@ website:
           - 3_caching/03_tables.ipynb
           - 3_caching/04_blocks.ipynb
           - 3_caching/05_schedule.ipynb
+          - section: "In depth"
+            contents:
+              - 3_caching/in_depth/01_expression.ipynb
+              - 3_caching/in_depth/02_words.ipynb
+              - 3_caching/in_depth/03_stacks.ipynb
+              - 3_caching/in_depth/04_chains.ipynb
+              - 3_caching/in_depth/05_arena.ipynb
+              - 3_caching/in_depth/06_executor.ipynb
+              - 3_caching/in_depth/07_parts.ipynb
+              - 3_caching/in_depth/08_jobs.ipynb
       - section: "4. On a GPU"
         contents:
           - 4_gpu/01_executor.ipynb
           - 4_gpu/02_roofline.ipynb
           - 4_gpu/03_fused.ipynb
+          - section: "In depth"
+            contents:
+              - 4_gpu/in_depth/01_tiles.ipynb
+              - 4_gpu/in_depth/02_groups.ipynb
+              - 4_gpu/in_depth/03_source.ipynb
+              - 4_gpu/in_depth/04_launches.ipynb
+              - 4_gpu/in_depth/05_fusing.ipynb
+              - 4_gpu/in_depth/06_fused.ipynb
+              - 4_gpu/in_depth/07_dots.ipynb
+              - 4_gpu/in_depth/08_timing.ipynb
+              - 4_gpu/in_depth/09_device.ipynb
+              - 4_gpu/in_depth/10_backend.ipynb
       - section: "5. XEB analysis"
         contents:
           - 5_xeb/01_fidelity.ipynb
@@ -73,6 +121,17 @@ website:
           - 5_xeb/07_patches.ipynb
           - 5_xeb/08_error_model.ipynb
           - 5_xeb/09_cross_checks.ipynb
+          - section: "In depth"
+            contents:
+              - 5_xeb/in_depth/01_checks.ipynb
+              - 5_xeb/in_depth/02_diagnosis.ipynb
+              - 5_xeb/in_depth/03_figures.ipynb
+              - 5_xeb/in_depth/04_records.ipynb
+              - 5_xeb/in_depth/05_layers.ipynb
+              - 5_xeb/in_depth/06_rates.ipynb
+              - 5_xeb/in_depth/07_calibrations.ipynb
+              - 5_xeb/in_depth/08_rate_fit.ipynb
+              - 5_xeb/in_depth/09_cross_checks.ipynb
       - section: "6. The interface"
         contents:
           - 6_interface/01_options.ipynb
@@ -80,6 +139,19 @@ website:
           - 6_interface/03_amplitudes.ipynb
           - 6_interface/04_verification.ipynb
           - 6_interface/05_einsum.ipynb
+          - section: "In depth"
+            contents:
+              - 6_interface/in_depth/01_settings.ipynb
+              - 6_interface/in_depth/02_planner.ipynb
+              - 6_interface/in_depth/03_fitting.ipynb
+              - 6_interface/in_depth/04_open_qubits.ipynb
+              - 6_interface/in_depth/05_engine.ipynb
+              - 6_interface/in_depth/06_results.ipynb
+              - 6_interface/in_depth/07_subscripts.ipynb
+              - 6_interface/in_depth/08_background.ipynb
+              - 6_interface/in_depth/09_final_state.ipynb
+              - 6_interface/in_depth/10_methods.ipynb
+              - 6_interface/in_depth/11_timings.ipynb
       - section: "Guides"
         contents:
           - guides/01_verify.ipynb
@@ -104,17 +176,6 @@ website:
           - results/02_paper.ipynb
       - section: "Appendix"
         contents:
-          - section: "Analysis"
-            contents:
-              - appendix/analysis/01_checks.ipynb
-              - appendix/analysis/02_diagnosis.ipynb
-              - appendix/analysis/03_figures.ipynb
-              - appendix/analysis/06_records.ipynb
-              - appendix/analysis/07_layers.ipynb
-              - appendix/analysis/08_rates.ipynb
-              - appendix/analysis/09_calibrations.ipynb
-              - appendix/analysis/10_rate_fit.ipynb
-              - appendix/analysis/11_cross_checks.ipynb
           - section: "Circuits"
             contents:
               - appendix/circuits/01_gates.ipynb
@@ -134,10 +195,6 @@ website:
               - appendix/cli/04_plan.ipynb
               - appendix/cli/05_simulations.ipynb
               - appendix/cli/06_selftest.ipynb
-          - section: "Contraction"
-            contents:
-              - appendix/contraction/01_expression.ipynb
-              - appendix/contraction/02_words.ipynb
           - section: "CPU backend"
             contents:
               - appendix/cpu/01_reference.ipynb
@@ -146,37 +203,12 @@ website:
               - appendix/cpu/04_kernel.ipynb
               - appendix/cpu/05_backend.ipynb
               - appendix/cpu/06_machine.ipynb
-          - section: "CUDA backend"
-            contents:
-              - appendix/cuda/01_tiles.ipynb
-              - appendix/cuda/02_groups.ipynb
-              - appendix/cuda/03_source.ipynb
-              - appendix/cuda/04_launches.ipynb
-              - appendix/cuda/05_fusing.ipynb
-              - appendix/cuda/06_fused.ipynb
-              - appendix/cuda/07_dots.ipynb
-              - appendix/cuda/08_timing.ipynb
-              - appendix/cuda/09_device.ipynb
-              - appendix/cuda/10_backend.ipynb
           - section: "Design"
             contents:
               - appendix/design/01_graphs.ipynb
               - appendix/design/02_cuts.ipynb
               - appendix/design/03_versions.ipynb
               - appendix/design/04_prices.ipynb
-          - section: "Engine"
-            contents:
-              - appendix/engine/01_settings.ipynb
-              - appendix/engine/02_planner.ipynb
-              - appendix/engine/03_fitting.ipynb
-              - appendix/engine/04_open_qubits.ipynb
-              - appendix/engine/05_engine.ipynb
-              - appendix/engine/06_results.ipynb
-              - appendix/engine/07_subscripts.ipynb
-              - appendix/engine/08_background.ipynb
-              - appendix/engine/09_final_state.ipynb
-              - appendix/engine/10_methods.ipynb
-              - appendix/engine/11_timings.ipynb
           - section: "Experiments"
             contents:
               - appendix/experiments/01_matching.ipynb
@@ -232,16 +264,6 @@ website:
                   - appendix/formats/shots/09_columns.ipynb
                   - appendix/formats/shots/10_order.ipynb
                   - appendix/formats/shots/11_text.ipynb
-          - section: "Networks"
-            contents:
-              - appendix/networks/01_checks.ipynb
-              - appendix/networks/02_drawing.ipynb
-              - appendix/networks/03_batches.ipynb
-              - appendix/networks/04_splitting.ipynb
-              - appendix/networks/05_uncut.ipynb
-              - appendix/networks/06_reduced.ipynb
-              - appendix/networks/07_blocks.ipynb
-              - appendix/networks/08_wires.ipynb
           - section: "Runs"
             contents:
               - appendix/runs/01_backends.ipynb
@@ -260,30 +282,6 @@ website:
               - appendix/sampling/02_sample.ipynb
               - appendix/sampling/03_spoofing.ipynb
               - appendix/sampling/04_states.ipynb
-          - section: "Schedule"
-            contents:
-              - appendix/schedule/01_stacks.ipynb
-              - appendix/schedule/02_chains.ipynb
-              - appendix/schedule/03_arena.ipynb
-              - appendix/schedule/04_executor.ipynb
-              - appendix/schedule/05_parts.ipynb
-              - appendix/schedule/06_jobs.ipynb
-          - section: "Search"
-            contents:
-              - appendix/search/01_devices.ipynb
-              - appendix/search/02_arithmetic.ipynb
-              - appendix/search/03_state.ipynb
-              - appendix/search/04_rotations.ipynb
-              - appendix/search/05_slice_moves.ipynb
-              - appendix/search/06_subtrees.ipynb
-              - appendix/search/07_annealing.ipynb
-              - appendix/search/08_starts.ipynb
-              - appendix/search/09_coarse.ipynb
-              - appendix/search/10_population.ipynb
-              - appendix/search/11_search.ipynb
-              - appendix/search/12_candidates.ipynb
-              - appendix/search/13_plan_files.ipynb
-              - appendix/search/14_figures.ipynb
           - section: "State vectors"
             contents:
               - appendix/states/01_blocks.ipynb

@@ -12,7 +12,7 @@ import xebnb
 from xebnb import Circuit, Gate, InputError, Samples
 from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import state_vector
-from xebnb.schedule.jobs import Job
+from xebnb.contraction.jobs import Job
 
 HADAMARD = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
 CNOT = np.eye(4)[[0, 1, 3, 2]]

@@ -20,10 +20,10 @@ from xebnb.api import engine, settings
 from xebnb.api.engine import run_task
 from xebnb.api.settings import Settings
 from xebnb.cli import main
+from xebnb.contraction.parts import Accumulator
 from xebnb.formats.qsim import write_qsim
 from xebnb.formats.shots.text import write_shots
 from xebnb.runs import cluster
-from xebnb.schedule.parts import Accumulator
 
 PRIVATE = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
 QUIET = {"threads_per_worker": 1, "silence_logs": logging.CRITICAL, "protocol": "tcp", **PRIVATE}

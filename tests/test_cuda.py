@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 from stand_in import DeviceFault, StandIn
 
-from xebnb.cuda import device
-from xebnb.cuda.source import KERNELS, LAUNCH, OPTIONS, STEP, cuda_source
+from xebnb.gpu import device
+from xebnb.gpu.source import KERNELS, LAUNCH, OPTIONS, STEP, cuda_source
 
 if sys.platform != "linux":
     pytest.skip("CuPy and NVRTC are installed on Linux only", allow_module_level=True)

@@ -12,9 +12,13 @@ import pytest
 from counting import CountingBackend
 from random_jobs import einsum_reference, random_job
 
+from xebnb.contraction.arena import Schedule
 from xebnb.contraction.eval import evaluate
 from xebnb.contraction.eval_all import eval_all
+from xebnb.contraction.executor import Executor
 from xebnb.contraction.expression import Trace
+from xebnb.contraction.jobs import Job
+from xebnb.contraction.stacks import Mode, Traits
 from xebnb.contraction.tables import make_tables, sort_keys
 from xebnb.cpu import programs
 from xebnb.cpu.backend import CpuBackend
@@ -24,10 +28,6 @@ from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
 from xebnb.planning.cost import count_rows, tally
 from xebnb.planning.plan import Plan
-from xebnb.schedule.arena import Schedule
-from xebnb.schedule.executor import Executor
-from xebnb.schedule.jobs import Job
-from xebnb.schedule.stacks import Mode, Traits
 
 
 def random_plan(rng, diagram, tree, k):

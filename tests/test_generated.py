@@ -14,16 +14,16 @@ from test_gpu import any_gpu, backend_on, check, is_short, product_job, random_t
 
 import xebnb
 from xebnb.contraction.eval_all import eval_all
-from xebnb.cuda import backend as gpu
-from xebnb.cuda.backend import gpu_traits
-from xebnb.cuda.fused import roles_of, spread, task_chunks
-from xebnb.cuda.timing import chain_work
+from xebnb.contraction.jobs import Job, schedules
+from xebnb.gpu import backend as gpu
+from xebnb.gpu.backend import gpu_traits
+from xebnb.gpu.fused import roles_of, spread, task_chunks
+from xebnb.gpu.timing import chain_work
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
 from xebnb.planning.devices import GPUS
 from xebnb.planning.plan import Plan
-from xebnb.schedule.jobs import Job, schedules
 
 # ruff: noqa: F811
 MORE = int(os.environ.get("XEBNB_TEST_JOBS", 0))  # each kernel takes g++ about half a second
@@ -153,7 +153,7 @@ DOTS = [  # batch, m, n, k, the values of the two operands, keys, bytes of a num
 @pytest.mark.parametrize("shape", DOTS, ids=str)
 def test_dot_kernels(any_gpu, shape, monkeypatch):
     *sizes, left, right, k, element_bytes = shape
-    monkeypatch.setattr("xebnb.cuda.dots._LEAST_TASKS", 4)  # so that these few rows count as many
+    monkeypatch.setattr("xebnb.gpu.dots._LEAST_TASKS", 4)  # so that these few rows count as many
     sizes = dict(zip("bmnk", sizes, strict=True))
     network, plan, keys = product_job(np.random.default_rng(0), ["mkb", "kbn"], "nbm", sizes, [left, right], k)
     job = check(any_gpu, gpu_traits(element_bytes, 0), network, plan, keys, eval_all(network, plan.tree, keys))

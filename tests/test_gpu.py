@@ -17,22 +17,22 @@ from xebnb.api.planner import _SET_UP_SECONDS, _USED_PAGES
 from xebnb.api.settings import Settings
 from xebnb.circuits.state_vector import state_vector
 from xebnb.cli import selftest
+from xebnb.contraction.arena import Schedule
 from xebnb.contraction.eval_all import eval_all
+from xebnb.contraction.executor import Executor
+from xebnb.contraction.jobs import Job, fit
 from xebnb.contraction.tables import make_tables, sort_keys
-from xebnb.cuda import backend as gpu
-from xebnb.cuda import device, launches, tiles
-from xebnb.cuda.backend import GpuBackend, gpu_traits
-from xebnb.cuda.launches import Launch, Rows, Stage, tile_program
-from xebnb.cuda.tiles import LEFT, RIGHT, Axis, choose_tile, into_sides
+from xebnb.gpu import backend as gpu
+from xebnb.gpu import device, launches, tiles
+from xebnb.gpu.backend import GpuBackend, gpu_traits
+from xebnb.gpu.launches import Launch, Rows, Stage, tile_program
+from xebnb.gpu.tiles import LEFT, RIGHT, Axis, choose_tile, into_sides
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
 from xebnb.planning.devices import GPUS
 from xebnb.planning.plan import Plan
 from xebnb.runs.backends import default_budget, free_bytes, make_backend, profile_of
-from xebnb.schedule.arena import Schedule
-from xebnb.schedule.executor import Executor
-from xebnb.schedule.jobs import Job, fit
 from xebnb.support.errors import InputError
 
 

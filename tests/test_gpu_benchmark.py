@@ -15,10 +15,10 @@ from stand_in import StandIn
 from test_gpu import stand_in  # noqa: F401
 
 from xebnb.cli import selftest
-from xebnb.cuda.backend import gpu_traits
-from xebnb.cuda.timing import chain_work
+from xebnb.contraction.jobs import Job
+from xebnb.gpu.backend import gpu_traits
+from xebnb.gpu.timing import chain_work
 from xebnb.planning.devices import GPUS
-from xebnb.schedule.jobs import Job
 
 SCRIPT = Path(__file__).parent.parent / "benchmarks" / "gpu.py"
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

@@ -18,8 +18,9 @@ from xebnb import InputError
 from xebnb.api.engine import run_task
 from xebnb.api.settings import Settings
 from xebnb.circuits.gates import Circuit, gate
-from xebnb.cuda import backend as gpu
-from xebnb.cuda.backend import GpuBackend, _GpuWorkspace, gpu_traits
+from xebnb.contraction.jobs import Job
+from xebnb.gpu import backend as gpu
+from xebnb.gpu.backend import GpuBackend, _GpuWorkspace, gpu_traits
 from xebnb.networks.diagram import Diagram
 from xebnb.networks.fusion import circuit_network
 from xebnb.networks.keys import Keys
@@ -30,7 +31,6 @@ from xebnb.runs import guard
 from xebnb.runs.backends import make_backend
 from xebnb.runs.cluster import open_cluster
 from xebnb.runs.workers import Request
-from xebnb.schedule.jobs import Job
 
 on_stand_in = pytest.mark.usefixtures("stand_in")
 H100, GPU = GPUS["H100"], make_backend("gpu", 8, 1)

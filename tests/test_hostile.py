@@ -21,12 +21,12 @@ from xebnb import InputError
 from xebnb.api.engine import run_task
 from xebnb.api.settings import Settings
 from xebnb.cli import main, simulations
+from xebnb.contraction.jobs import Runner
 from xebnb.cpu import machine
-from xebnb.cuda import device
 from xebnb.experiments import batch
 from xebnb.experiments.store import Store
+from xebnb.gpu import device
 from xebnb.runs.checkpoints import Checkpoint
-from xebnb.schedule.jobs import Runner
 from xebnb.support import caches
 from xebnb.support.files import write_atomically
 

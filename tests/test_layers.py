@@ -1,6 +1,7 @@
 """Data flows one way through the package, and so do imports."""
 
 import ast
+import re
 from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
@@ -16,19 +17,24 @@ MAY_IMPORT = {
     "formats": "support circuits",
     "networks": "support circuits",
     "planning": "support networks",  # qubits and bits stop at networks
-    "contraction": "support networks",
-    "gpu": "support contraction",
-    "schedule": "support networks planning contraction",
-    "cpu": "support networks planning contraction schedule",
-    "cuda": "support planning contraction schedule",
-    "runs": "support networks planning contraction gpu schedule cpu cuda",
+    "contraction": "support networks planning",
+    "gpu": "support planning contraction",
+    "cpu": "support networks planning contraction",
+    "runs": "support networks planning contraction gpu cpu",
     "analysis": "support states circuits formats",
-    "api": "support states circuits formats networks planning contraction schedule cpu runs analysis",
-    "sampling": "support states circuits formats networks planning contraction schedule api",
+    "api": "support states circuits formats networks planning contraction cpu runs analysis",
+    "sampling": "support states circuits formats networks planning contraction api",
     "experiments": "support states circuits formats networks planning runs analysis api",
     "design": "support circuits formats planning analysis api experiments",
-    "cli": "support circuits formats networks planning contraction schedule cuda runs analysis api sampling "
-    "experiments",
+    "cli": "support circuits formats networks planning contraction gpu runs analysis api sampling experiments",
+}
+CHAPTERS = {
+    "networks": "1_diagrams",
+    "planning": "2_annealing",
+    "contraction": "3_caching",
+    "gpu": "4_gpu",
+    "analysis": "5_xeb",
+    "api": "6_interface",
 }
 MODULES = sorted(path.relative_to(ROOT) for path in (ROOT / "xebnb").glob("*/**/*.py"))
 SOURCES = {module: (ROOT / module).read_text(encoding="utf-8") for module in MODULES}
@@ -69,6 +75,14 @@ def test_every_sub_package_has_a_layer():
     assert {module.parts[1] for module in MODULES} == set(MAY_IMPORT)
     for place, allowed in enumerate(MAY_IMPORT.values()):
         assert set(allowed.split()) <= set(list(MAY_IMPORT)[:place])
+
+
+def test_each_package_comes_from_one_folder():
+    for page in (ROOT / "nbs").rglob("[!.]*.ipynb"):
+        exported = re.search(r"default_exp (\w+)", page.read_text(encoding="utf-8"))
+        if exported and ".ipynb_checkpoints" not in page.parts:
+            package = exported[1]
+            assert page.is_relative_to(ROOT / "nbs" / CHAPTERS.get(package, f"appendix/{package}"))
 
 
 def test_no_module_lies_loose_at_the_top():

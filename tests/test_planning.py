@@ -17,6 +17,7 @@ import xebnb
 from xebnb import InputError, Plan, Samples
 from xebnb.api.settings import Settings
 from xebnb.circuits.state_vector import noisy_samples, state_vector
+from xebnb.contraction.jobs import Job
 from xebnb.networks.diagram import Diagram
 from xebnb.networks.fusion import circuit_network
 from xebnb.planning.cost import CostModel, Objective, count_rows, tally
@@ -26,7 +27,6 @@ from xebnb.planning.rotations import sweep
 from xebnb.planning.slice_moves import move_slices, slicing_scratch
 from xebnb.planning.state import Candidate, Problem, add_up, measure
 from xebnb.planning.subtrees import solve_subtrees
-from xebnb.schedule.jobs import Job
 
 FIXTURE = Path(__file__).parent / "fixtures/plan_version_1.json"
 CIRCUIT = xebnb.random_circuit(4, 4, 12)

@@ -24,6 +24,9 @@ from xebnb.api.engine import run_task
 from xebnb.api.settings import Settings
 from xebnb.circuits.gates import gate
 from xebnb.cli import main
+from xebnb.contraction.jobs import Job, Runner
+from xebnb.contraction.parts import Accumulator, Grid, Part, WorkQueue, without
+from xebnb.contraction.stacks import Traits
 from xebnb.formats.qsim import write_qsim
 from xebnb.formats.shots.text import write_shots
 from xebnb.networks.diagram import Network
@@ -31,9 +34,6 @@ from xebnb.runs import checkpoints, splitting
 from xebnb.runs.identity import Identity
 from xebnb.runs.records import read_record, write_record
 from xebnb.runs.shares import add_shares, parts_of_share, write_share
-from xebnb.schedule.jobs import Job, Runner
-from xebnb.schedule.parts import Accumulator, Grid, Part, WorkQueue, without
-from xebnb.schedule.stacks import Traits
 from xebnb.support import progress
 
 FIXTURES = Path(__file__).parent / "fixtures"

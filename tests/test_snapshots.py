@@ -14,6 +14,7 @@ from long_jobs import random_task, ring_task, task_of
 from xebnb import InputError
 from xebnb.api import engine
 from xebnb.api.settings import Settings
+from xebnb.contraction.executor import Executor
 from xebnb.cpu import backend, machine
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.keys import Keys
@@ -22,7 +23,6 @@ from xebnb.planning.plan import Plan
 from xebnb.runs import backends, snapshots
 from xebnb.runs.records import read_arrays
 from xebnb.runs.snapshots import Snapshots
-from xebnb.schedule.executor import Executor
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

@@ -16,14 +16,14 @@ from xebnb.api.fitting import networks_of
 from xebnb.circuits.gates import gate, named_matrix
 from xebnb.circuits.state_vector import state_vector
 from xebnb.contraction.blocks import block_job, eval_blocks
+from xebnb.contraction.jobs import Job
+from xebnb.contraction.stacks import Mode
 from xebnb.cpu.backend import CpuBackend
 from xebnb.cpu.machine import cpu_traits
 from xebnb.cpu.reference import NumpyBackend
 from xebnb.networks.batches import all_members, with_inputs
 from xebnb.networks.fusion import circuit_network
 from xebnb.networks.tree import Tree
-from xebnb.schedule.jobs import Job
-from xebnb.schedule.stacks import Mode
 
 both_fusions = pytest.mark.parametrize("fusion", ["uncut", "reduced"])
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
 from .checks import Rows, weighted_shots
+
 from ..support.compiling import summing
 from ..support.errors import check_number
 

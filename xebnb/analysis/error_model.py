@@ -15,10 +15,10 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-
-from .estimators import Estimate
 from .layers import LAYER, meetings_of
 from .rates import KINDS, Occasion, Rates, Term, check_rates, doubts, gate_name, summary, terms_of
+
+from .estimators import Estimate
 from ..circuits.gates import Circuit
 from ..circuits.parts import connected_parts
 from ..circuits.unmeasured import all_measured
@@ -33,7 +33,8 @@ def depth_of(circuit: Circuit) -> int:
 # %% ../../nbs/5_xeb/08_error_model.ipynb #b36c6fbf
 def _occasions(circuit: Circuit, virtual_z: bool) -> Counter[Occasion]:
     """How often a run is exposed to each error."""
-    occasions, pairs = Counter[Occasion](), [each.qubits for each in circuit.gates if len(each.qubits) == 2]
+    occasions = Counter[Occasion]()
+    pairs = [each.qubits for each in circuit.gates if len(each.qubits) == 2]
     for each in circuit.gates:
         if len(each.qubits) > 2:
             raise InputError(f"the error model has no rate for {each}: give the circuit as the device ran it")
@@ -63,7 +64,8 @@ def _to_decay(circuit: Circuit) -> list[float]:
 
 def _survival(kind: str, term: Term, to_decay: float) -> float:
     """What one occasion multiplies the fidelity by."""
-    if (error := (term.rate or 0) * _to_pauli(kind, term.occasion)) > 1:
+    error = (term.rate or 0) * _to_pauli(kind, term.occasion)
+    if error > 1:
         raise InputError(f"the {term.occasion.kind} error {term.rate} is more than an average infidelity can be")
     return max(1 - error * to_decay, 0.0)
 
@@ -91,8 +93,10 @@ class Prediction:
 def prediction_of(model: "ErrorModel", circuit: Circuit, *, without: str = "") -> Prediction:
     """All that a model says of a circuit, perhaps `without` one kind of error."""
     occasions = {each: times for each, times in _occasions(circuit, model.virtual_z).items() if each.kind != without}
-    terms = terms_of(model, circuit := all_measured(circuit), occasions)
-    factors, shifts = dict.fromkeys(KINDS, 1.0), defaultdict[object, float](float)
+    circuit = all_measured(circuit)
+    terms = terms_of(model, circuit, occasions)
+    factors = dict.fromkeys(KINDS, 1.0)
+    shifts = defaultdict[object, float](float)
     ratios = _to_decay(circuit)
     dead = []
     for term in terms:
@@ -110,7 +114,8 @@ def prediction_of(model: "ErrorModel", circuit: Circuit, *, without: str = "") -
 def _predicted(model: "ErrorModel", source: Any, without: str = "", stacklevel: int = 3) -> tuple[Circuit, Prediction]:
     from xebnb.formats.circuit_sources import read_circuit
 
-    prediction = prediction_of(model, circuit := read_circuit(source), without=without)
+    circuit = read_circuit(source)
+    prediction = prediction_of(model, circuit, without=without)
     for text in prediction.warnings:
         warnings.warn(text, stacklevel=stacklevel)
     return circuit, prediction
@@ -121,7 +126,9 @@ def _fitted(model: "ErrorModel", sources: Iterable[Any], fidelities: Iterable[An
 
     if isinstance(sources, str) or not all(isinstance(each, Iterable) for each in (sources, fidelities)):
         raise InputError("the fit takes a list of circuits and a list of their fidelities")
-    others, gates, shifts = [], [], []
+    others = []
+    gates = []
+    shifts = []
     for source in sources:
         circuit, prediction = _predicted(model, source, without="two_qubit", stacklevel=4)
         others.append(prediction.fidelity)
@@ -218,7 +225,8 @@ def model_of(keywords: Any, /, **more: Any) -> ErrorModel:
     names = [each.name for each in fields(ErrorModel)]
     if not isinstance(keywords, dict) or not {*keywords, *more} <= set(names):
         raise InputError(f"an error model has only {', '.join(names)}, each once")
-    if "kind" not in (merged := keywords | more):
+    merged = keywords | more
+    if "kind" not in merged:
         raise InputError("an error model must say whether its rates are of the kind pauli or infidelity")
     if keywords.get("kind", merged["kind"]) != merged["kind"]:
         raise InputError(f"these rates are of the kind {keywords['kind']}, not {merged['kind']}")

@@ -15,8 +15,8 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
 from .checks import for_json, normal_reach, weighted_shots
+
 from ..support.compiling import summing
 from ..support.errors import InputError, check_number
 

@@ -12,8 +12,8 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
 from .checks import Rows, normal_reach, weighted_shots
+
 from .estimators import Bounds, Estimate, fisher_information, linear
 from ..support.errors import check_choice, check_number
 
@@ -49,7 +49,9 @@ def bootstrap(
     check_number("level", level, 0.01, 0.999999)
     check_number("resamples", resamples, 20, 1e7, whole=True)
     values, weights = _gathered(*weighted_shots(x, counts))
-    rng, shots, chances = np.random.default_rng(seed), int(weights.sum()), weights / weights.sum()
+    rng = np.random.default_rng(seed)
+    shots = int(weights.sum())
+    chances = weights / weights.sum()
     redrawn = np.array([estimator(values, rng.multinomial(shots, chances)).value for _ in range(resamples)])
     if shots < 2 or np.mean(~np.isfinite(redrawn)) > (1 - level) / 2:
         return math.nan, math.nan

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from .checks import Rows, normal_reach, weighted_shots
 
 from . import estimators
-from .checks import Rows, normal_reach, weighted_shots
 from .distribution import LawTest, porter_thomas_test
 from .estimators import Estimate
 from .headline import Likelihood, Moments, headline, likelihood_of, summary
@@ -86,7 +86,8 @@ class Patch:
 
 # %% ../../nbs/5_xeb/07_patches.ipynb #ff71332e
 def _spread(factors: Sequence[Estimate], stderrs: Iterable[float]) -> float:
-    value, deviation = 1.0, 0.0
+    value = 1.0
+    deviation = 0.0
     for each, stderr in zip(factors, stderrs, strict=True):
         deviation = math.hypot(deviation * math.hypot(each.value, stderr), value * stderr)
         value *= each.value
@@ -94,7 +95,8 @@ def _spread(factors: Sequence[Estimate], stderrs: Iterable[float]) -> float:
 
 
 def _product_bounds(factors: Sequence[Estimate], level: float) -> tuple[float, float]:
-    reach, value = normal_reach(level), math.prod(each.value for each in factors)
+    reach = normal_reach(level)
+    value = math.prod(each.value for each in factors)
     down, up = np.transpose([np.subtract(each.interval(level), each.value) / reach for each in factors])
     return value - reach * _spread(factors, -down), value + reach * _spread(factors, up)
 

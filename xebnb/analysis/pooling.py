@@ -14,18 +14,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-
 from .checks import for_json
 from .diagnosis import Remark, not_white, signal
-from .estimators import Estimate
-from .intervals import with_bounds
-from .patches import ESTIMATORS
 from xebnb.analysis.records import (
     Joint,
     ResultDict,
     joint_estimate,
     joint_mean,
 )
+
+from .estimators import Estimate
+from .intervals import with_bounds
+from .patches import ESTIMATORS
 from ..circuits.samples import row_blocks
 from ..support.errors import InputError, check_choice, check_number
 

@@ -14,15 +14,16 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
-
 from .engine import Run, Task, run_task
 from .final_state import final_state, for_side_job
 from .fitting import diagrams_of, keys_to_plan_for, network_for, networks_of, read_initial_state
 from .methods import looked_up, rival_seconds
 from .open_qubits import open_qubits_for, to_contract
-from .options import Options
 from .planner import SearchOptions, StateVectorWins, search_plan
 from .settings import Settings, check_rows
+from ..networks.batches import cleared, with_inputs
+
+from .options import Options
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..circuits.state_vector import StateVectors
@@ -30,7 +31,6 @@ from ..circuits.unmeasured import all_measured, resized, summed_qubits
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike, SamplesLike, read_samples
 from ..formats.shots.meanings import ColumnsLike
-from ..networks.batches import cleared, with_inputs
 from ..networks.diagram import Network
 from ..networks.keys import Keys
 from ..planning.plan import Plan

@@ -11,13 +11,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-
 from .fitting import check_fit, diagrams_of, keys_to_plan_for, network_for, networks_of, read_initial_state
 from .methods import winning_seconds
 from .open_qubits import open_qubits_for, to_contract
-from .options import Options
 from .planner import SearchOptions, plan_with_gain, priced_for
 from .settings import Settings, check_room, check_rows, job_bytes
+from ..networks.batches import cleared, with_inputs
+
+from .options import Options
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..circuits.state_vector import StateVectors
@@ -25,7 +26,6 @@ from ..circuits.unmeasured import all_measured, resized, summed_qubits
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike, SamplesLike, read_samples
 from ..formats.shots.meanings import ColumnsLike
-from ..networks.batches import cleared, with_inputs
 from ..networks.diagram import Diagram
 from ..planning.plan import Plan
 from ..support.errors import InputError, checked_count
@@ -35,11 +35,14 @@ from ..support.files import FilePath
 def _plan_circuit(
     circuit: Circuit, keys: Samples | int, qubits: tuple[int, ...], settings: Settings, searching: SearchOptions
 ) -> Plan:
-    qubits, circuit = qubits + summed_qubits(circuit), all_measured(circuit)
+    qubits = qubits + summed_qubits(circuit)
+    circuit = all_measured(circuit)
     if not isinstance(keys, int):
-        check_rows(settings, keys := resized(keys, circuit.n_qubits))
+        keys = resized(keys, circuit.n_qubits)
+        check_rows(settings, keys)
     networks = networks_of(circuit, qubits)
-    if earlier := settings.plan:
+    earlier = settings.plan
+    if earlier:
         networks[earlier.fusion or "full"] = network_for(earlier, circuit, settings.plan_path, qubits, None)
     k = keys if isinstance(keys, int) else keys_to_plan_for(cleared(keys, qubits))
     best = replace(plan_with_gain(diagrams_of(networks), k, settings, searching), open_qubits=qubits)

@@ -46,7 +46,8 @@ class Gate:
     parameters: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        qubits, matrix = _checked_qubits(self.name, self.qubits), np.array(self.matrix, dtype=np.complex128)
+        qubits = _checked_qubits(self.name, self.qubits)
+        matrix = np.array(self.matrix, dtype=np.complex128)
         size = 2 ** len(qubits)
         if matrix.shape != (size, size):
             raise InputError(f"gate {self.name!r} on {qubits} needs a {size} × {size} matrix, not {matrix.shape}")
@@ -113,13 +114,17 @@ def _root(axis: ArrayLike) -> ArrayLike:
 
 def _rxy(theta: float, phi: float) -> ArrayLike:
     """The `rotation` about cos θ X + sin θ Y, entry by entry, since trapped ions draw new angles for every gate."""
-    x, y, stay, turn = complex(math.cos(theta)), complex(math.sin(theta)), math.cos(phi / 2), 1j * math.sin(phi / 2)
+    x = complex(math.cos(theta))
+    y = complex(math.sin(theta))
+    stay = math.cos(phi / 2)
+    turn = 1j * math.sin(phi / 2)
     a, b, c, d = [complex(stay * one) - turn * (x * of_x + y * of_y) for one, of_x, of_y in _ENTRIES]
     return np.array([[a, b], [c, d]])
 
 
 def _fsim(theta: float, phi: float) -> ArrayLike:
-    stay, hop = math.cos(theta), -1j * math.sin(theta)
+    stay = math.cos(theta)
+    hop = -1j * math.sin(theta)
     return np.array([[1, 0, 0, 0], [0, stay, hop, 0], [0, hop, stay, 0], [0, 0, 0, np.exp(-1j * phi)]])
 
 # %% ../../nbs/appendix/circuits/01_gates.ipynb #6fb9b6a9
@@ -151,7 +156,8 @@ ALIASES = {"cx": "cnot", "fsim": "fs"}
 # %% ../../nbs/appendix/circuits/01_gates.ipynb #611b134d
 def signature(name: str) -> tuple[int, int]:
     """How many qubits and how many parameters the gate of this name takes."""
-    if (known := ALIASES.get(name, name)) in _NAMED:
+    known = ALIASES.get(name, name)
+    if known in _NAMED:
         return _NAMED[known][:2]
     close = difflib.get_close_matches(name.lower(), [*_NAMED, *ALIASES], n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"the gates are {', '.join(_NAMED)}"

@@ -68,7 +68,8 @@ class Operation(NamedTuple):
             return self
         qubits, values = zip(*self.controls, strict=True)
         size = len(self.matrix)
-        start, matrix = size * int("".join(map(str, values)), 2), np.eye(size << len(qubits), dtype=np.complex128)
+        start = size * int("".join(map(str, values)), 2)
+        matrix = np.eye(size << len(qubits), dtype=np.complex128)
         matrix[start : start + size, start : start + size] = self.matrix
         return Operation(self.name, matrix, qubits + self.targets, (), self.parameters)
 
@@ -120,7 +121,8 @@ def power(operations: Sequence[Operation], exponent: float, width: int) -> list[
     if len(operations) > 1 and exponent % 1:
         operations = [operation("product", unitary(operations, width))]
     if len(operations) == 1:
-        (only,), prefix = operations, "inv" if exponent == -1 else f"pow({exponent:g})"
+        (only,) = operations
+        prefix = "inv" if exponent == -1 else f"pow({exponent:g})"
         return [only._replace(name=f"{prefix} @ {only.name}", matrix=_matrix_power(only.matrix, exponent))]
     check_size(len(operations) * abs(int(exponent)))
     once = operations if exponent > 0 else [power([each], -1, width)[0] for each in reversed(operations)]

@@ -20,7 +20,8 @@ def _numbered_sites(rows: int, columns: int, sites: Iterable[tuple[int, int]] | 
         raise InputError(f"a grid needs at least one row and one column, not {rows} × {columns}")
     grid = {(row, column) for row in range(rows) for column in range(columns)}
     chosen = grid if sites is None else {(row, column) for row, column in sites}
-    if outside := chosen - grid:
+    outside = chosen - grid
+    if outside:
         raise InputError(f"site {min(outside)} is outside the {rows} × {columns} grid")
     return {site: qubit for qubit, site in enumerate(sorted(chosen))}
 
@@ -66,11 +67,13 @@ def random_circuit(
         raise InputError(f"a pattern is made of the letters A to H, such as 'ABCDCDAB' or 'EFGH', not {pattern!r}")
     if cycles < 0:
         raise InputError(f"the number of cycles must not be negative, not {cycles}")
-    qubit_at, rng = _numbered_sites(rows, columns, sites), np.random.default_rng(seed)
+    qubit_at = _numbered_sites(rows, columns, sites)
+    rng = np.random.default_rng(seed)
     pairs = [pair for layer in "EFGH" for pair in _couplers(qubit_at, layer)]
     angles = rng.normal((math.pi / 2, math.pi / 6), _ANGLE_SPREAD_RADIANS, size=(len(pairs), 2))
     fsim = {pair: gate("fs", *pair, parameters=own) for pair, own in zip(pairs, angles, strict=True)}
-    gates, choices = [], rng.integers(3, size=len(qubit_at))
+    gates = []
+    choices = rng.integers(3, size=len(qubit_at))
     for cycle in range(cycles + 1):
         gates += [gate(_ONE_QUBIT_GATES[choice], qubit) for qubit, choice in enumerate(choices)]
         if cycle < cycles:

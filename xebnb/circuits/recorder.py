@@ -133,9 +133,11 @@ class Recorder:
         if qubit in self.bit_of:
             raise InputError(f"qubit {self.labels[qubit]} is measured twice: keep the measurement that the shots hold")
         if bit in self.qubit_of:
-            first, second = self.labels[self.qubit_of[bit]], self.labels[qubit]
+            first = self.labels[self.qubit_of[bit]]
+            second = self.labels[qubit]
             raise InputError(f"qubits {first} and {second} are measured into the same bit, which loses the first")
-        self.bit_of[qubit], self.qubit_of[bit] = bit, qubit
+        self.bit_of[qubit] = bit
+        self.qubit_of[bit] = qubit
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #23f46627
 def _linked(recorder: Recorder, measured: Sequence[int]) -> list[int]:
@@ -146,7 +148,8 @@ def _linked(recorder: Recorder, measured: Sequence[int]) -> list[int]:
     for targets in {each.qubits for each in recorder.columns.gates()}:
         for qubit in targets:
             partners.setdefault(qubit, set()).update(targets)
-    reached, seen = list(measured), set(measured)
+    reached = list(measured)
+    seen = set(measured)
     for qubit in reached:
         reached += (found := partners.get(qubit, set()) - seen)
         seen |= found
@@ -176,7 +179,8 @@ def _kept(recorder: Recorder, position: dict[int, int]) -> GateColumns:
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #888e5927
 def recorded_circuit(recorder: Recorder) -> Circuit:
     """The circuit whose qubit j is the j-th bit that the program measures into."""
-    recorder.place, measured = None, recorder.qubit_of
+    recorder.place = None
+    measured = recorder.qubit_of
     order = [measured[bit] for bit in sorted(measured)] or list(recorder.unstored) or range(len(recorder.labels))
     if not order:
         raise InputError("the circuit has no qubits")

@@ -87,7 +87,8 @@ def _bits_of_strings(given: Iterable[str]) -> NDArray[np.uint8]:
         raise InputError("bitstrings must be strings such as '0110'") from None
     lengths = np.fromiter(map(len, strings), dtype=np.int64, count=len(strings))
     width = int(lengths[0]) if strings else 0
-    if (wrong := np.flatnonzero(lengths != width)).size:
+    wrong = np.flatnonzero(lengths != width)
+    if wrong.size:
         raise InputError(f"bitstring {wrong[0]} has {lengths[wrong[0]]} bits, but the first has {width}")
     bits = np.frombuffer(text, dtype=np.uint8).reshape(len(strings), width) - np.uint8(ord("0"))
     if bits.max(initial=0) > 1:
@@ -113,7 +114,8 @@ class Samples:
 
     def __post_init__(self) -> None:
         check_choice("bit_order", self.bit_order, ("big", "little"))
-        words, width = np.asarray(self.words), _word_count(self.n_qubits)
+        words = np.asarray(self.words)
+        width = _word_count(self.n_qubits)
         if words.dtype != np.uint64 or words.shape[1:] != (width,):
             raise InputError(f"words must be uint64 of shape (rows, {width}), not {words.dtype} of {words.shape}")
         if (np.bitwise_or.reduce(words, axis=0) & ~_used_bits(self.n_qubits)).any():

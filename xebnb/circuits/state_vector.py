@@ -97,8 +97,10 @@ def spared_bits(circuit: Circuit, shots: int, fidelity: float, rng: np.random.Ge
     """For each shot, a mask of the bits that no error has touched, packed as in `Samples`."""
     everyone = np.arange(circuit.n_qubits)
     patches = (_patches(circuit) if 0 < fidelity < 1 else []) or [tuple(range(circuit.n_qubits))]
-    whole, total = pack_bits(np.ones((1, circuit.n_qubits), np.uint8)), sum(map(len, patches))
-    masks, perfect = np.zeros((shots, whole.shape[1]), np.uint64), np.ones(shots, bool)
+    whole = pack_bits(np.ones((1, circuit.n_qubits), np.uint8))
+    total = sum(map(len, patches))
+    masks = np.zeros((shots, whole.shape[1]), np.uint64)
+    perfect = np.ones(shots, bool)
     for qubits in patches:
         good = rng.random(shots) < fidelity ** (len(qubits) / total)
         masks[good] |= pack_bits(np.isin(everyone, qubits).astype(np.uint8)[None])
@@ -116,9 +118,12 @@ def noisy_samples(circuit: Circuit, shots: int, *, fidelity: float, seed: int = 
         raise InputError(f"the fidelity must be between 0 and 1, not {fidelity}")
     if shots < 0:
         raise InputError(f"the number of shots must not be negative, not {shots}")
-    if (circuit := without_spares(circuit)).unmeasured:
+    circuit = without_spares(circuit)
+    if circuit.unmeasured:
         return resized(noisy_samples(all_measured(circuit), shots, fidelity=fidelity, seed=seed), circuit.n_qubits)
-    ideal, rng, n = np.abs(state_vector(circuit)) ** 2, np.random.default_rng(seed), circuit.n_qubits
+    ideal = np.abs(state_vector(circuit)) ** 2
+    rng = np.random.default_rng(seed)
+    n = circuit.n_qubits
     by_patch = len(_patches(circuit)) > 1
     chances = ideal if by_patch else fidelity * ideal + (1 - fidelity) / len(ideal)
     words = rng.choice(len(chances), size=(shots, 1), p=chances).astype(np.uint64) << np.uint64(64 - n)

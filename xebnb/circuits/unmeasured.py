@@ -80,7 +80,8 @@ _MAX_WINDOW = 5
 
 def _followed(gates: Sequence[Gate], start: int, n_qubits: int, width: int) -> tuple[list[Gate], list[int]] | None:
     """The gates without the qubit that starts as `start`, and the qubit on which each qubit's contents end."""
-    window, origin = _SpareWindow(start, np.array([1, 0], np.complex128)), list(range(width))
+    window = _SpareWindow(start, np.array([1, 0], np.complex128))
+    origin = list(range(width))
     kept: list[tuple[Gate, list[int]]] = []  # each with the qubits on which its inputs started
     for each in gates:
         if not any(qubit in window.qubits for qubit in each.qubits):
@@ -90,13 +91,15 @@ def _followed(gates: Sequence[Gate], start: int, n_qubits: int, width: int) -> t
             return None
         window.apply(each)
         if len(each.qubits) > 1 and (found := window.split()):
-            (place, state, matrix), (first, *others) = found, window.qubits
+            place, state, matrix = found
+            first, *others = window.qubits
             kept.append((Gate("routed", tuple(others), matrix), [origin[qubit] for qubit in others]))
             spare = window.qubits[place]
             origin[first], origin[spare], window = origin[spare], origin[first], _SpareWindow(spare, state)
     if len(window.qubits) > 1 or window.qubits[0] < n_qubits:
         return None
-    ends, phase = np.argsort(origin).tolist(), np.vdot(_phased(window.array[:, 0]), window.array)
+    ends = np.argsort(origin).tolist()
+    phase = np.vdot(_phased(window.array[:, 0]), window.array)
     kept.append((Gate("phase", (0,), phase * np.eye(2)), [origin[0]]))
     return [moved(each, (ends[qubit] for qubit in qubits)) for each, qubits in kept], ends
 
@@ -105,14 +108,18 @@ def _sifted(gates: list[Gate], n_qubits: int, width: int) -> list[Gate]:
     untried = sorted({qubit for each in gates for qubit in each.qubits})
     left = sum(qubit >= n_qubits for qubit in untried)
     while untried and left:
-        if found := _followed(gates, untried.pop(), n_qubits, width):
-            gates, untried, left = found[0], [found[1][qubit] for qubit in untried], left - 1
+        found = _followed(gates, untried.pop(), n_qubits, width)
+        if found:
+            gates = found[0]
+            untried = [found[1][qubit] for qubit in untried]
+            left = left - 1
     return gates
 
 
 def light_cone(gates: Sequence[Gate], qubits: Iterable[int]) -> list[Gate]:
     """The gates that can affect the final state of some `qubits`."""
-    reached, kept = set(qubits), []
+    reached = set(qubits)
+    kept = []
     for each in reversed(gates):
         if not reached.isdisjoint(each.qubits):
             reached.update(each.qubits)
@@ -124,7 +131,8 @@ def without_spares(circuit: Circuit) -> Circuit:
     """A circuit with the same shots and as few unmeasured qubits as can be seen from its gates."""
     if not circuit.unmeasured:
         return circuit
-    n, gates = circuit.n_qubits, _sifted(list(circuit.gates), circuit.n_qubits, circuit.width)
+    n = circuit.n_qubits
+    gates = _sifted(list(circuit.gates), circuit.n_qubits, circuit.width)
     cone = light_cone(gates, range(n))
     used, needed = ({qubit for each in some for qubit in each.qubits if qubit >= n} for some in (gates, cone))
     if len(needed) == len(circuit.unmeasured):

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-
-from ..api.amplitudes import circuit_task, read_wanted, values_of
 from ..api.engine import run_task
 from ..api.settings import Settings
+from ..networks.batches import all_members
+
+from ..api.amplitudes import circuit_task, read_wanted, values_of
 from ..circuits.samples import Samples, pack_bits, row_blocks
 from ..formats.circuit_sources import read_circuit
 from ..formats.shots.text import write_parts
-from ..networks.batches import all_members
 from ..runs.identity import Identity
 from ..runs.shares import add_shares, parse_share, write_share
 from ..support.errors import InputError
@@ -45,7 +45,8 @@ def run(circuit: str, samples: str, output: str, part: str | None = None, **opti
     """Write what `amplitudes` returns, or the share `part` = "I/N" of it."""
     check_output(output, circuit, samples, options.get("plan"), options.get("initial_state"))
     reading = [options.pop(name, None) for name in ("open_qubits", "initial_state", "bit_order", "columns")]
-    share, settings = None if part is None else parse_share(part), Settings.of(**options)
+    share = None if part is None else parse_share(part)
+    settings = Settings.of(**options)
     if share and settings.plan is None:
         advice = "make it with 'xebnb plan -o FILE'"
         raise InputError(f"--part needs --plan, so that all parts follow the same one: {advice}")

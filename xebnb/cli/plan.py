@@ -9,11 +9,12 @@ __all__ = ['run']
 import json
 from typing import Any
 
+from ..planning.plan_files import read_diagram
+
 from ..api.plans import plan
 from .verify import show
 from ..experiments.manifests import kind_of_input, list_pairs
 from ..experiments.prices import price_listing
-from ..planning.plan_files import read_diagram
 from ..support.errors import InputError
 from ..support.files import check_output
 
@@ -22,20 +23,23 @@ def _price_set(source: str, samples: str | None, k: int | None, as_json: bool, *
     if options.keys() & {"open_qubits", "open_count", "initial_state"}:
         raise InputError("open qubits and initial states are for a single circuit")
     listing = list_pairs(source, samples, match=options.pop("match", None), need_shots=k is None)
-    show(price := price_listing(listing, k, **options), as_json)
+    price = price_listing(listing, k, **options)
+    show(price, as_json)
     return 2 if price.problems else 0
 
 # %% ../../nbs/appendix/cli/04_plan.ipynb #989e1329
 def run(circuit: str, samples: str | None = None, k: int | None = None, as_json: bool = False, **options: Any) -> int:
     """Search for a plan and show its price, for one circuit or a whole experiment."""
-    kind, wanted = kind_of_input(circuit), k if samples is None else samples
+    kind = kind_of_input(circuit)
+    wanted = k if samples is None else samples
     if (wanted is None and kind != "set") or (samples is not None and k is not None):
         raise InputError("give either a file of shots or -k COUNT")
     if kind == "set":
         return _price_set(circuit, samples, k, as_json, **options)
     if "match" in options:
         raise InputError("--match is for a folder or a manifest of many circuits")
-    if (output := options.pop("output", None)) is not None:
+    output = options.pop("output", None)
+    if output is not None:
         check_output(output, circuit, samples)
     found = plan(read_diagram(circuit) if kind == "network" else circuit, wanted, **options)
     if output is not None:

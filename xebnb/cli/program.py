@@ -25,7 +25,8 @@ from ..support.signals import Terminated, tidy_on_signals
 def count(text: str) -> int:
     """A whole number, which may be written 2000000, 2_000_000 or 2e6."""
     try:
-        if (number := Decimal(text)) == number.to_integral_value() and 0 <= number < 10**18:
+        number = Decimal(text)
+        if number == number.to_integral_value() and 0 <= number < 10**18:
             return int(number)
     except InvalidOperation:
         pass
@@ -71,7 +72,8 @@ def _add_common(parser: "argparse._ActionsContainer", names: str) -> None:
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #133222c2
 def _verify(parser: argparse.ArgumentParser) -> None:
-    add, many = parser.add_argument, "a folder or manifest of many"
+    add = parser.add_argument
+    many = "a folder or manifest of many"
     rates = "kind=pauli,one_qubit=0.0016,two_qubit=0.0062,readout=0.038; the same in a JSON file; or sycamore"
     ideal = "the one outcome of a mirror circuit: bits, a file, or a folder of files (default: X_ideal_bitstring.json)"
     add("circuit", metavar="CIRCUIT", help=f"{_CIRCUIT}; or {many}; or, with --amplitudes or --ideal, shots")
@@ -180,13 +182,15 @@ def make_parser() -> argparse.ArgumentParser:
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #5209653a
 def _run(arguments: Sequence[str] | None) -> int:
-    known, rest = (parser := make_parser()).parse_known_args(arguments)
+    parser = make_parser()
+    known, rest = parser.parse_known_args(arguments)
     options = vars(known)
     if options.get("samples", "") is None and rest and not rest[0].startswith("-"):
         options["samples"] = rest.pop(0)  # argparse misses an optional file that comes after an option
     if rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+    reconfigure = getattr(sys.stdout, "reconfigure", None)
+    if reconfigure:
         reconfigure(errors="replace")  # for a terminal that has no ±
     module, function = options.pop("run").split(".")
     status: int | None = getattr(import_module(f"xebnb.cli.{module}"), function)(**options)

@@ -16,29 +16,30 @@ from string import ascii_letters
 from typing import Any, NamedTuple
 
 import numpy as np
-
 from ..api.planner import SearchOptions, search_plan
 from ..api.settings import Settings
+from ..contraction.executor import Backend
+from ..contraction.jobs import Job, Runner
+from ..gpu.backend import GpuBackend, gpu_traits
+
 from ..circuits.gates import Circuit, gate
 from ..circuits.random import random_circuit
 from ..circuits.samples import Samples
 from ..circuits.state_vector import state_vector
 from ..contraction.eval_all import eval_all
-from ..cuda.backend import GpuBackend, gpu_traits
 from ..networks.diagram import Diagram, Network
 from ..networks.fusion import circuit_network
 from ..networks.keys import Keys
 from ..networks.tree import Tree
 from ..planning.plan import Plan
 from ..runs.backends import free_bytes
-from ..schedule.executor import Backend
-from ..schedule.jobs import Job, Runner
 from ..support.progress import say
 
 # %% ../../nbs/appendix/cli/06_selftest.ipynb #9d88d2b3
 _SMALL_JOB = (4, 4, 14, 5000)  # rows and columns of qubits, cycles, shots
 _TIMED_JOB = (4, 7, 14, 20_000)
-_MATRIX_SIZE, _TIMED_MATRIX_SIZE = 512, 2048
+_MATRIX_SIZE = 512
+_TIMED_MATRIX_SIZE = 2048
 _STEPS = 3_000_000
 _MEMORY_BYTES = 2**30
 
@@ -66,7 +67,8 @@ def _circuit_case(circuit: Circuit, shots: Samples, settings: Settings, steps: i
 
 def _random_case(inputs: Sequence[str], output: str, sizes: Mapping[str, int], values: list[int], k: int) -> _Case:
     """Random tensors, contracted from left to right."""
-    rng, diagram = np.random.default_rng(0), Diagram.from_labels(inputs, output, sizes, values)
+    rng = np.random.default_rng(0)
+    diagram = Diagram.from_labels(inputs, output, sizes, values)
     shapes = [(count, *diagram.shape(legs), 2) for count, legs in zip(values, diagram.inputs, strict=True)]
     network = Network(diagram, tuple(rng.normal(size=shape).view(complex)[..., 0] for shape in shapes))
     tree = Tree.in_order(len(inputs))
@@ -91,7 +93,8 @@ def _general_cases(settings: Settings, sizes: Sizes) -> Iterator[_Known]:
     yield "the same in slices", case._replace(plan=sliced), exact
     wide = Circuit(300, tuple(gate("h", qubit) for qubit in range(300)))
     yield "amplitudes of 1e-45", _circuit_case(wide, Samples.random(300, 8), settings, 1000), np.full(8, 2.0**-150)
-    odd, square = {"a": 37, "b": 6, "c": 15, "d": 3, "h": 5}, dict.fromkeys("abc", sizes.matrix)
+    odd = {"a": 37, "b": 6, "c": 15, "d": 3, "h": 5}
+    square = dict.fromkeys("abc", sizes.matrix)
     yield _known("odd sizes, hyperedges", _random_case(["abh", "bch", "cdh"], "ad", odd, [7, 1, 9], 50))
     yield _known("large matrices", _random_case(["ab", "bc"], "ca", square, [2, 2], 3))
 
@@ -112,7 +115,8 @@ def _fusable_cases(sizes: Sizes) -> Iterator[_Known]:
 # %% ../../nbs/appendix/cli/06_selftest.ipynb #36a35337
 def _large_case(row_elements: int) -> _Known:
     legs = row_elements.bit_length() - 1
-    a, b = ascii_letters[: legs // 2], ascii_letters[legs // 2 : legs]
+    a = ascii_letters[: legs // 2]
+    b = ascii_letters[legs // 2 : legs]
     gates = [a[0] + b[-1] + "UX", a[-1] + b[0] + "VY", a[1] + b[1] + "WZ"]
     inputs = [a, b, *gates, a[2:-1] + "UVW", b[2:-1] + "X"]
     case = _random_case(inputs, "YZ", _TWOS, [1] * 7, 1)
@@ -182,7 +186,8 @@ def _timed(case: _Case, settings: Settings) -> tuple[Any, float]:
 
 
 def _check_speed(settings: Settings) -> Iterator[bool]:
-    circuit, cpu = random_circuit(*_TIMED_JOB[:3]), replace(settings, backend_name="cpu")
+    circuit = random_circuit(*_TIMED_JOB[:3])
+    cpu = replace(settings, backend_name="cpu")
     shots = Samples.random(circuit.n_qubits, _TIMED_JOB[3])
     matrices = _random_case(["ab", "bc"], "ac", dict.fromkeys("abc", _TIMED_MATRIX_SIZE), [1, 1], 1)
     for name in (f"{circuit.n_qubits} qubits, {len(shots):,} shots", "a matrix product"):
@@ -190,7 +195,8 @@ def _check_speed(settings: Settings) -> Iterator[bool]:
         for each in [settings] if settings.backend_name == "cpu" else [settings, cpu]:
             case = matrices if "matrix" in name else _circuit_case(circuit, shots, each, _STEPS)
             runs.append((*_timed(case, each), case.plan.cost))
-        (values, seconds, cost), (expected, cpu_seconds, _) = runs[0], runs[-1]
+        values, seconds, cost = runs[0]
+        expected, cpu_seconds, _ = runs[-1]
         remark = f"{seconds:.2g} s, {8e-9 * cost / seconds:,.0f} GFLOP/s"
         if len(runs) == 1:
             print(f"{name:34}single  {remark}", flush=True)
@@ -202,7 +208,8 @@ def _check_speed(settings: Settings) -> Iterator[bool]:
 def run(backend: str = "cpu", threads: int | None = None) -> int:
     """Check a backend's results and measure its speed."""
     settings = Settings.of(backend=backend, threads=threads, memory=_MEMORY_BYTES, progress=False)
-    free, on_gpu = free_bytes(backend), backend == "gpu"
+    free = free_bytes(backend)
+    on_gpu = backend == "gpu"
     sizes = Sizes(_SMALL_JOB, _MATRIX_SIZE, _STEPS // 30, longest_row(free) * on_gpu)
     say("checking; the first run also compiles the kernels, which takes about half a minute")
     cpu = f"{settings.threads} CPU thread{'s' * (settings.threads > 1)}"

@@ -31,7 +31,8 @@ def _error_model(rates: str) -> ErrorModel:
     if "=" not in rates:
         return SYCAMORE
     items = [[part.strip() for part in item.partition("=")] for item in rates.split(",")]
-    if len(fields := {key.replace("-", "_"): _value(text) for key, _, text in items}) < len(items):
+    fields = {key.replace("-", "_"): _value(text) for key, _, text in items}
+    if len(fields) < len(items):
         raise InputError("an error model has each of its rates only once")
     return model_of(fields)
 
@@ -58,7 +59,8 @@ def show(result: Any, as_json: bool) -> None:
 
 # %% ../../nbs/appendix/cli/02_verify.ipynb #86818b39
 def _one(circuit: str | None, samples: str, files: dict[str, str], as_json: bool, **options: Any) -> None:
-    if misplaced := [name for name in ("match", "group_by", "store", "figure") if options.pop(name, name in files)]:
+    misplaced = [name for name in ("match", "group_by", "store", "figure") if options.pop(name, name in files)]
+    if misplaced:
         raise InputError(f"--{misplaced[0].replace('_', '-')} is for a folder or a manifest of many circuits")
     if not files:
         return show(verify(circuit, samples, **options), as_json)
@@ -68,13 +70,17 @@ def _one(circuit: str | None, samples: str, files: dict[str, str], as_json: bool
     from xebnb.experiments.report import body_of_one, write_report
     from xebnb.experiments.rows import Opened, result_of, row_of
 
-    amplitudes, ideal = options.get("amplitudes"), options.get("ideal")
+    amplitudes = options.get("amplitudes")
+    ideal = options.get("ideal")
     ideal = ideal_beside(samples) if amplitudes is None and ideal is None else ideal
     _check_files(files, [circuit, samples, amplitudes, ideal, options.get("plan")])
-    file_name, model, seed = os.path.basename(circuit or samples), options.get("error_model"), options.get("seed", 0)
+    file_name = os.path.basename(circuit or samples)
+    model = options.get("error_model")
+    seed = options.get("seed", 0)
     name = parse_file_name(file_name).name or file_name
     opened = Opened.of(Pair(name, circuit, samples, amplitudes, ideal=ideal), error_model=model)
-    show(result := verify(opened.circuit, samples, **options), as_json)
+    result = verify(opened.circuit, samples, **options)
+    show(result, as_json)
     row = row_of(name, name, opened.facts, result_of(result, seed))
     _write_tables(files, Experiment([row], seed=seed, error_model=model))
     if "report" in files:
@@ -91,7 +97,8 @@ def _many(source: str, samples: str | None, files: dict[str, str], as_json: bool
     listing = list_pairs(source, samples, **finding)
     paired = [each for pair in listing.pairs for each in (pair.circuit, pair.samples, pair.amplitudes, pair.ideal)]
     _check_files(files, [source, options.get("plan"), *paired, *(problem.path for problem in listing.problems)])
-    show(experiment := verify_all(listing, **options), as_json)
+    experiment = verify_all(listing, **options)
+    show(experiment, as_json)
     if experiment.circuits:
         _write_tables(files, experiment)
         if "report" in files:

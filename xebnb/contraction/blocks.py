@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from .words import Indices
 
 from .tables import RowTables, make_tables, sort_keys
-from .words import Indices
 from ..networks.diagram import Network
 from ..networks.keys import Keys
 from ..networks.tree import Tree
@@ -73,7 +73,8 @@ def walk(tree: Tree, tables: RowTables, block_rows: Sequence[int]) -> Iterator[B
         (a, b), right, rows = _tables_of(tree, tables, node), tree.children(node)[1], tables.rows[node]
         first, last = a.searchsorted(np.array([low, high], np.int32)).tolist()
         for start in range(first, last, block_rows[node]):
-            stop, whole = min(start + block_rows[node], last), 0 if node in parent_of else rows
+            stop = min(start + block_rows[node], last)
+            whole = 0 if node in parent_of else rows
             finished = [left] * (stop == last) + [right] * (stop == rows)
             yield Block(node, start, stop, (left, right), a[start:stop] - low, b[start:stop], whole, finished)
 
@@ -81,7 +82,8 @@ def walk(tree: Tree, tables: RowTables, block_rows: Sequence[int]) -> Iterator[B
         leaf = tree.variables(top)[0]
         unfinished = [blocks_above(leaf, 0, tables.rows[leaf])]
         while unfinished:
-            if (block := next(unfinished[-1], None)) is None:
+            block = next(unfinished[-1], None)
+            if block is None:
                 unfinished.pop()
                 continue
             yield block
@@ -101,7 +103,8 @@ class BlockJob(NamedTuple):
 
 def block_job(network: Network, tree: Tree, keys: Keys, block_rows: int | Sequence[int] = 256) -> BlockJob:
     """The job for at least one key, in blocks of `block_rows` rows: one number, or one for each node."""
-    diagram, (words, places) = network.diagram, sort_keys(keys, tree)
+    diagram = network.diagram
+    words, places = sort_keys(keys, tree)
     tables = make_tables(words, tree, keys.bits)
     leaves = [values[tables.picks.get(leaf, [0])] for leaf, values in enumerate(network.tensors)]
     legs = [*map(list, diagram.inputs), *map(sorted, tree.legs(diagram)[tree.leaves :])]

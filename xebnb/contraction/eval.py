@@ -6,8 +6,9 @@
 __all__ = ['evaluate']
 
 # %% ../../nbs/3_caching/01_eval.ipynb #61f494c4
-from .blocks import Tensor
 from .expression import Expression, Key, Recursion, Trace, run_calls
+
+from .blocks import Tensor
 from ..networks.diagram import Network
 from ..networks.keys import Keys
 from ..networks.tree import Tree

@@ -10,8 +10,9 @@ from bisect import bisect_right
 from collections import Counter
 from dataclasses import dataclass, field
 
-from .blocks import Tensor
 from .expression import Expression, Key, Recursion, Trace, run_calls
+
+from .blocks import Tensor
 from ..networks.diagram import Network
 from ..networks.keys import Keys
 from ..networks.tree import Tree
@@ -25,7 +26,9 @@ class _Caches:
 
 # %% ../../nbs/3_caching/02_eval_all.ipynb #20027143
 def _eval_all(expression: Expression, node: int, keys: list[Key]) -> Recursion[dict[Key, Tensor]]:
-    t, caches, results = sorted(set(keys)), _Caches(), {}
+    t = sorted(set(keys))
+    caches = _Caches()
+    results = {}
     for i, key in enumerate(t):
         results[key] = yield _eval_prime(expression, node, t, i, i + 1, caches)
         expression.count_cached(node, +1)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-
 from .words import Indices, Words, cut, distinct, drop_repeats, respell
+
 from ..networks.keys import Keys
 from ..networks.tree import Tree
 
@@ -37,7 +37,8 @@ def make_tables(words: Words, tree: Tree, bits: tuple[tuple[int, ...], ...]) -> 
     widths = [len(positions) for positions in bits]
     for left, right in tree.path:
         widths.append(widths[left] + widths[right])
-    tables, waiting = RowTables([1] * len(widths), {}, {}, {}), {tree.root: words}
+    tables = RowTables([1] * len(widths), {}, {}, {})
+    waiting = {tree.root: words}
     for node in range(tree.root, -1, -1):
         if not widths[node]:
             continue

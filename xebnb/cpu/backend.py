@@ -15,14 +15,14 @@ from threading import Thread
 from typing import Any
 
 import numpy as np
+from ..contraction.arena import Arena, Schedule
+from ..contraction.chains import Chain
+from ..contraction.executor import Block
+from ..contraction.stacks import Traits
 
 from .kernel import CLAIMED, DONE, NOTES, work
 from .programs import chain_program
 from .reference import HostArena, chain_seconds
-from ..schedule.arena import Arena, Schedule
-from ..schedule.chains import Chain
-from ..schedule.executor import Block
-from ..schedule.stacks import Traits
 
 # %% ../../nbs/appendix/cpu/05_backend.ipynb #9159e120
 _HELPED_WORK = 2**18  # multiply-adds below which a call is over before a helper would wake
@@ -43,10 +43,12 @@ class _CpuWorkspace(HostArena):
         super().__init__(schedule, arena)
         # Several rows are multiplied in one chain before any is looked at, so its right operands must be near 1.
         tight = {right for chain in schedule.chains if len(chain.steps) > 1 for right in chain.rights}
-        base, self._real = self.memory.ctypes.data, np.finfo(self.dtype).dtype.type(0)
+        base = self.memory.ctypes.data
+        self._real = np.finfo(self.dtype).dtype.type(0)
         self._programs = {c: chain_program(schedule, arena, c, base, tight=c.result in tight) for c in schedule.chains}
         self._shapes = {chain: self._shape(chain) for chain in schedule.chains}
-        self._notes, self._calls = np.zeros(1, NOTES), SimpleQueue[Any]()
+        self._notes = np.zeros(1, NOTES)
+        self._calls = SimpleQueue[Any]()
         self._start_helpers()
 
     def _start_helpers(self) -> None:
@@ -65,12 +67,15 @@ class _CpuWorkspace(HostArena):
         self.run_until(chain, (source_start, start, stop), 0, lambda: False)
 
     def run_until(self, chain: Chain, block: Block, done: int, due: Callable[[], bool]) -> int | None:
-        (places, task_work), threads = self._shapes[chain], self.schedule.traits.threads
-        tasks, counters = places * -((block[1] - block[2]) // chain.task_rows), np.zeros(16, np.int64)
+        places, task_work = self._shapes[chain]
+        threads = self.schedule.traits.threads
+        tasks = places * -((block[1] - block[2]) // chain.task_rows)
+        counters = np.zeros(16, np.int64)
         counters[CLAIMED] = counters[DONE] = done
         batch = max(min(tasks // (16 * threads), int(_BATCH_WORK / task_work)), 1)
         at_once = max(int(_BATCHES_AT_ONCE * min(_BATCH_WORK / task_work, 1)), 1)
-        program, call = (self._real, *self._programs[chain][:3]), (counters, block, batch)
+        program = (self._real, *self._programs[chain][:3])
+        call = (counters, block, batch)
         try:
             for _ in range(min(threads, tasks) - 1 if tasks * task_work > _HELPED_WORK else 0):
                 self._calls.put(program + call)

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from ..contraction.arena import LINE_BYTES
+from ..contraction.stacks import Mode
 
 from .microkernels import ADD, GAUSS, PACK, TALL, microkernel
 from .programs import KEPT, PACE_UNIT
-from ..schedule.arena import LINE_BYTES
-from ..schedule.stacks import Mode
 from ..support.compiling import compiled, helper, inlined, pasted, popcount
 from ..support.vectors import fetch_and_add, has_many_registers, pointer_to, prefetch
 
@@ -24,7 +24,8 @@ MOST_FUSED = 12
 _MOST_SIBLINGS = 16
 _TALLEST = 128
 _PACKED_BYTES = 2**19  # twice the largest piece of an operand
-_RIGHT, _REPACK = int(Mode.RIGHT), int(Mode.REPACK)
+_RIGHT = int(Mode.RIGHT)
+_REPACK = int(Mode.REPACK)
 
 NOTES = np.dtype(
     [
@@ -47,7 +48,8 @@ def _address(array: Any) -> Any:
 @inlined
 def _aim(notes: Any, stream: int, start: int, size: int) -> None:
     if notes.ahead[stream, 1] != start + size:
-        notes.ahead[stream, 0], notes.ahead[stream, 1] = start, start + size
+        notes.ahead[stream, 0] = start
+        notes.ahead[stream, 1] = start + size
 
 
 @inlined
@@ -69,21 +71,28 @@ def _product(
     real: Any, head: Any, step: Any, notes: Any, at: tuple[int, int, int], i: int, count: int, how: int, ready: bool
 ) -> None:
     """`ready` says that S is still packed from the product before."""
-    j, row_bytes = 0, 4 * step.k_count * head.real_bytes
+    j = 0
+    row_bytes = 4 * step.k_count * head.real_bytes
     packs = step.packs > 0 and count * row_bytes <= _PACKED_BYTES
     spacing = row_bytes if step.packs == KEPT else 0
     while j < step.j_count:
-        columns, row = min(step.j_at_once, step.j_count - j), 0
+        columns = min(step.j_at_once, step.j_count - j)
+        row = 0
         while row < count:
-            mode, scalars, turns = step.mode, at[0], 0
+            mode = step.mode
+            scalars = at[0]
+            turns = 0
             height = 4 if count - row >= 4 else 2 if count - row >= 2 else 1
             rows = height
             if packs and height == 4:
                 rows = height = 8 if count - row >= 8 and has_many_registers() else 4
-                mode, scalars = GAUSS, (_address(notes.packed) & -LINE_BYTES) + LINE_BYTES + row * spacing
+                mode = GAUSS
+                scalars = (_address(notes.packed) & -LINE_BYTES) + LINE_BYTES + row * spacing
                 turns = columns * step.k_count >> has_many_registers()
             elif step.tall and count - row >= 8:
-                mode, height, rows = TALL, 8, min(count - row & -8, _TALLEST)
+                mode = TALL
+                height = 8
+                rows = min(count - row & -8, _TALLEST)
                 turns = columns * step.k_count * rows >> (3 if has_many_registers() else 1)
             products = rows * columns * step.k_count
             ahead = _advance(notes, 0, head.source_pace * products // PACE_UNIT, turns)
@@ -121,12 +130,17 @@ def _rows(
 ) -> None:
     """Make some rows of a step. `at` holds where row 0 of its two operands and of its result would be."""
     most = _MOST_SIBLINGS if step.i_count < 4 and step.mode != _RIGHT and step.mode != _REPACK else 1
-    row, own, packed = start, pointer_to(step.i, np.int64(0)), 0
+    row = start
+    own = pointer_to(step.i, np.int64(0))
+    packed = 0
     while row < stop:
-        parent, group = _left_row(step, row), 1
+        parent = _left_row(step, row)
+        group = 1
         while group < most and row + group < stop and _left_row(step, row + group) == parent:
             group += 1
-        left, right, out = at[0] + parent * step.left_row, at[1], at[2] + row * step.out_row
+        left = at[0] + parent * step.left_row
+        right = at[1]
+        out = at[2] + row * step.out_row
         table = step.i
         if head.by_row:
             _aim_at_next(head, step, notes, at, parent, row + group, stop)
@@ -143,10 +157,12 @@ def _rows(
         _product(
             real, head, step, notes, operands, table, group * step.i_count, how, group == 1 and operands[0] == packed
         )
-        row, packed = row + group, operands[0] * (group == 1)
+        row = row + group
+        packed = operands[0] * (group == 1)
 
 # %% ../../nbs/appendix/cpu/04_kernel.ipynb #ded10efc
-_GLANCE, _RANGE = 16, 2.0**32
+_GLANCE = 16
+_RANGE = 2.0**32
 
 
 @inlined
@@ -174,7 +190,8 @@ def _normalise(row: Any, reals: int, tight: int) -> int:
 def _finish(real: Any, head: Any, steps: Any, source_start: int, first: int, start: int, stop: int) -> None:
     for row in range(start, stop):
         address = head.result + (row - first) * steps[len(steps) - 1].out_row
-        exponent, ancestor = _normalise(pointer_to(address, real), head.result_reals, head.tight), row
+        exponent = _normalise(pointer_to(address, real), head.result_reals, head.tight)
+        ancestor = row
         for index in range(len(steps) - 1, -1, -1):
             if steps[index].right:
                 exponent += pointer_to(steps[index].right_exponents, np.int32(0))[_right_row(steps[index], ancestor)]
@@ -194,11 +211,14 @@ def _ancestor(steps: Any, row: int, depth: int) -> int:
 def _family_start(steps: Any, row: int, start: int, stop: int) -> int:
     if row >= stop or len(steps) == 1:
         return min(row, stop)
-    family, low, reach = _ancestor(steps, row, 1), start, 1
+    family = _ancestor(steps, row, 1)
+    low = start
+    reach = 1
     while low < row:  # gallop back, then bisect
         middle = max(row - reach, (low + row) >> 1)
         if _ancestor(steps, middle, 1) == family:
-            row, reach = middle, 2 * reach
+            row = middle
+            reach = 2 * reach
         else:
             low = middle + 1
     return row
@@ -210,8 +230,11 @@ def _locate(loops: NDArray[np.int64], owner: Any, turn: int) -> tuple[int, int, 
     for axis in range(owner[0], owner[1]):
         length = loops[axis, 0]
         rest = turn // length if length & (length - 1) else turn >> popcount(length - 1)
-        digit, turn = turn - rest * length, rest
-        left, right, out = left + digit * loops[axis, 1], right + digit * loops[axis, 2], out + digit * loops[axis, 3]
+        digit = turn - rest * length
+        turn = rest
+        left = left + digit * loops[axis, 1]
+        right = right + digit * loops[axis, 2]
+        out = out + digit * loops[axis, 3]
     return left, right, out
 
 
@@ -225,7 +248,8 @@ def _split(head: Any, task: int, groups: int) -> tuple[int, int]:
 def _ask_ahead(head: Any, steps: Any, notes: Any, source: int, row: int, offsets: tuple[int, int, int]) -> None:
     left = source + _ancestor(steps, row, 0) * steps[0].left_row + offsets[0]
     right = steps[0].right + _right_row(steps[0], row) * steps[0].right_row + offsets[1] if head.right_piece else 0
-    notes.upcoming[0], notes.upcoming[1] = left, right
+    notes.upcoming[0] = left
+    notes.upcoming[1] = right
     if not head.by_row:
         _aim(notes, 0, left, head.source_piece)
 
@@ -234,14 +258,17 @@ def _ask_ahead(head: Any, steps: Any, notes: Any, source: int, row: int, offsets
 def _task(
     real: Any, head: Any, steps: Any, loops: Any, notes: Any, call: tuple[int, int, int], task: int, following: int
 ) -> None:
-    (source_start, start, stop), last = call, len(steps) - 1
-    groups, first = -((start - stop) // head.task_rows), start * head.in_blocks
+    source_start, start, stop = call
+    last = len(steps) - 1
+    groups = -((start - stop) // head.task_rows)
+    first = start * head.in_blocks
     place, group = _split(head, task, groups)
     low = _family_start(steps, start + group * head.task_rows, start, stop)
     high = _family_start(steps, start + (group + 1) * head.task_rows, start, stop)
     if low == high:
         return
-    notes.bounds[last, 0], notes.bounds[last, 1] = low, high
+    notes.bounds[last, 0] = low
+    notes.bounds[last, 1] = high
     for index in range(last, 0, -1):
         notes.bounds[index - 1, 0] = _left_row(steps[index], notes.bounds[index, 0])
         notes.bounds[index - 1, 1] = _left_row(steps[index], notes.bounds[index, 1] - 1) + 1
@@ -249,7 +276,8 @@ def _task(
     source = head.source - source_start * steps[0].left_row
     left = source + offsets[0]
     for index in range(len(steps)):
-        step, rows = steps[index], notes.bounds[index]
+        step = steps[index]
+        rows = notes.bounds[index]
         out = head.scratch + (2 * notes.thread + (index & 1)) * head.scratch_bytes - rows[0] * step.out_row
         if index == last:
             out = head.result - first * step.out_row + offsets[2]
@@ -278,11 +306,13 @@ def work(
     real: Any, heads: Any, steps: Any, loops: Any, notes: Any, counters: Any, call: Any, batch: int, most: int
 ) -> bool:
     """Do up to `most` batches of the tasks of `call` = (source_start, start, stop). Thread 0 is told if all is done."""
-    head, (source_start, start, stop) = heads[0], call
+    head = heads[0]
+    source_start, start, stop = call
     tasks = head.places * -((start - stop) // head.task_rows)
     following = fetch_and_add(counters, CLAIMED, batch)
     for left in range(most - 1, -1, -1):
-        claim, count = following, min(batch, tasks - following)
+        claim = following
+        count = min(batch, tasks - following)
         if count <= 0:
             break
         for task in range(claim, claim + count):

@@ -18,13 +18,13 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from ..contraction.arena import LINE_BYTES, Schedule
+from ..contraction.stacks import Traits
 
 from .backend import CpuBackend
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from ..planning.devices import Profile
-from ..schedule.arena import LINE_BYTES, Schedule
-from ..schedule.stacks import Traits
 from ..support.caches import keep, note_cache
 from ..support.files import cache_folder
 from ..support.machine import allocate, cache_bytes

@@ -14,9 +14,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from ..contraction.arena import LINE_BYTES
+from ..contraction.stacks import Mode
 
-from ..schedule.arena import LINE_BYTES
-from ..schedule.stacks import Mode
 from ..support.vectors import INDEX, WORD, VectorWriter, targets_avx512
 
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #6f403d3d
@@ -38,8 +38,10 @@ def _product_tile(
 
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #12c58c9e
 def _write_packing(builder: Any, real: Any, height: int, args: list[Any]) -> None:
-    (scalars, _, packed, i_table, _, _, k_table, k_count), w = args[:8], VectorWriter(builder, real, 2 * height)
-    rows, signs = [w.entry(i_table, WORD(i))[0] for i in range(height)], ir.Constant(w.vector, [-1, 1] * height)
+    scalars, _, packed, i_table, _, _, k_table, k_count = args[:8]
+    w = VectorWriter(builder, real, 2 * height)
+    rows = [w.entry(i_table, WORD(i))[0] for i in range(height)]
+    signs = ir.Constant(w.vector, [-1, 1] * height)
     with w.loop(WORD(0), k_count) as k:
         numbers = w.gather(builder.add(scalars, w.entry(k_table, k)[0]), rows)
         a, b = (w.shuffle(numbers, [n & -2 | part for n in range(w.count)]) for part in (0, 1))
@@ -57,7 +59,9 @@ def _gauss_tile(
     k_count: Any,
     streams: list[tuple[Any, Any]],
 ) -> list[list[Any]]:
-    b, places, sums = w.b, range(w.count), [[w.zero() for _ in range(3)] for _ in range(height)]
+    b = w.b
+    places = range(w.count)
+    sums = [[w.zero() for _ in range(3)] for _ in range(height)]
     # The places of the pair's real parts, in the order that one instruction gives: by turns from 16 bytes of each.
     reals = sorted(range(0, 2 * w.count, 2), key=lambda n: n % w.count * w.real_bytes // 16)
     with w.loop(WORD(0), k_count) as k:
@@ -70,7 +74,8 @@ def _gauss_tile(
             shared = w.spread(numbers, 2 * (height + i) * w.real_bytes)
             for total, x, y in zip(row, (own, own, shared), (*loaded, both), strict=True):
                 w.add_product(total, x, y)
-    spreads, swap = [[reals.index(half * w.count + n & -2) for n in places] for half in (0, 1)], [n ^ 1 for n in places]
+    spreads = [[reals.index(half * w.count + n & -2) for n in places] for half in (0, 1)]
+    swap = [n ^ 1 for n in places]
     return [
         [b.fsub(w.shuffle(b.load(row[2]), spreads[half]), w.shuffle(b.load(row[half]), swap)) for half in (0, 1)]
         for row in sums
@@ -78,7 +83,8 @@ def _gauss_tile(
 
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #6bf09690
 def _dot_tile(w: VectorWriter, firsts: list[Any], second: Any, k_table: Any, k_count: Any) -> list[list[Any]]:
-    sums, vector_bytes = [(w.zero(), w.zero()) for _ in firsts], w.count * w.real_bytes
+    sums = [(w.zero(), w.zero()) for _ in firsts]
+    vector_bytes = w.count * w.real_bytes
     with w.loop(WORD(0), k_count) as k:
         in_first, in_second = w.entry(k_table, k)
         for piece in range(0, LINE_BYTES, vector_bytes):
@@ -90,7 +96,9 @@ def _dot_tile(w: VectorWriter, firsts: list[Any], second: Any, k_table: Any, k_c
                 w.add_product(crossed, other, swapped)
     results = []
     for pair in sums:
-        straight, crossed, count = w.b.load(pair[0]), w.b.load(pair[1]), w.count
+        straight = w.b.load(pair[0])
+        crossed = w.b.load(pair[1])
+        count = w.count
         evens = w.shuffle(straight, [n - 1 + count if n % 2 else n for n in range(count)], crossed)
         odds = w.shuffle(w.b.fneg(straight), [n + count if n % 2 else n + 1 for n in range(count)], crossed)
         total = w.b.fadd(evens, odds)
@@ -122,7 +130,8 @@ def _put(w: VectorWriter, results: list[tuple[Any, Any]], how: Any, *, aligned: 
 def _write_microkernel(builder: Any, real: Any, mode: Mode, height: int, many_registers: bool, args: list[Any]) -> None:
     scalars, vectors, out, i_table, j_table, j_count, k_table, k_count, how = args[:9]
     line = LINE_BYTES // (4 if real == ir.FloatType() else 8)
-    lanewise, mode = mode == Mode.LANEWISE, Mode.LEFT if mode == Mode.LANEWISE else mode
+    lanewise = mode == Mode.LANEWISE
+    mode = Mode.LEFT if mode == Mode.LANEWISE else mode
     count = {Mode.LEFT: line, Mode.REPACK: line, Mode.DOT: line if many_registers else line // 2}.get(mode, 2)
     width = {Mode.LEFT: 4 if many_registers else 4 // height, Mode.SCALAR: 2}.get(mode, 1)
     w = VectorWriter(builder, real, count)
@@ -177,7 +186,8 @@ def _write_tall(builder: Any, real: Any, height: int, args: list[Any]) -> None:
     w = VectorWriter(builder, real, LINE_BYTES // (4 if real == ir.FloatType() else 8))
     streams = w.streams(ahead)
     with w.loop(WORD(0), i_count, height) as i, w.loop(WORD(0), j_count) as j:
-        (column, out_column), rows = w.entry(j_table, j), [w.entry(i_table, i, ahead)[0] for ahead in range(height)]
+        column, out_column = w.entry(j_table, j)
+        rows = [w.entry(i_table, i, ahead)[0] for ahead in range(height)]
         sums = [(w.zero(), w.zero()) for _ in rows]
         with w.loop(WORD(0), k_count) as k:
             w.ask_ahead(streams)

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from ..contraction.arena import LINE_BYTES, Arena, Schedule
+from ..contraction.chains import Chain
+from ..contraction.stacks import Mode, Stack
 
 from .microkernels import STORE, STREAM
-from ..schedule.arena import LINE_BYTES, Arena, Schedule
-from ..schedule.chains import Chain
-from ..schedule.stacks import Mode, Stack
 
 # %% ../../nbs/appendix/cpu/03_programs.ipynb #6d05f5f8
 def _record(*names: str) -> np.dtype[Any]:
@@ -56,7 +56,11 @@ _FIRST_CACHE_LINES = 256  # of vectors, reused by one microkernel after another
 
 class _Encoder:
     def __init__(self, schedule: Schedule, arena: Arena, chain: Chain, base: int) -> None:
-        self.schedule, self.arena, self.chain, self.base, self.axes = schedule, arena, chain, base, schedule.axes
+        self.schedule = schedule
+        self.arena = arena
+        self.chain = chain
+        self.base = base
+        self.axes = schedule.axes
         self.loops: list[list[int]] = []
         self.tables: list[NDArray[np.int64]] = []
 
@@ -78,7 +82,8 @@ class _Encoder:
         """The address and length of a new table over `axes`, fastest first."""
         pairs = [(0, 0)]
         for axis in axes:
-            x, y = first.get(axis, 0), second.get(axis, 0)
+            x = first.get(axis, 0)
+            y = second.get(axis, 0)
             pairs += [(a + n * x, b + n * y) for n in range(1, self.axes.dims[axis]) for a, b in pairs]
         self.tables.append(np.array(pairs, np.int64))
         return self.tables[-1].ctypes.data, len(pairs)
@@ -100,17 +105,22 @@ def _sorted_by(axes: Iterable[int], strides: _Strides) -> list[int]:
 
 
 def _encode_axes(step: Stack, encoder: _Encoder) -> dict[str, int]:
-    outer, out = encoder.chain.outer, encoder.strides(step)
-    left, right = encoder.strides(step.operands[0]), encoder.strides(step.operands[1]) if step.products else {}
+    outer = encoder.chain.outer
+    out = encoder.strides(step)
+    left = encoder.strides(step.operands[0])
+    right = encoder.strides(step.operands[1]) if step.products else {}
     vectors, scalars = (right, left) if step.mode == Mode.RIGHT else (left, right)
     vector_axes = {Mode.DOT: step.operands[0].vector_axes, Mode.SCALAR: ()}.get(step.mode, step.vector_axes)
     inner = {*left, *right, *out}.difference(outer, vector_axes)
     batched = _sorted_by(inner.intersection(left, right, out), out)
-    of_i, of_j = inner.intersection(out).difference(vectors), inner.intersection(out).difference(scalars)
+    of_i = inner.intersection(out).difference(vectors)
+    of_j = inner.intersection(out).difference(scalars)
     in_line = sorted(_sorted_by(inner.difference(out), vectors), key=lambda axis: min(scalars.get(axis, 0), LINE_BYTES))
     if step.mode == Mode.REPACK:
-        of_i, in_line = inner.intersection(step.operands[0].layout[-3:]), list(step.vector_axes[::-1])
-        of_j, scalars = of_j - of_i, vectors
+        of_i = inner.intersection(step.operands[0].layout[-3:])
+        in_line = list(step.vector_axes[::-1])
+        of_j = of_j - of_i
+        scalars = vectors
     summed_outside = _sorted_by({*left, *right}.difference(out).intersection(outer) - step.axes, left)
     values = [
         *encoder.table(_sorted_by(of_i, scalars if step.mode == Mode.RIGHT else out), scalars, out),
@@ -128,7 +138,8 @@ def _packing(step: Stack, fields: dict[str, int], chain: Chain) -> int:
     """S is packed if each number meets enough vectors, and kept if other columns or the next rows will use it too."""
     if step.mode not in (Mode.LEFT, Mode.RIGHT) or fields["j_count"] % 2 or fields["k_count"] < 4:
         return UNPACKED
-    scalars, rows = step.operands[step.mode == Mode.LEFT], chain.task_rows * step.mean_rows / chain.result.mean_rows
+    scalars = step.operands[step.mode == Mode.LEFT]
+    rows = chain.task_rows * step.mean_rows / chain.result.mean_rows
     if scalars.varies:
         rows = min(rows, step.mean_rows / scalars.mean_rows) if step.mode == Mode.RIGHT else 1
     if fields["j_count"] * max(rows, 1) < _LEAST_USES:
@@ -137,7 +148,8 @@ def _packing(step: Stack, fields: dict[str, int], chain: Chain) -> int:
 
 
 def _encode_step(step: Stack, encoder: _Encoder) -> dict[str, int]:
-    arena, left = encoder.arena, step.operands[0]
+    arena = encoder.arena
+    left = step.operands[0]
     fields = _encode_axes(step, encoder)
     fields |= {"mode": step.mode, "how": STORE, "rows": arena.rows[step.node], "left_varies": left.varies}
     fields["packs"] = _packing(step, fields, encoder.chain)
@@ -166,11 +178,13 @@ def _pace(chain: Chain, steps: list[dict[str, int]], encoder: _Encoder) -> dict[
         count * step["fresh_turns"] * step["i_count"] * step["j_count"] * step["k_count"]
         for count, step in zip(rows[1:], steps, strict=True)
     )
-    source_piece, right_piece = encoder.inner_bytes(chain.source), 0
+    source_piece = encoder.inner_bytes(chain.source)
+    right_piece = 0
     if len(steps) == 1 and chain.rights:
         right = chain.rights[0]
         right_piece = encoder.inner_bytes(right) * (right.rows * right.size > 2 * encoder.schedule.traits.tile_elements)
-    by_row, pace = len(steps) == 1 and bool(chain.outer or right_piece), 1.1 * PACE_UNIT / products
+    by_row = len(steps) == 1 and bool(chain.outer or right_piece)
+    pace = 1.1 * PACE_UNIT / products
     paces = {"source_pace": int(pace * rows[0] * source_piece) + 1, "right_pace": int(pace * rows[1] * right_piece) + 1}
     if not (chain.outer or by_row):
         source_piece = int(rows[0] * encoder.row_bytes(chain.source))
@@ -179,15 +193,19 @@ def _pace(chain: Chain, steps: list[dict[str, int]], encoder: _Encoder) -> dict[
 
 def chain_program(schedule: Schedule, arena: Arena, chain: Chain, base: int, *, tight: bool) -> ChainProgram:
     """The program of a chain, in an arena at the address `base`. Rows of a `tight` result are always normalised."""
-    encoder, source, result = _Encoder(schedule, arena, chain, base), chain.source, chain.result
+    encoder = _Encoder(schedule, arena, chain, base)
+    source = chain.source
+    result = chain.result
     steps = [_encode_step(step, encoder) for step in chain.steps]
-    out, right = encoder.strides(result), encoder.strides(chain.rights[0]) if chain.rights else {}
+    out = encoder.strides(result)
+    right = encoder.strides(chain.rights[0]) if chain.rights else {}
     outer = _sorted_by(chain.outer & result.axes, out)
     first, last, places = encoder.loop(outer, encoder.strides(source), right, out)
     for fields, step in zip(steps, chain.steps, strict=True):
         for own in (each for each in step.operands[1:] if each.axes & chain.outer):
             fields["places"], fields["places_end"], _ = encoder.loop(outer, {}, encoder.strides(own), {})
-    into, before = arena.buffers[result], arena.buffers[source]
+    into = arena.buffers[result]
+    before = arena.buffers[source]
     made_at_once = min(schedule.block_rows.get(result, into.rows), into.rows) * into.row_bytes
     if places > 1 and steps[-1]["turns"] == steps[-1]["fresh_turns"] and made_at_once > _STREAMING_BYTES:
         steps[-1]["how"] = STREAM

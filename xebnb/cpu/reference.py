@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
-
-from ..contraction.blocks import multiply
+from ..contraction.arena import Arena, Schedule
+from ..contraction.chains import Chain
+from ..contraction.executor import Block, normalise, times_power_of_two
+from ..contraction.stacks import Axes, Stack, Traits, row_work
 from ..contraction.words import Indices
 from ..planning.devices import Profile
-from ..schedule.arena import Arena, Schedule
-from ..schedule.chains import Chain
-from ..schedule.executor import Block, normalise, times_power_of_two
-from ..schedule.stacks import Axes, Stack, Traits, row_work
+
+from ..contraction.blocks import multiply
 from ..support.machine import allocate
 
 # %% ../../nbs/appendix/cpu/01_reference.ipynb #fdf8e9de
@@ -30,7 +30,8 @@ _SUSTAINED = 0.95  # of the profile's rates, which are the best of a few short t
 
 
 def _bytes_moved(chain: Chain, schedule: Schedule, rows: Sequence[float], profile: Profile) -> float:
-    groups, element_bytes = max(rows[chain.result.node] / chain.task_rows, 1), schedule.traits.element_bytes
+    groups = max(rows[chain.result.node] / chain.task_rows, 1)
+    element_bytes = schedule.traits.element_bytes
     passes = {chain.result: rows[chain.result.node]}
     passes[chain.source] = max(rows[chain.source.node], min(groups, rows[chain.steps[0].node]))
     for step in chain.steps:
@@ -47,7 +48,8 @@ def _bytes_moved(chain: Chain, schedule: Schedule, rows: Sequence[float], profil
 
 def chain_seconds(schedule: Schedule, rows: Sequence[float], profile: Profile, threads: int) -> dict[Chain, float]:
     """For each chain, its time in the whole job, all slices included, when the nodes have these `rows`."""
-    seconds, calls = {}, dict.fromkeys(schedule.stacks, 1.0)
+    seconds = {}
+    calls = dict.fromkeys(schedule.stacks, 1.0)
     for chain in schedule.chains:
         work = sum(rows[step.node] * row_work(step, step.mode, schedule.axes) for step in chain.steps)
         made = rows[chain.result.node]
@@ -68,7 +70,9 @@ class HostArena:
     """Everything that a workspace in main memory does, apart from running chains and closing."""
 
     def __init__(self, schedule: Schedule, arena: Arena) -> None:
-        self.schedule, self.arena, self.memory = schedule, arena, allocate(arena.peak_bytes)
+        self.schedule = schedule
+        self.arena = arena
+        self.memory = allocate(arena.peak_bytes)
         self.dtype = np.dtype(f"c{schedule.traits.element_bytes}")
         self.total = np.ndarray((arena.rows[-1], schedule.root.size), np.complex128, self.memory, arena.total)
         self._leaves: dict[Stack, tuple[NDArray[np.complex128], Indices]] = {}
@@ -90,7 +94,8 @@ class HostArena:
 
     def store_tables(self, node: int, a: Indices, b: Indices) -> tuple[Indices, Indices]:
         tables = self.tables_of(node)
-        tables[0], tables[1] = a, b
+        tables[0] = a
+        tables[1] = b
         return tables[0], tables[1]
 
     def store_leaf(self, leaf: Stack, rows: NDArray[np.complex128], exponents: Indices) -> None:
@@ -122,10 +127,8 @@ def _step_rows(step: Stack, operands: list[NDArray[Any]], axes: Axes) -> NDArray
     left, *right = (rows.reshape(len(rows), *shape) for rows, shape in zip(operands, shapes, strict=False))
     if not right:
         added = sorted(step.axes - step.operands[0].axes)
-        right, layouts = (
-            [np.ones((1, *(axes.dims[axis] for axis in added)), left.dtype)],
-            [layouts[0], (*added,), step.layout],
-        )
+        right = [np.ones((1, *(axes.dims[axis] for axis in added)), left.dtype)]
+        layouts = [layouts[0], (*added,), step.layout]
     rows = multiply(left, right[0], layouts)
     return rows.reshape(len(rows), -1)
 
@@ -139,18 +142,23 @@ class _NumpyWorkspace(HostArena):
         step = steps[-1]
         picks = self.tables_of(step.node)[:, wanted] if step.tabled else [wanted * s.varies for s in step.operands]
         if len(steps) > 1:
-            (rows, exponents), first = self._make(steps[:-1], source_start, np.unique(picks[0])), picks[0][0]
+            rows, exponents = self._make(steps[:-1], source_start, np.unique(picks[0]))
+            first = picks[0][0]
         else:
-            (rows, exponents), first = self.rows_of(step.operands[0]), source_start
-        operands, exponents = [rows[picks[0] - first]], exponents[picks[0] - first]
+            rows, exponents = self.rows_of(step.operands[0])
+            first = source_start
+        operands = [rows[picks[0] - first]]
+        exponents = exponents[picks[0] - first]
         for right in step.operands[1:]:
             rows, more = self.rows_of(right)
-            operands, exponents = [*operands, rows[picks[1]]], exponents + more[picks[1]]
+            operands = [*operands, rows[picks[1]]]
+            exponents = exponents + more[picks[1]]
         rows, more = normalise(_step_rows(step, operands, self.schedule.axes))
         return rows, exponents + more
 
     def run(self, chain: Chain, source_start: int, start: int, stop: int) -> None:
-        (rows, exponents), first = self.rows_of(chain.result), self.first_row(chain.result, start)
+        rows, exponents = self.rows_of(chain.result)
+        first = self.first_row(chain.result, start)
         largest = max(stack.size for stack in (chain.source, *chain.steps, *chain.rights))
         at_once = max(self.schedule.traits.block_elements // largest, 1) if len(chain.steps) == 1 else stop
         for low in range(start, stop, at_once):

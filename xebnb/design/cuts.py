@@ -14,8 +14,8 @@ from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
-
 from ..analysis.layers import layers_of
+
 from ..circuits.gates import Circuit
 from ..circuits.unmeasured import all_measured
 from ..formats.circuit_sources import read_circuit
@@ -36,9 +36,11 @@ def _graph(circuit: Circuit) -> _Graph:
 
 def _pieces(graph: _Graph, qubits: set[int]) -> list[set[int]]:
     """The connected parts of some qubits, the largest first."""
-    left, pieces = set(qubits), []
+    left = set(qubits)
+    pieces = []
     while left:
-        pieces.append(piece := [left.pop()])
+        piece = [left.pop()]
+        pieces.append(piece)
         for qubit in piece:
             piece += (found := left.intersection(graph[qubit]))
             left -= found
@@ -58,7 +60,8 @@ _Scored: TypeAlias = tuple[tuple[int, int], set[int]]  # by how many qubits a si
 
 
 def _walk(graph: _Graph, side: set[int], size: float, connected: bool, rng: np.random.Generator) -> Iterator[_Scored]:
-    sides, locked = [set(side), graph.keys() - side], set[int]()
+    sides = [set(side), graph.keys() - side]
+    locked = set[int]()
     saving = {a: sum(w * (-1) ** ((a in side) == (b in side)) for b, w in graph[a].items()) for a in graph}
     across = sum(weight for a in side for b, weight in graph[a].items() if b not in side)
     luck = dict(zip(graph, rng.random(len(graph)).tolist(), strict=True))
@@ -70,7 +73,8 @@ def _walk(graph: _Graph, side: set[int], size: float, connected: bool, rng: np.r
             return
         best = max(border, key=lambda a: saving[a] + luck[a])
         for a in giver - _pieces(graph, giver - {best})[0] if connected else {best}:
-            across, saving[a] = across - saving[a], -saving[a]
+            across = across - saving[a]
+            saving[a] = -saving[a]
             for b, weight in graph[a].items():
                 saving[b] += 2 * weight if b in giver else -2 * weight
             giver.remove(a)
@@ -81,7 +85,8 @@ def _walk(graph: _Graph, side: set[int], size: float, connected: bool, rng: np.r
 def _improved(graph: _Graph, side: set[int], size: float, connected: bool, rng: np.random.Generator) -> _Scored:
     best: _Scored = (len(graph), 0), side
     while True:
-        before, stale = best[0], 0
+        before = best[0]
+        stale = 0
         for found in _walk(graph, best[1], size, connected, rng):
             best, stale = (found, 0) if found[0] < best[0] else (best, stale + 1)
             if stale > _PATIENCE:
@@ -108,7 +113,9 @@ def balanced_cut(circuit: CircuitLike, patches: int = 2) -> tuple[tuple[int, ...
     """
     circuit = all_measured(read_circuit(circuit))
     check_number("patches", patches, 2, whole=True)
-    rest, sides = set(graph := _graph(circuit)), []
+    graph = _graph(circuit)
+    rest = set(graph)
+    sides = []
     for left in range(patches, 1, -1):
         if len(rest) < left:
             raise InputError(f"gates link only {len(graph)} qubits, which is too few for {patches} patches")
@@ -149,10 +156,12 @@ def patch_of_qubits(circuit: Circuit, cut: Cut | None) -> list[int]:
         raise InputError(f"a cut is a list of the qubits on one side, or a list of such lists, not {cut!r}")
     items: list[Any] = list(balanced_cut(circuit) if cut is None else cut)
     nested = all(isinstance(item, Iterable) and not isinstance(item, str) for item in items)
-    patch_of, whole = [0] * circuit.width, all_measured(circuit)
+    patch_of = [0] * circuit.width
+    whole = all_measured(circuit)
     for number, side in enumerate(items if nested else [items], 1):
         for qubit in side:
-            if patch_of[place := _place(qubit, whole)]:
+            place = _place(qubit, whole)
+            if patch_of[place]:
                 raise InputError(f"the cut names qubit {qubit!r} twice")
             patch_of[place] = number
     if not any(patch_of[circuit.n_qubits :]):

@@ -58,8 +58,11 @@ def _entangler(gate: str | Gate | ArrayLike) -> tuple[Gate, str]:
 # %% ../../nbs/appendix/design/01_graphs.ipynb #b260fa08
 def _layered(n: int, layers: Iterable[list[_Pair]], depth: int, gate: Any, one_qubit: str | None, seed: int) -> Circuit:
     check_number("depth", depth, 0, whole=True)
-    (entangler, usual), rng, gates = _entangler(gate), np.random.default_rng(seed), []
-    check_choice("one_qubit", one_qubit := usual if one_qubit is None else one_qubit, _SPELLINGS)
+    entangler, usual = _entangler(gate)
+    rng = np.random.default_rng(seed)
+    gates = []
+    one_qubit = usual if one_qubit is None else one_qubit
+    check_choice("one_qubit", one_qubit, _SPELLINGS)
     check_size(n * (depth + 1) * len(_SPELLINGS[one_qubit](0, 0, 0)))
     for layer in [*itertools.islice(layers, depth), []]:
         for qubit, (height, phi, lam) in enumerate(rng.uniform(-1, 1, (n, 3)).tolist()):
@@ -72,7 +75,8 @@ def _layered(n: int, layers: Iterable[list[_Pair]], depth: int, gate: Any, one_q
 def _freed(partners: list[dict[int, int]], a: int, b: int) -> dict[int, int] | None:
     """The partners in a colour that is free at both `a` and `b`, if need be after a swap."""
     free_at_a, free_at_b = ([each for each in partners if end not in each] for end in (a, b))
-    if common := [each for each in free_at_a if b not in each]:
+    common = [each for each in free_at_a if b not in each]
+    if common:
         return min(common, key=len)
     for colours in itertools.product(free_at_a, free_at_b):
         path = [b]
@@ -89,8 +93,10 @@ def _freed(partners: list[dict[int, int]], a: int, b: int) -> dict[int, int] | N
 def _coloured(pairs: list[_Pair]) -> list[list[_Pair]]:
     partners = [dict[int, int]() for _ in range(np.bincount(np.ravel(pairs)).max())]
     for a, b in pairs:
-        if (colour := _freed(partners, a, b)) is None:
-            partners.append(colour := {})
+        colour = _freed(partners, a, b)
+        if colour is None:
+            colour = {}
+            partners.append(colour)
         colour.update({a: b, b: a})
     return [[(a, b) for a, b in pairs if colour.get(a) == b] for colour in partners]
 
@@ -103,7 +109,8 @@ def _couplers(edges: Any) -> list[tuple[Hashable, Hashable]]:
             couplers.setdefault(frozenset((a, b)), (a, b))
     except (TypeError, ValueError):
         raise InputError("edges must be pairs of qubits, a networkx graph or Qiskit's CouplingMap") from None
-    if loops := [a for a, b in couplers.values() if a == b]:
+    loops = [a for a, b in couplers.values() if a == b]
+    if loops:
         raise InputError(f"an edge joins qubit {loops[0]} to itself")
     if not couplers:
         raise InputError("the graph has no edges")

@@ -16,6 +16,7 @@ from ..analysis.layers import layers_of
 from ..api.fitting import diagrams_of, networks_of
 from ..api.planner import SearchOptions, search_plan
 from ..api.settings import Settings
+
 from ..circuits.gates import Circuit
 from ..circuits.unmeasured import all_measured, summed_qubits, without_spares
 from .versions import shortened
@@ -36,9 +37,12 @@ _LONG_ENOUGH_SECONDS = 10
 
 
 def _rows(plans: dict[int, Plan], searched: dict[int, float], hours: float) -> list[dict[str, Any]]:
-    rows, seconds, cost = [], 0.0, 0.0
+    rows = []
+    seconds = 0.0
+    cost = 0.0
     for depth, plan in sorted(plans.items()):
-        seconds, cost = max(seconds, plan.predicted_seconds), max(cost, plan.cost)
+        seconds = max(seconds, plan.predicted_seconds)
+        cost = max(cost, plan.cost)
         price = {"depth": depth, "cost": cost, "peak_bytes": plan.peak_bytes, "predicted_seconds": seconds}
         long_enough = searched[depth] >= min(plan.predicted_seconds, _LONG_ENOUGH_SECONDS)
         settled = plan.spread <= SETTLED and long_enough if plan.spread else plan.tree.leaves <= 2
@@ -61,7 +65,8 @@ def _table(rows: list[dict[str, Any]]) -> list[dict[str, str]]:
 
 # %% ../../nbs/appendix/design/04_prices.ipynb #87fa1fcb
 def _verdict(prices: "DepthPrices") -> str:
-    plan, beyond = next(iter(prices.plans.values())), [row["depth"] for row in prices.rows if not row["affordable"]]
+    plan = next(iter(prices.plans.values()))
+    beyond = [row["depth"] for row in prices.rows if not row["affordable"]]
     budget = f"{format_seconds(3600 * prices.hours)} and {format_bytes(plan.memory_bytes)} on {plan.device}"
     found = "no plan was found for any depth" if prices.deepest is None else f"depth {prices.deepest} can be verified"
     if not beyond:
@@ -76,9 +81,8 @@ def _verdict(prices: "DepthPrices") -> str:
 def _plot(prices: "DepthPrices", ax: "Axes") -> "Axes":
     ax.plot(*zip(*((row["depth"], row["predicted_seconds"] / 3600) for row in prices.rows), strict=True), color="C0")
     for settled, label, face in ((True, "search settled", "C0"), (False, "not settled: may be less", "white")):
-        if points := [
-            (row["depth"], row["predicted_seconds"] / 3600) for row in prices.rows if row["settled"] == settled
-        ]:
+        points = [(row["depth"], row["predicted_seconds"] / 3600) for row in prices.rows if row["settled"] == settled]
+        if points:
             ax.plot(*zip(*points, strict=True), "o", color="C0", markerfacecolor=face, label=label)
     ax.axhline(prices.hours, color="C3", linestyle="--", label=f"{format_seconds(3600 * prices.hours)} allowed")
     if prices.deepest is not None:
@@ -130,13 +134,18 @@ _HOPELESS = 1e4  # times the hours allowed
 
 class _Pricer:
     def __init__(self, circuit: Circuit, k: int, hours: float, settings: Settings, searching: SearchOptions) -> None:
-        self.prices, self._circuit, self._k = DepthPrices({}, {}, hours), circuit, k
-        self._settings, self._searching = replace(settings, progress=False), searching
+        self.prices = DepthPrices({}, {}, hours)
+        self._circuit = circuit
+        self._k = k
+        self._settings = replace(settings, progress=False)
+        self._searching = searching
         self._seeds = itertools.count(settings.seed % 2**32, 2)  # a search uses two
 
     def search(self, depth: int, seconds: float) -> float:
         """Price a depth, and return its predicted seconds."""
-        plans, summed = self.prices.plans, summed_qubits(circuit := without_spares(shortened(self._circuit, depth)))
+        circuit = without_spares(shortened(self._circuit, depth))
+        plans = self.prices.plans
+        summed = summed_qubits(circuit)
         variants = diagrams_of(networks_of(all_measured(circuit), summed))
         settings = replace(self._settings, plan=plans.get(depth), seconds=seconds, seed=next(self._seeds))
         self.prices.searched[depth] = self.prices.searched.get(depth, 0) + seconds
@@ -150,7 +159,8 @@ class _Pricer:
 
 # %% ../../nbs/appendix/design/04_prices.ipynb #3903b392
 def _depths(circuit: Circuit, depths: Iterable[int] | None) -> list[int]:
-    if not (full := len(layers_of(circuit))):
+    full = len(layers_of(circuit))
+    if not full:
         raise InputError("the circuit has no gates on several qubits, and so no depth")
     if depths is None:
         return sorted(range(full, 0, -full // _MOST_ROWS))
@@ -181,23 +191,29 @@ def price_by_depth(
     of reach. All searches together take about `seconds`, or less if every depth is affordable. The other options are
     as in `xebnb.plan`.
     """
-    check_number("shots", shots := checked_count("shots", shots), 1, whole=True)
+    shots = checked_count("shots", shots)
+    check_number("shots", shots, 1, whole=True)
     check_number("hours", hours, 1e-9, 1e12)
     check_number("seconds", seconds, 0, 1e9)
     searching = SearchOptions(device=device)
     settings = searching.settings(memory=memory, threads=threads, precision=precision, seed=seed)
-    listed = _depths(circuit := read_circuit(circuit), depths)
-    pricer, share, price = _Pricer(circuit, shots, hours, settings, searching), seconds / 2 / len(listed), 0.0
+    circuit = read_circuit(circuit)
+    listed = _depths(circuit, depths)
+    pricer = _Pricer(circuit, shots, hours, settings, searching)
+    share = seconds / 2 / len(listed)
+    price = 0.0
     with progress_bar("Pricing", progress) as advance:
         for done, depth in enumerate(listed, 1):
-            price = pricer.search(depth, first := min(share, max(2 * price, 0.02)))
+            first = min(share, max(2 * price, 0.02))
+            price = pricer.search(depth, first)
             if price > first and first < share:
                 price = pricer.search(depth, min(share, price))
             advance(done / len(listed) / 2)
             if depths is None and price > _HOPELESS * 3600 * hours:
                 break
         for turn in itertools.count():
-            if (frontier := pricer.frontier(depths is None)) is None or (turn >= 4 and frontier in pricer.prices.plans):
+            frontier = pricer.frontier(depths is None)
+            if frontier is None or (turn >= 4 and frontier in pricer.prices.plans):
                 break
             pricer.search(frontier, seconds / 8)
             advance(min(0.5 + (turn + 1) / 8, 1))

@@ -16,8 +16,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
-
 from ..analysis.layers import Meeting, layers_of
+
 from ..circuits.gates import Circuit, Gate, gate
 from ..circuits.parts import connected_parts
 from ..circuits.samples import Bitstring
@@ -66,7 +66,8 @@ def _layers(circuit: Circuit) -> list[list[Meeting]]:
 
 # %% ../../nbs/appendix/design/03_versions.ipynb #f61b2a66
 def _cut_in(circuit: Circuit, layers: list[list[Meeting]], patch_of: list[int]) -> Circuit:
-    wires, dropped = _wires(circuit), set[int]()
+    wires = _wires(circuit)
+    dropped = set[int]()
     for meeting in itertools.chain(*layers):
         if len({patch_of[qubit] for qubit in meeting.qubits}) > 1:
             for wire in (wires[qubit] for qubit in meeting.qubits):
@@ -81,7 +82,9 @@ def patched(circuit: CircuitLike, cut: Cut | None = None) -> Circuit:
     """
     circuit = read_circuit(circuit)
     result = _cut_in(circuit, _layers(circuit), patch_of := patch_of_qubits(circuit, cut))
-    if (pieces := len(connected_parts(result))) > (wanted := len(set(patch_of))) + len(connected_parts(circuit)) - 1:
+    pieces = len(connected_parts(result))
+    wanted = len(set(patch_of))
+    if pieces > wanted + len(connected_parts(circuit)) - 1:
         say(f"not every side of the cut is connected: the circuit falls into {pieces} pieces, and not {wanted}")
     return result
 
@@ -91,8 +94,10 @@ def elided(circuit: CircuitLike, cut: Cut | None = None, *, keep: int | None = N
 
     The cut is as in `patched`. The more layers keep their gates, the nearer the price is to the full circuit's.
     """
-    layers = _layers(circuit := read_circuit(circuit))
-    check_number("keep", keep := (len(layers) + 1) // 2 if keep is None else keep, 0, len(layers), whole=True)
+    circuit = read_circuit(circuit)
+    layers = _layers(circuit)
+    keep = (len(layers) + 1) // 2 if keep is None else keep
+    check_number("keep", keep, 0, len(layers), whole=True)
     return _cut_in(circuit, layers[: len(layers) - keep], patch_of_qubits(circuit, cut))
 
 # %% ../../nbs/appendix/design/03_versions.ipynb #9dea8aec
@@ -104,9 +109,11 @@ def _kept_of(waiting: list[Gate], share: float) -> int:
 
 def shortened(circuit: CircuitLike, depth: int) -> Circuit:
     """The first `depth` layers of two-qubit gates, with the one-qubit gates before, between and just after them."""
-    layers = _layers(circuit := read_circuit(circuit))
+    circuit = read_circuit(circuit)
+    layers = _layers(circuit)
     check_number("depth", depth, 0, len(layers), whole=True)
-    last, following = [(0, -1)] * circuit.width, [(len(layers) + 1, len(circuit.gates))] * circuit.width
+    last = [(0, -1)] * circuit.width
+    following = [(len(layers) + 1, len(circuit.gates))] * circuit.width
     for number, layer in enumerate(layers, 1):
         for qubit, indices in ((each, meeting.gates) for meeting in layer for each in meeting.qubits):
             if number <= depth:
@@ -124,7 +131,8 @@ def _other_angles(each: Gate) -> Iterator[Gate]:
     angles = each.parameters
     negated = [-angle for angle in angles]
     for tried in (negated, [*negated[:1], *angles[1:]], [*angles[:-1], *negated[-1:]], negated[:1] + negated[:0:-1]):
-        if (matrix := qasm_matrix(each.name.lower(), tried)) is not None and len(matrix) == len(each.matrix):
+        matrix = qasm_matrix(each.name.lower(), tried)
+        if matrix is not None and len(matrix) == len(each.matrix):
             yield Gate(each.name, each.qubits, matrix, tuple(tried))
         with suppress(InputError):
             yield gate(each.name, *each.qubits, parameters=tried)
@@ -132,7 +140,8 @@ def _other_angles(each: Gate) -> Iterator[Gate]:
 
 def _inverse(each: Gate) -> list[Gate]:
     """Gates that undo this one, up to a phase."""
-    wanted, width = unitary_of(each).conj().T, len(each.qubits)
+    wanted = unitary_of(each).conj().T
+    width = len(each.qubits)
     for other in itertools.chain([each], _other_angles(each) if each.parameters else ()):
         if same_gate(other.matrix, wanted):
             return [other]
@@ -163,7 +172,8 @@ def mirrored(circuit: CircuitLike, *, ideal: str | None = None, seed: int = 0) -
     The result has the outcome as `ideal`, and twice the depth: to compare it with a circuit of depth d, mirror
     `shortened(circuit, d // 2)`. Write it with `barriers=True`, or a compiler that optimises will cancel its gates.
     """
-    n = (circuit := read_circuit(circuit)).n_qubits
+    circuit = read_circuit(circuit)
+    n = circuit.n_qubits
     check_number("seed", seed, 0, 2**64, whole=True)
     ideal = "".join(map(str, np.random.default_rng(seed).integers(2, size=n))) if ideal is None else ideal
     if not isinstance(ideal, str) or len(ideal) != n or ideal.strip("01"):

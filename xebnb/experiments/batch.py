@@ -22,17 +22,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from numpy.typing import NDArray
-
 from ..analysis.cross_checks import plot_cross_checks
-from ..analysis.error_model import ErrorModel
-from ..analysis.headline import EXACT_QUBITS
-from ..analysis.patches import Patch
 from ..api.background import background, check_analysis, check_possible
 from ..api.fitting import keys_to_plan_for
-from ..api.options import Options
 from ..api.results import Background, Verification, check_analysis_options, given_values, remark_lines
 from ..api.settings import Settings
 from ..api.timings import Timings
+
+from ..analysis.error_model import ErrorModel
+from ..analysis.headline import EXACT_QUBITS
+from ..analysis.patches import Patch
+from ..api.options import Options
 from ..api.verification import computed, verify
 from ..circuits.parts import connected_parts
 from ..circuits.samples import Samples
@@ -85,7 +85,10 @@ class Experiment:
         self.circuits: list[Row] = [
             {k: v for k, v in row.items() if k not in _INTERNAL} | {"group": group_of[id(row)]} for row in rows
         ]
-        self.problems, self.notes, self.seed, self.error_model = list(problems), list(notes), seed, error_model
+        self.problems = list(problems)
+        self.notes = list(notes)
+        self.seed = seed
+        self.error_model = error_model
 
     def to_dict(self) -> dict[str, Any]:
         """Both tables, the problems and the notes, ready for JSON."""
@@ -118,7 +121,8 @@ class Experiment:
 
         Where there are several such figures, `of` chooses one by its title or a part of it.
         """
-        if not (known := subjects(self.groups, self._members, figure)):
+        known = subjects(self.groups, self._members, figure)
+        if not known:
             raise InputError(f"no groups of this experiment allow the figure {figure!r}")
         chosen = [of] if of in known else [title for title in known if (of or "") in title]
         if len(chosen) != 1:
@@ -176,7 +180,8 @@ def each_alone(
         try:
             yield
         except (InputError, MemoryError) as error:
-            listing.problems.append(problem := problem_of(pair, error))
+            problem = problem_of(pair, error)
+            listing.problems.append(problem)
             (announce if at_once and tables.cause_of(problem) not in causes else unsaid.extend)([problem])
             causes.add(tables.cause_of(problem))
         advance(next(done) / count)
@@ -235,7 +240,8 @@ class _Entries:
 
     def old_record(self) -> Row | None:
         """A result from version 1 of the store, with its headline derived anew."""
-        if (circuit := self._opened.circuit) and (len(circuit.registers) > 1 or circuit.out_of_order):
+        circuit = self._opened.circuit
+        if circuit and (len(circuit.registers) > 1 or circuit.out_of_order):
             return None  # It does not say which bit was taken for which.
         for unbiased in dict.fromkeys([self._unbiased, True, None, False]):
             record = self._store.get_version_1(self.old_key(unbiased) or "")
@@ -247,7 +253,8 @@ class _Entries:
 def _contracted(
     opened: Opened, shots: Samples, key: str | None, share: float, plans: PlanCache, **own: Any
 ) -> Verification:
-    circuit, resumed = read_circuit(opened.circuit), False
+    circuit = read_circuit(opened.circuit)
+    resumed = False
     if own.get("seconds") is not None:
         own["seconds"] *= share
     if own.get("checkpoint") is not None:
@@ -322,7 +329,8 @@ class _Verifier:
         return record, False
 
 # %% ../../nbs/appendix/experiments/08_batch.ipynb #43386b07
-_LEAST_FOR_WORKERS, _MOST_WORKERS = 64, 8
+_LEAST_FOR_WORKERS = 64
+_MOST_WORKERS = 8
 _Work = Callable[[int], Row | None]
 
 
@@ -407,9 +415,11 @@ def _rows(listing: Listing, by: str | None, store: Store, reading: Any, unbiased
     with workers as answers, each_alone(listing, "Reading", settings.progress, len(pairs)) as alone:
         for place, pair in enumerate(pairs):
             with alone(pair):
-                if (answer := next(answers)) is None:
+                answer = next(answers)
+                if answer is None:
                     opened = Opened.of(pair, *reading)
-                    if (answer := row(opened, None if opened.key() else 1 / len(pairs))) is None:
+                    answer = row(opened, None if opened.key() else 1 / len(pairs))
+                    if answer is None:
                         waiting[place] = opened.pair, opened.facts["layout"]
                 rows[place] = answer
     layouts = Counter(layout for _, layout in waiting.values())

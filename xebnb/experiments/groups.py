@@ -61,7 +61,8 @@ def _design(row: Row) -> tuple[str, ...]:
     known = row["depth"] if row["stated_depth"] is None and not row.get("any_depth") else row["stated_depth"]
     depth = "" if known is None else f"depth {known}"
     patches = f"{len(row['patches'])} patches" if len(row["patches"]) > 1 else ""
-    returns, should = row["estimator"] == "return_probability", named_kind(row["kind"]) in ("mirror", "transport")
+    returns = row["estimator"] == "return_probability"
+    should = named_kind(row["kind"]) in ("mirror", "transport")
     scored = "" if returns == should else "by returns" if returns else "by XEB"
     return f"{row['qubits']} qubits", depth, row["pattern"], row["kind"], patches, scored
 
@@ -74,7 +75,8 @@ def grouped(rows: Sequence[Row]) -> Members:
         varying = [len(set(values)) > 1 for values in zip(*designs, strict=True)]
         for design, alike in designs.items():
             marks = [mark for mark, varies in zip(design, varying, strict=True) if mark and varies]
-            for number, members in enumerate(layouts := _by_layout(alike), 1):
+            layouts = _by_layout(alike)
+            for number, members in enumerate(layouts, 1):
                 told = ", ".join([*marks, *[f"layout {number}"] * (len(layouts) > 1)])
                 name = f"{label} ({told})" if told else label
                 while name in groups:
@@ -90,7 +92,8 @@ def _sums(members: Sequence[Row]) -> Row:
     def total(key: str, weight: Callable[[Row], float]) -> Any:
         return None if any(row.get(key) is None for row in members) else sum(row[key] * weight(row) for row in members)
 
-    shots, keys = sum(row["shots"] for row in members), ("predicted", "predicted_low", "predicted_high")
+    shots = sum(row["shots"] for row in members)
+    keys = ("predicted", "predicted_low", "predicted_high")
     return {"returns": total("returns", lambda row: 1)} | {
         key: total(key, lambda row: row["shots"] / shots) for key in keys
     }
@@ -105,7 +108,8 @@ def group_row(name: str, members: Sequence[Row], seed: int = 0) -> Row:
     depths = sorted({row["depth"] for row in members if row["depth"] is not None})
     design = {key: members[0][key] for key in ("qubits", "pattern", "kind")} | {"depth": max(depths, default=None)}
     if depths and depths[-1] > _LEEWAY * depths[0]:
-        pooled, design["depth"] = f"Depths from {depths[0]} to {depths[-1]} are pooled", None
+        pooled = f"Depths from {depths[0]} to {depths[-1]} are pooled"
+        design["depth"] = None
         head["warnings"].append(f"{pooled}: to keep them apart, give --group-by depth.")
     return {"name": name} | design | head | estimates | _sums(members)
 
@@ -183,7 +187,8 @@ def _common(run: Sequence[Row], along: str) -> str:
 
 
 def _titled(figures: Sequence[tuple[str, list[Row]]], along: str) -> Figures:
-    uses, titled = Counter(title for title, _ in figures), Figures()
+    uses = Counter(title for title, _ in figures)
+    titled = Figures()
     for title, shown in figures:
         title = ", ".join(filter(None, [title, _masked(shown[0], along) * (uses[title] > 1)])) or "all"
         while title in titled:
@@ -212,9 +217,11 @@ def _fit(run: Sequence[Row], leader: Sequence[Row], along: str) -> tuple[bool, b
 # %% ../../nbs/appendix/experiments/04_groups.ipynb #64d99937
 def scans(known: Sequence[Row], along: str) -> Figures:
     """The full, elided, patch and mirror circuits that belong in one figure `along` "qubits" or "depth"."""
-    found, runs = list[list[list[Row]]](), _runs(known, along)
+    found = list[list[list[Row]]]()
+    runs = _runs(known, along)
     for kind in ("full", "elided", "patch", "mirror"):
-        left, free = dict(enumerate(run for run in runs if run[0]["kind"] == kind)), dict(enumerate(found))
+        left = dict(enumerate(run for run in runs if run[0]["kind"] == kind))
+        free = dict(enumerate(found))
         fits = [
             (fit, i, j) for i, run in left.items() for j, scan in free.items() if (fit := _fit(run, scan[0], along))
         ]

@@ -55,17 +55,21 @@ def _header(lines: list[str], path: FilePath) -> tuple[int, str, list[str]]:
         for delimiter in ",;\t":
             columns = list(map(column_name, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])))
             if (len(_role_columns(columns)) > 1 or columns == ["circuit"]) and not line.startswith("#"):
-                if repeated := [column for column in columns if column and columns.count(column) > 1]:
+                repeated = [column for column in columns if column and columns.count(column) > 1]
+                if repeated:
                     raise InputError(f"there are two columns called {repeated[0]!r}", path, number)
                 return number, delimiter, columns
     raise InputError(_NO_HEADER, path)
 
 
 def _csv_rows(text: str, path: FilePath) -> Iterator[_Row]:
-    lines, start, reader = [f"{line}\n" for line in text.split("\n")], 0, None
+    lines = [f"{line}\n" for line in text.split("\n")]
+    start = 0
+    reader = None
     try:
         start, delimiter, columns = _header(lines, path)
-        for cells in (reader := csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True, strict=True)):
+        reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True, strict=True)
+        for cells in reader:
             if "".join(cells[len(columns) :]).strip() and not cells[0].startswith("#"):
                 yield start + reader.line_num, InputError(f"the row has {len(cells)} cells for {len(columns)} columns")
             elif "".join(cells).strip() and not cells[0].startswith("#"):
@@ -89,7 +93,8 @@ def kind_of_input(path: FilePath) -> str:
     """What a path holds: a "set" of circuits, a bare "network", or else, it must be hoped, a "circuit"."""
     if not os.path.isfile(path):
         return "set" if os.path.isdir(path) else "circuit"
-    if (file := Peeked(path)).start.startswith(QPY_MAGIC) or is_json_circuit(text := file.start_of_text()):
+    file = Peeked(path)
+    if file.start.startswith(QPY_MAGIC) or is_json_circuit(text := file.start_of_text()):
         return "circuit"
     if not text.lstrip().startswith(("[", "{")):
         with suppress(InputError, csv.Error):
@@ -138,7 +143,8 @@ def _pair(row: Any, number: int, needed: Sequence[str], manifest: FilePath | Non
     cells = {column_name(k): v for k, v in row.items() if not (v is None or (isinstance(v, str) and not v))}
     inputs = {role: cells.pop(column) for role, column in _role_columns(cells).items()}
     present = {*inputs, "circuit"} if inputs.keys() & {"amplitudes", "ideal"} else inputs.keys()
-    if missing := [role for role in needed if role not in present]:
+    missing = [role for role in needed if role not in present]
+    if missing:
         raise InputError(f"'{missing[0]}' is missing")
     paths = [os.fspath(each).replace("\\", "/") for role, each in inputs.items() if role != "ideal" and is_path(each)]
     name = str(cells.pop("name", "")) or (parse_file_name(paths[0]).name if paths else "") or str(number)
@@ -159,7 +165,9 @@ def _shortened(pairs: list[Pair]) -> list[Pair]:
 
 # %% ../../nbs/appendix/experiments/02_manifests.ipynb #63f7cfac
 def _listed(rows: Iterable[_Row], needed: Sequence[str], globs: Sequence[str], manifest: FilePath | None) -> Listing:
-    listing, taken, names = Listing(), set[str](), set[str]()
+    listing = Listing()
+    taken = set[str]()
+    names = set[str]()
     for number, (line, row) in enumerate(rows, 1):
         try:
             pair = _pair(row, number, needed, manifest)
@@ -167,7 +175,8 @@ def _listed(rows: Iterable[_Row], needed: Sequence[str], globs: Sequence[str], m
             if not any(matches(text, globs) for text in (pair.name, *paths)):
                 continue
             if is_path(pair.samples):
-                if (real := os.path.realpath(pair.samples)) in taken:
+                real = os.path.realpath(pair.samples)
+                if real in taken:
                     hint = ": if they are several results, list FILE#0, FILE#1 and so on" * real.endswith(".json")
                     raise InputError(f"the shots {pair.samples} are listed twice, and count only the first time{hint}")
                 taken.add(real)
@@ -247,7 +256,8 @@ def list_pairs(
     globs = [match] if isinstance(match, str) else list(match or ())
     if not all(isinstance(glob, str) for glob in globs):
         raise InputError(f"match must be a glob such as '*_XEB', or a list of them, not {match!r}")
-    needed, path = ("circuit", "samples")[: 1 + need_shots], source if is_path(source) else None
+    needed = ("circuit", "samples")[: 1 + need_shots]
+    path = source if is_path(source) else None
     ideals = ideal if not is_bits(ideal) and os.path.isdir(ideal) else None
     if path is not None and os.path.isdir(path):
         folders = _folders(path, samples, amplitudes, False if ideal is False else ideals, needed)
@@ -266,9 +276,8 @@ def list_pairs(
         raise InputError("found no ideal outcome here that has the name of any shots", ideals)
     if ideal is not None and ideals is None:
         return replace(listing, pairs=_with_ideal(listing.pairs, ideal))
-    if bare := [
-        each.name for each in listing.pairs if each.ideal is each.amplitudes is None and _is_called_mirror(each)
-    ]:
+    bare = [each.name for each in listing.pairs if each.ideal is each.amplitudes is None and _is_called_mirror(each)]
+    if bare:
         listing.notes.append(f"mirror circuits are contracted if their ideal outcome is not given: {some_of(bare, 2)}")
     return listing
 

@@ -57,10 +57,14 @@ class FileName:
 def parse_file_name(relative_path: str) -> FileName:
     """Take apart the path of a file, from the top folder of its experiment and with `/` between the folders."""
     path = PurePosixPath(re.sub(r"(?<=[^/])\.gz$", "", relative_path, flags=re.IGNORECASE))
-    stem, extension, word = path.stem, path.suffix.lower(), ""
+    stem = path.stem
+    extension = path.suffix.lower()
+    word = ""
     for pattern in (_SUFFIX, _PREFIX):
-        if found := pattern.fullmatch(stem):
-            stem, word = found["rest"], word or found["word"].lower()
+        found = pattern.fullmatch(stem)
+        if found:
+            stem = found["rest"]
+            word = word or found["word"].lower()
     folders = [part for part in path.parent.parts if part.lower() not in _ROLE_OF]
     words = [part.lower() for part in (*path.parent.parts, word) if part.lower() in _ROLE_OF]
     roles = tuple(ROLE_WORDS) if extension in _ANY_ROLE else ()
@@ -84,7 +88,8 @@ _PARAMETER = _token(r"[nmdeqp]\d+|\d+q|(?:n|m|d|depth|cycles?|layers?|qubits?|wi
 
 def family_of(name: str) -> str:
     """The name with a star in place of the number of the instance."""
-    if _INSTANCE.search(last := name.rpartition("/")[2]):
+    last = name.rpartition("/")[2]
+    if _INSTANCE.search(last):
         return name.removesuffix(last) + _INSTANCE.sub(r"\1*", last)
     taken = [found.span() for found in _PARAMETER.finditer(last)]
     free = [found for found in re.finditer(r"\d+", last) if not any(a <= found.start() < b for a, b in taken)]
@@ -119,7 +124,8 @@ def named_kind(part: str) -> str:
     """The kind of circuit that one part of a name tells of, if any."""
     part = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", part)  # words may be joined by capitals
     named = next((kind for kind, pattern in _KINDS.items() if _token(pattern).search(part)), "")
-    if (found := _ELIDED.search(part)) and named in ("", "elided", "full"):
+    found = _ELIDED.search(part)
+    if found and named in ("", "elided", "full"):
         return f"elided e{int(found[1])}" if int(found[1]) else "full"
     return named
 
@@ -199,7 +205,8 @@ def _mentions(path: Path, pattern: bytes) -> bool:
 
 def _files(folder: Path, roles: Sequence[str], problems: list[InputError]) -> Iterator[_File]:
     for path in _walk(folder, problems):
-        parsed = parse_file_name(relative := path.relative_to(folder).as_posix())
+        relative = path.relative_to(folder).as_posix()
+        parsed = parse_file_name(relative)
         possible = parsed.roles
         if len(possible) > 1 and parsed.extension == ".json" and _mentions(path, _JSON_CIRCUIT):
             possible = ("circuit",)
@@ -229,7 +236,8 @@ _NOUNS = {"circuit": "circuit", "samples": "shots", "amplitudes": "amplitudes", 
 def _doubt(found: Mapping[str, list[_File]], folders: Mapping[str, Path], has_outcome: bool) -> InputError | None:
     first = next(files[0] for role in folders if (files := found.get(role)))
     spared = ("ideal", "circuit", "amplitudes") if has_outcome and "samples" in folders else ("ideal",)
-    if missing := [role for role in folders if role not in found and role not in spared]:
+    missing = [role for role in folders if role not in found and role not in spared]
+    if missing:
         return InputError(f"found no {_NOUNS[missing[0]]} of the same name in {folders[missing[0]]}", first.path)
     for role, files in found.items():
         if len(files) > 1:
@@ -256,8 +264,11 @@ def takes_outcome(is_mirror: Mapping[str, bool]) -> set[str]:
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #cceac299
 def match_folders(folders: Mapping[str, FilePath], globs: Sequence[str] = (), *, one_outcome: bool = False) -> Listing:
     """Match by name the files of each role under the folder given for it. `one_outcome` is to come, if it is true."""
-    listing, roots = Listing(), {role: Path(folder) for role, folder in folders.items()}
-    named, used, doubts = _by_name(roots, globs, listing.problems), list[_File](), []
+    listing = Listing()
+    roots = {role: Path(folder) for role, folder in folders.items()}
+    named = _by_name(roots, globs, listing.problems)
+    used = list[_File]()
+    doubts = []
     mirrors = {
         name: design_of(name).kind == "mirror" for name, files in named.items() if any(f.parsed.certain for f in files)
     }
@@ -279,7 +290,8 @@ def match_folders(folders: Mapping[str, FilePath], globs: Sequence[str] = (), *,
         if len(files) > 1 or files[0].parsed.certain or files[0].form in forms:
             listing.problems.append(doubt)
             used += files
-    if rest := {each.path for files in named.values() for each in files} - {each.path for each in used}:
+    rest = {each.path for files in named.values() for each in files} - {each.path for each in used}
+    if rest:
         shown = some_of(sorted(map(str, rest), key=natural_order))
         listing.notes.append(f"passed over {len(rest):,} file{'s' * (len(rest) > 1)}: {shown}")
     return listing

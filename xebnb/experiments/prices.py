@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from ..api.fitting import diagrams_of, keys_to_plan_for, network_for, networks_of
-from ..api.options import Options
 from ..api.planner import SearchOptions, priced_for, search_plan
 from ..api.settings import Settings
+
+from ..api.options import Options
 from ..circuits.gates import Circuit
 from ..circuits.unmeasured import all_measured, resized, summed_qubits, without_spares
 from .batch import announce, each_alone
@@ -50,7 +51,8 @@ class Price:
         return _totals(self.circuits) | {"circuits": self.circuits, "problems": problem_rows(self.problems)}
 
     def __str__(self) -> str:
-        families, table = split_by(self.circuits, lambda row: family_of(row["name"])), []
+        families = split_by(self.circuits, lambda row: family_of(row["name"]))
+        table = []
         for name, rows in [*families.items(), ("total", self.circuits)]:
             total = _totals(rows)
             counts = {"circuits": f"{len(rows):,}", "plans": f"{total['plans']:,}", "keys": f"{total['k']:,}"}
@@ -65,8 +67,13 @@ _MINUTE = 60.0
 
 class _Searches:
     def __init__(self, settings: Settings, searching: SearchOptions, given: list[Plan], layouts: Counter[str]) -> None:
-        self._settings, self._searching, self._given, self._layouts = settings, searching, PlanCache(given), layouts
-        self._left, self._spent, self._ration = len(layouts), 0.0, 0.0
+        self._settings = settings
+        self._searching = searching
+        self._given = PlanCache(given)
+        self._layouts = layouts
+        self._left = len(layouts)
+        self._spent = 0.0
+        self._ration = 0.0
 
     def _seconds(self, layout: str) -> float | None:
         if self._settings.seconds is not None:
@@ -77,9 +84,11 @@ class _Searches:
         return self._ration or None
 
     def run(self, circuit: Circuit, k: int) -> Plan:
-        began, seconds = time.perf_counter(), self._seconds(layout_of(circuit).digest)
+        began = time.perf_counter()
+        seconds = self._seconds(layout_of(circuit).digest)
         settings = replace(self._settings, plan=self._given.find(circuit, k), seconds=seconds)
-        variants = diagrams_of(networks_of(all_measured(own := without_spares(circuit)), summed := summed_qubits(own)))
+        own = without_spares(circuit)
+        variants = diagrams_of(networks_of(all_measured(own), summed := summed_qubits(own)))
         plan = replace(search_plan(variants, k, settings, self._searching), open_qubits=summed)
         self._left, self._spent = self._left - 1, self._spent + time.perf_counter() - began
         return plan
@@ -97,16 +106,21 @@ def _make_folder(folder: FilePath) -> None:
 def price_listing(listing: Listing, k: int | None = None, output: FilePath | None = None, **options: Any) -> Price:
     """Price each pair for its shots, or for `k` random bitstrings. The plans are saved in the folder `output`."""
     check_number("the number of bitstrings", k or 0, 0, whole=True)
-    given, bit_order = given_plans(options.pop("plan", None)), options.pop("bit_order", None)
+    given = given_plans(options.pop("plan", None))
+    bit_order = options.pop("bit_order", None)
     columns = options.pop("columns", None)
     searching = SearchOptions(**{name: options.pop(name) for name in options.keys() - Options.__annotations__.keys()})
     settings = searching.settings(**options, plan=next(iter(given), None))
     if output is not None:
         _make_folder(output)
-    if mirrors := len(listing.pairs) - len(pairs := [pair for pair in listing.pairs if pair.ideal is None]):
+    mirrors = len(listing.pairs) - len(pairs := [pair for pair in listing.pairs if pair.ideal is None])
+    if mirrors:
         listing.notes.append(f"circuits with an ideal outcome need no plan: {mirrors:,} here")
     announce(listing.problems, listing.notes)
-    price, sound, layouts, plans = Price(problems=listing.problems), list[Pair](), Counter[str](), PlanCache()
+    price = Price(problems=listing.problems)
+    sound = list[Pair]()
+    layouts = Counter[str]()
+    plans = PlanCache()
     with each_alone(listing, "Reading", settings.progress, len(pairs)) as alone:
         for pair in pairs:
             with alone(pair):
@@ -120,16 +134,18 @@ def price_listing(listing: Listing, k: int | None = None, output: FilePath | Non
         for pair in sound:
             with alone(pair):
                 opened = Opened.of(pair, bit_order, columns=columns)
-                circuit, shots = read_circuit(opened.circuit), opened.shots() if k is None else None
+                circuit = read_circuit(opened.circuit)
+                shots = opened.shots() if k is None else None
                 keys = int(k or 0) if shots is None else keys_to_plan_for(shots)
-                if not (plan := plans.find(circuit, keys)):
-                    plans.add(circuit, plan := searches.run(circuit, keys))
+                plan = plans.find(circuit, keys)
+                if not plan:
+                    plan = searches.run(circuit, keys)
+                    plans.add(circuit, plan)
                     if output is not None:
                         plan.save(Path(output, f"plan-{layout_of(circuit).digest}-k{keys}.json"))
                 if shots is not None:
-                    built = network_for(
-                        plan, whole := all_measured(without_spares(circuit)), None, plan.open_qubits, None
-                    )
+                    whole = all_measured(without_spares(circuit))
+                    built = network_for(plan, whole, None, plan.open_qubits, None)
                     plan = priced_for(plan, built.keys(resized(shots, whole.n_qubits)), settings)
                 price.circuits.append(plan_figures(plan) | {"name": pair.name, "plan": name_of_plan(plan)})
     return price

@@ -19,12 +19,12 @@ from importlib import metadata
 from typing import TYPE_CHECKING
 
 import numpy as np
-
 from ..analysis.cross_checks import plot_cross_checks
-from ..analysis.error_model import ErrorModel
 from ..analysis.figures import plot_depths, plot_histogram, plot_instances, plot_qubits
 from ..api.results import Verification
 from ..api.timings import Timings
+
+from ..analysis.error_model import ErrorModel
 from .groups import Figures, Members, Row, points, scans, series, split_by
 from .matching import some_of
 from .rows import BINS_PER_UNIT
@@ -99,8 +99,10 @@ def draw(figure: str, rows: Sequence[Row], ax: "Axes | None") -> "Axes":
         return plot_instances(rows, ax=ax)
     if figure == "qubits":
         return plot_qubits(rows, ax=ax)
-    ax, known = plot_depths(rows, ax=ax), [row for row in rows if row["predicted"] is not None]
-    if places := sorted(split_by(known, lambda row: row["depth"]).items()):
+    ax = plot_depths(rows, ax=ax)
+    known = [row for row in rows if row["predicted"] is not None]
+    places = sorted(split_by(known, lambda row: row["depth"]).items())
+    if places:
         means = [np.mean([row["predicted"] for row in alike]) for _, alike in places]
         ax.plot([depth for depth, _ in places], means, "_--", color="C2", label="predicted")
         ax.legend(frameon=False)
@@ -109,16 +111,19 @@ def draw(figure: str, rows: Sequence[Row], ax: "Axes | None") -> "Axes":
 # %% ../../nbs/appendix/experiments/07_report.ipynb #f30a81a4
 def cross_checks(members: Members, along: str | None = None) -> list[tuple[str, str, list[Row]]]:
     """The axis, the title and the rows of each figure of the cross-checks, or of those `along` one axis."""
-    known, axes = points(members), ("qubits", "depth") if along is None else (along,)
+    known = points(members)
+    axes = ("qubits", "depth") if along is None else (along,)
     found = [(axis, title, rows) for axis in axes for title, rows in scans(known, axis).items()]
 
     def size(scan: tuple[str, str, list[Row]]) -> tuple[bool, int, int]:
         kinds, places = (len({row[key] for row in scan[2]}) for key in ("kind", scan[0]))
         return places > 1, kinds, places
 
-    kept, seen = [], set[str]()
+    kept = []
+    seen = set[str]()
     for scan in sorted(found, key=size, reverse=True):
-        names, (is_long, kinds, _) = {row["name"] for row in scan[2]}, size(scan)
+        names = {row["name"] for row in scan[2]}
+        is_long, kinds, _ = size(scan)
         if is_long or (kinds > 1 and not names <= seen):
             kept.append(scan)
             seen |= names
@@ -129,9 +134,11 @@ def chosen_scan(members: Members, along: str | None, of: str | None) -> tuple[st
     """The axis and the rows of the fullest scan `along` this axis whose title has the text `of`."""
     if along is not None:
         check_choice("along", along, ("qubits", "depth"))
-    if not (known := cross_checks(members, along)):
+    known = cross_checks(members, along)
+    if not known:
         raise InputError(f"no full, elided, patch or mirror circuits here have a known {along or 'size'}")
-    titles, wanted = [repr(title) for _, title, _ in known], rf"(?<!\d){re.escape(str(of))}(?!\d)"
+    titles = [repr(title) for _, title, _ in known]
+    wanted = rf"(?<!\d){re.escape(str(of))}(?!\d)"
     fitting = [each for each in known if each[1] == of] or [
         each for each in known if of is None or re.search(wanted, each[1])
     ]
@@ -150,14 +157,18 @@ def _figure(paint: Callable[..., object], caption: str, size: tuple[float, float
     load_matplotlib()
     from matplotlib.figure import Figure
 
-    figure, svg, (width, height) = Figure(figsize=size), io.BytesIO(), size
+    figure = Figure(figsize=size)
+    svg = io.BytesIO()
+    width, height = size
     figure.subplots_adjust(0.85 / width, 0.55 / height, 1 - 0.15 / width, 1 - 0.3 / height)
-    paint(ax=(ax := figure.add_subplot()))
+    ax = figure.add_subplot()
+    paint(ax=ax)
     if ax.get_yscale() == "log" and ax.get_ylim()[1] > 1000 * ax.get_ylim()[0]:
         ax.yaxis.set_major_formatter("{x:g}")
         ax.minorticks_off()
     figure.savefig(svg, format="svg", metadata={"Date": None})
-    source, label = base64.b64encode(svg.getvalue()).decode(), html.escape(printable(caption))
+    source = base64.b64encode(svg.getvalue()).decode()
+    label = html.escape(printable(caption))
     image = f'<img alt="{label}" src="data:image/svg+xml;base64,{source}">'
     return f"<figure>{image}{_tag('figcaption', caption)}</figure>\n"
 
@@ -191,11 +202,13 @@ def _figures_of_set(groups: Sequence[Row], members: Members, progress: bool | No
         ]
     drawn = defaultdict[str, list[str]](list)
     with progress_bar("Writing the report", progress, expected_seconds=len(wanted)) as advance:
-        for done, (section, paint, caption) in enumerate(shown := wanted[:_MOST_FIGURES], 1):
+        shown = wanted[:_MOST_FIGURES]
+        for done, (section, paint, caption) in enumerate(shown, 1):
             drawn[section].append(_figure(paint, caption, _COLUMN if section == "Cross-checks" else _PAGE))
             advance(done / len(shown))
     yield from (_section(title, _folded(_grid(each), len(each), "figures")) for title, each in drawn.items())
-    if more := len(wanted) - len(shown):
+    more = len(wanted) - len(shown)
+    if more:
         yield _tag("p", f"{more:,} more figures are left out: select their groups with --match.")
 
 # %% ../../nbs/appendix/experiments/07_report.ipynb #e4b3ebaf

@@ -15,10 +15,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-
-from ..analysis.error_model import ErrorModel, prediction_of
 from ..api.results import Verification
 from ..api.timings import StateTimings
+
+from ..analysis.error_model import ErrorModel, prediction_of
 from ..api.verification import shots_beside
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, row_blocks
@@ -35,7 +35,8 @@ from ..support.errors import InputError, check_choice
 
 # %% ../../nbs/appendix/experiments/06_rows.ipynb #5d87ff60
 def _design(pair: Pair) -> Design:
-    named, columns = design_of(called(pair)), pair.columns
+    named = design_of(called(pair))
+    columns = pair.columns
     if "depth" in columns and not re.fullmatch(r"[0-9]{1,9}(\.0*)?", columns["depth"]):
         raise InputError(f"the depth must be a whole number, not {columns['depth']!r}")
     depth = int(float(columns["depth"])) if "depth" in columns else named.depth
@@ -57,7 +58,8 @@ def _prediction(circuit: Circuit | None, error_model: ErrorModel | None) -> Row:
 
 
 def _facts(pair: Pair, circuit: Circuit | None, error_model: ErrorModel | None) -> Row:
-    design, layout = _design(pair), None if circuit is None else layout_of(circuit)
+    design = _design(pair)
+    layout = None if circuit is None else layout_of(circuit)
     depth = design.depth if layout is None or "depth" in pair.columns else layout.depth
     facts = {"kind": design.kind, "pattern": design.pattern, "depth": depth, "stated_depth": design.depth}
     gates = {"layout": layout and layout.digest, "circuit_hash": circuit and hash_of(circuit)}
@@ -107,15 +109,18 @@ class Opened:
         columns: ColumnsLike = None,
     ) -> Self:
         """Read what is quick to read. Shots that are an object become `Samples`."""
-        if (bit_order := pair.columns.get("bit_order", "").lower() or bit_order) is not None:
+        bit_order = pair.columns.get("bit_order", "").lower() or bit_order
+        if bit_order is not None:
             check_choice("bit_order", bit_order, ("big", "little"))
-        circuit, shots = None if pair.circuit is None else read_circuit(pair.circuit), None
+        circuit = None if pair.circuit is None else read_circuit(pair.circuit)
+        shots = None
         if pair.samples is not None and not is_path(pair.samples):
             is_read = isinstance(pair.samples, Samples)
             order = None if is_read and not pair.samples.assumed else bit_order
             columns = None if is_read else columns
             shots = shots_beside(circuit, pair.samples, order, columns)
-            pair, columns = replace(pair, samples=shots), None
+            pair = replace(pair, samples=shots)
+            columns = None
         read = {"circuit": circuit, "samples": shots, "amplitudes": None}
         inputs = {role: _source(given, read[role]) for role in read if (given := getattr(pair, role)) is not None}
         if not is_bits(pair.ideal):
@@ -139,7 +144,8 @@ class Opened:
         return key_of([self.facts["circuit_hash"], data, self.bit_order, options]) if all(data.values()) else None
 
 # %% ../../nbs/appendix/experiments/06_rows.ipynb #43fdd9f0
-BINS_PER_UNIT, _LAST_BIN = 256, 16 * 256
+BINS_PER_UNIT = 256
+_LAST_BIN = 16 * 256
 
 
 def _histogram(verification: Verification) -> list[list[int]]:
@@ -156,7 +162,8 @@ def _histogram(verification: Verification) -> list[list[int]]:
 def result_of(verification: Verification, seed: int) -> Row:
     """What a row keeps of a verification whose search had this `seed`."""
     plan = None
-    if profile := verification.profile:
+    profile = verification.profile
+    if profile:
         plan = profile.figures if isinstance(profile, StateTimings) else plan_figures(profile.plan)
         planning = profile.stages["planning"]
         plan |= {"seed": int(seed), "planning_seconds": planning, "seconds": sum(profile.stages.values()) - planning}

@@ -20,12 +20,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
 from ..analysis.layers import meetings_of
+from ..networks.batches import open_network
+
 from ..circuits.gates import Circuit, arrays_of
 from ..circuits.samples import Samples
 from ..circuits.unmeasured import all_measured, summed_qubits, without_spares
-from ..networks.batches import open_network
 from ..networks.diagram import Diagram
 from ..networks.fusion import circuit_network
 from ..planning.plan import Plan
@@ -56,7 +56,8 @@ def given_plans(source: Plan | FilePath | None) -> list[Plan]:
         return [source] if source else []
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a Plan, a plan file or a folder of them, not {type(source).__name__}")
-    if not (paths := sorted(Path(source).glob("plan-*.json")) if os.path.isdir(source) else [Path(source)]):
+    paths = sorted(Path(source).glob("plan-*.json")) if os.path.isdir(source) else [Path(source)]
+    if not paths:
         raise InputError("this folder has no plans, which are called plan-….json", source)
     return [Plan.load(path) for path in paths]
 
@@ -68,7 +69,9 @@ class PlanCache:
     """The plans that were `given`, and those that have been found for each layout."""
 
     def __init__(self, given: Sequence[Plan] = ()) -> None:
-        self.given, self.searches, self._found = list(given), 0, defaultdict[Layout, list[Plan]](list)
+        self.given = list(given)
+        self.searches = 0
+        self._found = defaultdict[Layout, list[Plan]](list)
 
     def add(self, circuit: Circuit, plan: Plan) -> None:
         """Keep the plan of this circuit for others."""
@@ -80,7 +83,8 @@ class PlanCache:
 
         @cache
         def diagram(fusion: Any) -> Diagram:
-            closed = circuit_network(all_measured(contracted := without_spares(circuit)), fusion=fusion or "full")
+            contracted = without_spares(circuit)
+            closed = circuit_network(all_measured(contracted), fusion=fusion or "full")
             return open_network(closed, summed_qubits(contracted)).network.diagram
 
         def ratio(plan: Plan) -> float:
@@ -152,7 +156,8 @@ def _folder(where: FilePath | bool) -> Path | None:
     return folder
 
 # %% ../../nbs/appendix/experiments/03_store.ipynb #0bac8bf2
-VERSION, _KIND = 2, "stored result"
+VERSION = 2
+_KIND = "stored result"
 
 
 class Store:
@@ -185,7 +190,8 @@ class Store:
         """The record that version 1 of the store kept under this key, if there is a sound one."""
         if self.folder is not None and os.path.exists(path := self.folder / f"{key}.json"):
             with suppress(InputError, TypeError, KeyError):
-                if (entry := read_json(path))["version"] == 1 and entry["checksum"] == key_of([key, entry["result"]]):
+                entry = read_json(path)
+                if entry["version"] == 1 and entry["checksum"] == key_of([key, entry["result"]]):
                     return dict(entry["result"])
             self._say_once(f"{path} is damaged", "what such an entry held is computed again")
         return None

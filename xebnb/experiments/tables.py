@@ -17,6 +17,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from ..analysis.diagnosis import kind_of
+
 from ..analysis.estimators import Estimate
 from ..analysis.headline import TITLES
 from ..analysis.patches import ESTIMATORS
@@ -69,7 +70,8 @@ def _interval(figures: Mapping[str, Any]) -> str:
 
 
 def _predicted(row: Mapping[str, Any]) -> str:
-    low, high = row["predicted_low"], row["predicted_high"]
+    low = row["predicted_low"]
+    high = row["predicted_high"]
     if row["predicted"] is None:
         return ""
     return f"{row['predicted']:.3g}" + (f" ({low:.3g} to {high:.3g})" if low < high else "")
@@ -145,11 +147,14 @@ def problem_lines(problems: Iterable[InputError]) -> Iterator[str]:
 def remarks(circuits: Sequence[Row], problems: Sequence[InputError]) -> list[str]:
     """What a reader of the tables must know: the bit order, and what was left out or not computed."""
     found = []
-    if orders := sorted({row["bit_order"] for row in circuits}):
+    orders = sorted({row["bit_order"] for row in circuits})
+    if orders:
         found.append(f"Bit order: {' and '.join(orders)}.")
-    if reused := sum(row["reused"] for row in circuits):
+    reused = sum(row["reused"] for row in circuits)
+    if reused:
         found.append(f"From earlier runs: {reused:,} of {len(circuits):,} results.")
-    if count := len(problems):
+    count = len(problems)
+    if count:
         found.append(f"Incomplete: {count:,} problem{'s' * (count > 1)} left files out of these tables.")
     return found
 
@@ -187,6 +192,7 @@ def _inert(cell: Any) -> Any:
 def as_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
     """Flat rows as CSV in UTF-8. A value that is unknown is an empty cell."""
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
     writer.writerows([map(_inert, columns), *([_inert(row.get(column)) for column in columns] for row in rows)])
     return text.getvalue().encode()

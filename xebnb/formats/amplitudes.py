@@ -58,7 +58,8 @@ def _as_text(value: Any) -> str:
 def _values(values: Sequence[Any], keys: Sequence[Any]) -> NDArray[Any]:
     text = "\n".join(_as_text(value) or "?" for value in values)
     numbers = parse_complex(Fields.of_lines(text))
-    if (bad := np.flatnonzero(~np.isfinite(numbers))).size:
+    bad = np.flatnonzero(~np.isfinite(numbers))
+    if bad.size:
         rule = f"the value of {reprlib.repr(keys[bad[0]])} must be a finite number such as (0.003+0.001j)"
         raise ItemError(f"{rule}, not {reprlib.repr(values[bad[0]])}", keys[bad[0]])
     return numbers if any(letter in text for letter in "ijIJ") else numbers.real.copy()
@@ -72,7 +73,8 @@ def _from_mapping(source: Any, expected: Expected) -> Amplitudes:
         source = named.get(role)
     if not isinstance(source, Mapping) or not source:
         raise InputError("expected a file or a dictionary with an amplitude or a probability for each bitstring")
-    keys, values = list(source), _values(list(source.values()), list(source))
+    keys = list(source)
+    values = _values(list(source.values()), list(source))
     expected = replace(expected, bit_order=None) if is_tuple(keys[0]) else expected
     bitstrings = in_order(bit_column(Unwrapped("keys", keys), expected), expected)
     if bitstrings.open_ended:
@@ -86,18 +88,24 @@ def _keys(samples: Samples) -> NDArray[Any]:
 
 
 def _checked(table: Amplitudes) -> Amplitudes:
-    values, real = table.values, table.values.dtype.kind == "f"
-    if (bad := np.flatnonzero(~(np.abs(values) <= 1.0001) | (real & (values.real < 0)))).size:
+    values = table.values
+    real = table.values.dtype.kind == "f"
+    bad = np.flatnonzero(~(np.abs(values) <= 1.0001) | (real & (values.real < 0)))
+    if bad.size:
         rule = "a probability, from 0 to 1" if real else "an amplitude, of size at most 1"
         raise InputError(f"the value of {_name(table.bitstrings, bad[0])}, {values[bad[0]]:g}, cannot be {rule}")
     typical = np.median(np.abs(values), overwrite_input=True)
-    order = np.argsort(keys := _keys(table.bitstrings), kind="stable")
+    keys = _keys(table.bitstrings)
+    order = np.argsort(keys, kind="stable")
     for rows in row_blocks(len(order) - 1):
         repeats = rows.start + np.flatnonzero(keys[order[1:][rows]] == keys[order[rows]])
-        first, second = order[repeats], order[repeats + 1]
+        first = order[repeats]
+        second = order[repeats + 1]
         scale = np.maximum(np.abs(values[first]), typical)
-        if (bad := np.flatnonzero(np.abs(values[first] - values[second]) > 1e-3 * scale)).size:
-            one, other = first[bad[0]], second[bad[0]]
+        bad = np.flatnonzero(np.abs(values[first] - values[second]) > 1e-3 * scale)
+        if bad.size:
+            one = first[bad[0]]
+            other = second[bad[0]]
             cause = f"is listed twice, with the values {values[one]:g} and {values[other]:g}"
             raise InputError(f"{_name(table.bitstrings, one)} {cause}")
     return table
@@ -106,7 +114,8 @@ def _checked(table: Amplitudes) -> Amplitudes:
 def _from_table(file: Peeked, expected: Expected) -> Amplitudes:
     rows, probabilities = read_table(file, expected, shots=False)
     with naming(file):
-        if (values := probabilities if rows.amplitudes is None else rows.amplitudes) is None:
+        values = probabilities if rows.amplitudes is None else rows.amplitudes
+        if values is None:
             raise InputError("the file has only shots: expected lines of 'bits real imag' or 'bits probability'")
         return _checked(Amplitudes(replace(rows, amplitudes=None), values))
 
@@ -120,7 +129,8 @@ def read_amplitudes(
     """
     expected = Expected(n_qubits, bit_order, owner="the shots have {}", has_circuit=has_circuit)
     if isinstance(source, str | os.PathLike):
-        if not is_json(file := Peeked(source)):
+        file = Peeked(source)
+        if not is_json(file):
             return _from_table(file, expected)
         with json_of(file) as value:
             return _from_mapping(value, expected)
@@ -135,8 +145,10 @@ def read_amplitudes(
 # %% ../../nbs/appendix/formats/04_amplitudes.ipynb #d3fd35f5
 def _places(samples: Samples, among: Samples) -> NDArray[np.intp]:
     """The row of `among` that has the bitstring of each row of `samples`, or -1."""
-    wanted, keys = _keys(samples), _keys(among)
-    order, places = np.argsort(keys, kind="stable"), np.empty(len(wanted), np.intp)
+    wanted = _keys(samples)
+    keys = _keys(among)
+    order = np.argsort(keys, kind="stable")
+    places = np.empty(len(wanted), np.intp)
     ordered = keys[order]
     for rows in row_blocks(len(wanted)):
         nearest = np.minimum(np.searchsorted(ordered, wanted[rows]), len(keys) - 1)
@@ -161,7 +173,8 @@ def joined(
         if backwards.min() >= 0 and not np.array_equal(backwards, places):
             cause = f"{which_end('bitstrings').cause}. Or begin the file with the line '# bit order: big'"
             raise InputError(cause, source if isinstance(source, str | os.PathLike) else None)
-    if (missing := np.flatnonzero(places < 0)).size:
+    missing = np.flatnonzero(places < 0)
+    if missing.size:
         cause = f"there is no value for the shot {_name(samples, missing[0])}"
         cause += f", nor for {missing.size - 1:,} more of the {len(samples):,} rows" if missing.size > 1 else ""
         if _places(replace(samples, words=pack_bits(samples.bits()[:, ::-1])), table.bitstrings).min() >= 0:

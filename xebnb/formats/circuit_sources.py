@@ -43,7 +43,8 @@ def _why_not_read(start: str) -> str | None:
 
 def is_json_circuit(start: str) -> bool:
     """Whether the start of a text is a circuit in some tool's JSON, even one that is not read."""
-    known = re.search(r'"cirq_type"|"commands"\s*:\s*\[', start := start.lstrip())
+    start = start.lstrip()
+    known = re.search(r'"cirq_type"|"commands"\s*:\s*\[', start)
     return start.startswith(("{", "[")) and bool(known or _why_not_read(start))
 
 # %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #13266b82
@@ -54,7 +55,8 @@ _QASM_START = re.compile(
 
 
 def _start(text: str) -> int:
-    return comments.end() if (comments := _COMMENTS.match(text)) else 0
+    comments = _COMMENTS.match(text)
+    return comments.end() if comments else 0
 
 
 def _parsed(text: str, path: FilePath | None) -> Circuit:
@@ -76,10 +78,8 @@ def _parsed(text: str, path: FilePath | None) -> Circuit:
     elif is_qasm or re.search(r"(?m)^[ \t]*(OPENQASM|qreg)\b|^[ \t]*qubit\[| \$0\b", text):
         from xebnb.formats.qasm.programs import parse_qasm as parse
     else:
-        formats, found = (
-            "qsim's format, OpenQASM, a Cirq script or the JSON of Cirq or pytket",
-            reprlib.repr(first.partition("\n")[0]),
-        )
+        formats = "qsim's format, OpenQASM, a Cirq script or the JSON of Cirq or pytket"
+        found = reprlib.repr(first.partition("\n")[0])
         raise InputError(f"expected a circuit in {formats}, but found {found}", path, text.count("\n", 0, start) + 1)
     return parse(text, path)
 
@@ -97,11 +97,13 @@ def _from_text(source: FilePath) -> Circuit:
     if isinstance(source, str) and _is_text(source):
         if len(source) > _MAX_CHARACTERS:
             raise InputError(f"the circuit is longer than the limit of {_MAX_CHARACTERS:,} characters")
-        path, text = None, re.sub(r"\r\n?", "\n", source.lstrip("\ufeff")).replace("\xa0", " ")
+        path = None
+        text = re.sub(r"\r\n?", "\n", source.lstrip("\ufeff")).replace("\xa0", " ")
     elif (file := Peeked(source)).start.startswith(QPY_MAGIC):
         raise InputError(_QPY.format(os.fspath(source)), source)
     else:
-        path, text = source, read_text(file, _MAX_CHARACTERS)
+        path = source
+        text = read_text(file, _MAX_CHARACTERS)
     circuit = _parsed(text, path)
     for doubt in circuit.doubts:
         say(f"{os.fspath(path)}: {doubt}" if path else doubt)
@@ -116,7 +118,8 @@ def _from_object(source: Any) -> Circuit:
         return pytket_circuit(source)
     from xebnb.formats.cirq.objects import live_circuit
 
-    if (circuit := live_circuit(source)) is None:
+    circuit = live_circuit(source)
+    if circuit is None:
         wanted = "a Circuit, the path or text of a circuit file, or a circuit of Cirq, Qiskit or pytket"
         hint = ": give one of its circuits" * (isinstance(source, list | tuple) and any(map(_is_circuit, source[:1])))
         raise InputError(f"expected {wanted}, not {type(source).__name__}{hint}")

@@ -108,9 +108,12 @@ def parse_reals(fields: Fields) -> NDArray[np.float64]:
 def parse_counts(fields: Fields) -> NDArray[np.int64]:
     """`parse_integers`, which also takes whole numbers in decimal or scientific notation, except those like 1.000."""
     counts = parse_integers(fields)
-    if (others := np.flatnonzero(counts < 0)).size:
-        reals = parse_reals(rest := fields.select(others))
-        start, point = rest.characters(2), rest.text[np.maximum(rest.starts + rest.lengths - 4, 0)]
+    others = np.flatnonzero(counts < 0)
+    if others.size:
+        rest = fields.select(others)
+        reals = parse_reals(rest)
+        start = rest.characters(2)
+        point = rest.text[np.maximum(rest.starts + rest.lengths - 4, 0)]
         doubtful = ((point == ord(".")) & (rest.lengths > 3)) | ((start[:, 0] == ord("0")) & (start[:, 1] != ord(".")))
         counts[others] = np.where(~doubtful & (reals >= 0) & (reals < 2**53) & (reals == np.floor(reals)), reals, -1)
     return counts
@@ -122,7 +125,8 @@ def parse_complex(fields: Fields) -> NDArray[np.complex128]:
     imaginary = np.isin(fields.text[fields.starts + fields.lengths - 1], list(b"ijIJ"))
     signs = ((rows[:, 1:] == ord("+")) | (rows[:, 1:] == ord("-"))) & (rows[:, :-1] | 32 != ord("e"))
     cut = np.where(imaginary, np.where(signs.any(axis=1), signs.argmax(axis=1) + 1, 0), fields.lengths)
-    values, has_real = np.zeros(len(rows), dtype=np.complex128), np.flatnonzero((cut > 0) | ~imaginary)
+    values = np.zeros(len(rows), dtype=np.complex128)
+    has_real = np.flatnonzero((cut > 0) | ~imaginary)
     values.real[has_real] = parse_reals(Fields(fields.text, fields.starts, cut, fields.lines).select(has_real))
     second = Fields(fields.text, fields.starts + cut, fields.lengths - cut - 1, fields.lines)
     values.imag[imaginary] = parse_reals(second.select(np.flatnonzero(imaginary)))
@@ -151,7 +155,8 @@ def _digits(values: NDArray[np.int64], places: int) -> NDArray[np.uint8]:
     rows = np.empty((places, len(values)), dtype=np.uint8)
     for place in reversed(range(places)):
         tens = values // 10
-        rows[place], values = values - 10 * tens + ord("0"), tens
+        rows[place] = values - 10 * tens + ord("0")
+        values = tens
     return rows.T
 
 
@@ -178,7 +183,8 @@ def _powers_of_ten() -> NDArray[np.float64]:
     """Rows 10^d, high, low and shift, where 10^(16 - d) = (high + low) 2^shift, with a column for each decade d."""
     table = []
     for decade in _DECADES:
-        top, bottom = 10 ** max(16 - decade, 0), 10 ** max(decade - 16, 0)
+        top = 10 ** max(16 - decade, 0)
+        bottom = 10 ** max(decade - 16, 0)
         shift = top.bit_length() - bottom.bit_length()
         scaled = (top << (120 + max(-shift, 0))) // (bottom << max(shift, 0))
         high = float(scaled)
@@ -198,7 +204,9 @@ def _scientific(sizes: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[
     column = np.maximum(np.searchsorted(table[0], np.where(sizes > 0, sizes, 1), side="right") - 1, 0)
     start, high, low, shift = table[:, column]
     scaled = np.ldexp(sizes, shift.astype(np.int32))
-    product, (a, b), (c, d) = scaled * high, _halves(scaled), _halves(high)
+    product = scaled * high
+    a, b = _halves(scaled)
+    c, d = _halves(high)
     error = a * c - product + a * d + b * c + b * d + scaled * low
     digits = product.astype(np.int64) + np.rint(error).astype(np.int64)
     return np.where(sizes == start, 10**16, digits), column + _DECADES.start

@@ -77,7 +77,8 @@ def _from_value(value: Any, expected: Expected, default_order: str | None, layer
         replace(expected, bit_order=found.stated_order) if found.stated_order and not expected.bit_order else expected
     )
     samples = _beneath(found, inner, layer + 1)
-    if (registers := found.stated_registers) and samples.bit_order == found.stated_order:
+    registers = found.stated_registers
+    if registers and samples.bit_order == found.stated_order:
         samples = replace(samples, registers=registers, groups=tuple(width for _, width in registers))
     samples = warned(samples, overruled(found.stated_order, expected.bit_order))
     marks = ",." * any(role == "thousands" for _, role in expected.columns)
@@ -99,11 +100,13 @@ def _the_one_that_fits(results: list[Any], expected: Expected, layer: int) -> Sa
     with suppress(InputError):
         alone = Expected(bit_order=expected.bit_order, columns=expected.columns, has_circuit=expected.has_circuit)
         fits = [_fit(_from_value(each, alone, None, layer), expected) for each in results]
-    if not (best := max(fits)) or fits.count(best) > 1 or expected.n_bits is None:
+    best = max(fits)
+    if not best or fits.count(best) > 1 or expected.n_bits is None:
         how = f"pass one at a time, as result[0] or FILE#0, up to {len(results) - 1}, or all the circuits to verify_all"
         none = ", and none fits the circuit" if fits[1:] and not best else ""
         raise InputError(f"there are {len(results)} results here{none}: {how}")
-    samples = _from_value(results[place := fits.index(best)], expected, None, layer)
+    place = fits.index(best)
+    samples = _from_value(results[place], expected, None, layer)
     return warned(samples, [f"Of {len(results)} results #{place} was read, as the only one with the circuit's bits."])
 
 # %% ../../nbs/appendix/formats/03_inputs.ipynb #6b50a566
@@ -117,17 +120,20 @@ def each_result(source: Any) -> list[Any]:
     """A source of shots for each circuit that has its result in this object or file of JSON."""
     if not isinstance(source, str | os.PathLike):
         return results_in(source)
-    if not is_json(file := Peeked(source)):
+    file = Peeked(source)
+    if not is_json(file):
         return [source]
     with json_of(file) as value:
         return [f"{os.fspath(source)}#{place}" for place in range(len(results_in(value)))]
 
 
 def _one_result(path: str | os.PathLike[str], place: int, expected: Expected) -> Samples:
-    if not is_json(file := Peeked(path)):
+    file = Peeked(path)
+    if not is_json(file):
         raise InputError(f"#{place} chooses among the results in a file of JSON, which this is not", path)
     with json_of(file) as value:
-        if place >= len(results := results_in(value)):
+        results = results_in(value)
+        if place >= len(results):
             raise InputError(f"there is no result #{place}: they are numbered from 0 to {len(results) - 1}")
         with naming(None, prefix=f"in result #{place}, "):
             return fitted(_from_value(results[place], expected, None), expected)
@@ -145,7 +151,8 @@ def _from_source(source: Any, expected: Expected) -> Samples:
     path, place = file_and_place(source)
     if place is not None:
         return _one_result(path, place, expected)
-    if (file := Peeked(source)).start.startswith((NPY_MAGIC, ZIP_MAGIC)):
+    file = Peeked(source)
+    if file.start.startswith((NPY_MAGIC, ZIP_MAGIC)):
         with naming(file):
             return _from_source(read_arrays(file), expected)
     if not is_json(file):

@@ -74,7 +74,8 @@ _OWN: dict[str, Callable[..., Any]] = {
 # %% ../../nbs/appendix/formats/pytket/01_circuits.ipynb #de047dc7
 def _pauli_rotation(letters: Sequence[str], angle: float) -> list[Operation]:
     """exp(−i angle P / 2), for a product P of Pauli matrices."""
-    if not (used := [j for j, letter in enumerate(letters) if letter != "I"]):
+    used = [j for j, letter in enumerate(letters) if letter != "I"]
+    if not used:
         return [operation("gphase", [[np.exp(-0.5j * angle)]])]
     basis = {"X": "H", "Y": "V", "Z": "noop"}
     there = [_gate(basis[letters[j]], (), 1)[0].on([j]) for j in used]
@@ -87,9 +88,11 @@ def _pauli_rotation(letters: Sequence[str], angle: float) -> list[Operation]:
 def _gate(kind: str, angles: tuple[float, ...], width: int) -> Sequence[Operation]:
     if kind in _OWN:
         return [operation(kind, _OWN[kind](*angles), angles)]
-    if known := library_gate(_RENAMED.get(kind, kind.lower())):
+    known = library_gate(_RENAMED.get(kind, kind.lower()))
+    if known:
         return known.expand(*angles)
-    if found := re.fullmatch(r"Cn(\w+)|C(V|Vdg|SXdg)", kind):
+    found = re.fullmatch(r"Cn(\w+)|C(V|Vdg|SXdg)", kind)
+    if found:
         return controlled(_gate(found[1] or found[2], angles, 1), [1] * (width - 1))
     if kind in ("NPhasedX", "TwinPhasedX"):
         return [_gate("PhasedX", angles, 1)[0].on([j]) for j in range(width)]
@@ -108,7 +111,8 @@ _CLASSICAL = re.compile(r"Classical\w+|ClExpr|WASM|\w+Bits?|\w+Predicate|Explici
 
 def _operations(op: Any, width: int, symbols: _Symbols, depth: int) -> Sequence[Operation]:
     check_depth(depth, "boxes")
-    kind, box = checked(op["type"], str), op.get("box")
+    kind = checked(op["type"], str)
+    box = op.get("box")
     if kind in _WITHOUT_AMPLITUDE:
         raise no_amplitude(kind, _WITHOUT_AMPLITUDE[kind])
     if _CLASSICAL.fullmatch(kind):
@@ -121,10 +125,12 @@ def _operations(op: Any, width: int, symbols: _Symbols, depth: int) -> Sequence[
     if kind == "PauliExpBox":
         return as_one(kind, _pauli_rotation(box["paulis"], math.pi * _number(box["phase"], symbols)), width)
     if kind == "QControlBox":
-        check_width(n := whole(box["n_controls"]), "controls")
+        n = whole(box["n_controls"])
+        check_width(n, "controls")
         values = [whole(box.get("control_state", -1)) >> j & 1 for j in reversed(range(n))]
         return controlled(_operations(box["op"], width - n, symbols, depth + 1), values)
-    if inner := _inner(op, symbols):
+    inner = _inner(op, symbols)
+    if inner:
         recorder = Recorder()
         _play(inner[0], recorder, recorder.add_qubits(width), [], inner[1], depth + 1)
         phase = [operation("gphase", [[recorder.phase]])] * (recorder.phase != 1)
@@ -160,7 +166,8 @@ def _width(each: Operation) -> int:
 
 
 def _command(op: Any, recorder: Recorder, qubits: list[int], bits: list[int], symbols: _Symbols, depth: int) -> None:
-    if (kind := op["type"]) == "Measure":
+    kind = op["type"]
+    if kind == "Measure":
         recorder.measure(*qubits, *bits)
     elif kind == "Reset":
         recorder.reset(kind, *qubits)
@@ -180,11 +187,14 @@ def _play(
 ) -> None:
     check_depth(depth, "boxes")
     check_size(len(circuit["commands"]))
-    qubit_of, bit_of = _numbers(circuit["qubits"], qubits), _numbers(circuit.get("bits", []), bits)
+    qubit_of = _numbers(circuit["qubits"], qubits)
+    bit_of = _numbers(circuit.get("bits", []), bits)
     recorder.apply("phase", _gate("Phase", (math.pi * _number(circuit.get("phase", 0), symbols),), 0), [])
     for command in circuit["commands"]:
-        recorder.place, units = recorder.place if depth else id(command), [*map(_unit, command["args"])]
-        if strangers := [unit for unit in units if unit not in qubit_of and unit not in bit_of]:
+        recorder.place = recorder.place if depth else id(command)
+        units = [*map(_unit, command["args"])]
+        strangers = [unit for unit in units if unit not in qubit_of and unit not in bit_of]
+        if strangers:
             raise InputError(f"{_label(strangers[0])} is not among the circuit's qubits and bits")
         on, into = ([known[unit] for unit in units if unit in known] for known in (qubit_of, bit_of))
         _command(command["op"], recorder, on, into, symbols, depth)

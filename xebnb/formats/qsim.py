@@ -46,7 +46,8 @@ def _angles(fields: Sequence[str]) -> list[float]:
     text = " ".join(fields)
     if not all(map(math.isfinite, angles)) and re.search(r"pi|[*/(]", text):
         return _expressions(text)
-    if bad := [field for field, angle in zip(fields, angles, strict=True) if not math.isfinite(angle)]:
+    bad = [field for field, angle in zip(fields, angles, strict=True) if not math.isfinite(angle)]
+    if bad:
         raise InputError(f"a parameter must be a finite number such as 1.57, not {reprlib.repr(bad[0])}")
     return angles
 
@@ -79,7 +80,8 @@ def _named(name: str, *written: str) -> Operation:
 
 
 def _plain_gate(fields: list[str], n_qubits: int) -> tuple[Operation, list[int]]:
-    name, numbers = fields[0].lower(), fields[1:]
+    name = fields[0].lower()
+    numbers = fields[1:]
     width, n_parameters = (0, 1) if name == "p" else signature(name)
     is_spaced = len(numbers) > width + n_parameters and re.search(r"pi|[*/(]", "".join(numbers[width:]))
     if len(numbers) != width + n_parameters and not is_spaced:
@@ -111,7 +113,8 @@ def _check_time(time: int, qubits: list[int], last_used: dict[int, int]) -> None
     if time < 0:
         raise InputError(f"time {time} is out of order: a circuit starts at time 0")
     for qubit in qubits:
-        if (now := last_used.get(qubit, -1)) > time:
+        now = last_used.get(qubit, -1)
+        if now > time:
             raise InputError(f"time {time} is out of order: qubit {qubit} has already reached time {now}")
         if now == time:
             raise InputError(f"qubit {qubit} already has a gate at time {time}: give the later gate a later time")
@@ -153,7 +156,8 @@ def _record(fields: list[str], recorder: Recorder) -> tuple[list[int], list[str]
         recorder.apply(each.name, [each], qubits)
         return qubits, fields[len(fields) - len(each.parameters) :]
     tag = fields.pop() if len(fields) > 2 and fields[-1].isidentifier() else None
-    if not (qubits := _qubits(fields[1:], len(recorder.labels))):
+    qubits = _qubits(fields[1:], len(recorder.labels))
+    if not qubits:
         raise InputError("expected 'time m qubits', with at least one qubit")
     for qubit, bit in zip(qubits, recorder.add_bits(len(qubits), tag), strict=True):
         recorder.measure(qubit, bit)
@@ -166,10 +170,12 @@ _GATE_LINE = re.compile(r"(?m)(?:^|;)[ \t]*+(\w++)[ \t]++[^\s#]")
 def parse_qsim(text: str, path: FilePath | None = None) -> Circuit:
     """The circuit of a text in qsim's format. `path` is the file that it came from."""
     check_count(text, text.count("\n") + text.count(";"), _GATE_LINE, "operations", path)
-    lines, recorder = text.split("\n"), Recorder("big")
+    lines = text.split("\n")
+    recorder = Recorder("big")
     statements = ((number, line.partition("#")[0].split(";")) for number, line in enumerate(lines, 1))
     content = [(number, fields) for number, own in statements for each in own if (fields := each.split())]
-    written, last_used = [], dict[int, int]()
+    written = []
+    last_used = dict[int, int]()
     with locating(recorder, path):
         if not content:
             raise InputError("the file is empty but for comments")
@@ -204,7 +210,8 @@ _FIXED = {2: "id1 x y z h s t x_1_2 y_1_2 hz_1_2", 4: "id2 cz cnot sw is"}
 
 
 def _guesses(each: Gate) -> Iterator[Gate]:
-    matrix, qubits = each.matrix, each.qubits
+    matrix = each.matrix
+    qubits = each.qubits
     with suppress(InputError):
         yield gate(each.name, *qubits, parameters=each.parameters)
     yield from (gate(name, *qubits) for name in _FIXED.get(len(matrix), "").split())
@@ -222,7 +229,8 @@ def _recognised(each: Gate) -> Gate | None:
 
 # %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #dd036faf
 def _one_qubit_gates(matrix: Matrix, qubit: int) -> list[Gate]:
-    if named := _recognised(Gate("", (qubit,), matrix)):
+    named = _recognised(Gate("", (qubit,), matrix))
+    if named:
         return [] if named.name == "id1" else [named]
     theta, phi, lam = euler_angles(matrix)
     return [gate("rxy", qubit, parameters=[math.pi / 2 - lam, theta]), gate("rz", qubit, parameters=[phi + lam])]
@@ -230,7 +238,9 @@ def _one_qubit_gates(matrix: Matrix, qubit: int) -> list[Gate]:
 
 def _phased_fsim(matrix: Matrix) -> list[Gate]:
     plain = matrix * matrix[0, 0].conjugate()
-    stay, hop, total = plain[1, 1], 1j * plain[2, 1], np.angle(np.linalg.det(plain[1:3, 1:3]))
+    stay = plain[1, 1]
+    hop = 1j * plain[2, 1]
+    total = np.angle(np.linalg.det(plain[1:3, 1:3]))
     first = np.angle(hop) if abs(hop) > ROUNDING else total - np.angle(stay)
     second = np.angle(stay) if abs(stay) > ROUNDING else total - first
     middle = gate("fs", 0, 1, parameters=[math.atan2(abs(hop), abs(stay)), total - np.angle(plain[3, 3])])
@@ -244,7 +254,8 @@ def _product(gates: list[Gate], width: int) -> Matrix:
 
 
 def _two_qubit_gates(matrix: Matrix) -> list[Gate]:
-    if same_gate(_product(simple := _phased_fsim(matrix), 2), matrix):
+    simple = _phased_fsim(matrix)
+    if same_gate(_product(simple, 2), matrix):
         return simple
 
     def on_both(pair: Sequence[Matrix], then: Matrix) -> list[Gate]:
@@ -253,7 +264,8 @@ def _two_qubit_gates(matrix: Matrix) -> list[Gate]:
     (before, (a, b, c), after), hadamard, gates = canonical(matrix), named_matrix("h"), []
     if abs(a - b) > ROUNDING:
         gates = [*on_both(before, hadamard), gate("cp", 0, 1, parameters=[4 * (b - a)])]
-        before = (rest := hadamard @ named_matrix("rz", 2 * (b - a)), rest)
+        rest = hadamard @ named_matrix("rz", 2 * (b - a))
+        before = (rest, rest)
     gates += [*on_both(before, named_matrix("rz", -2 * c)), gate("fs", 0, 1, parameters=[-2 * b, -4 * c])]
     return gates + on_both(after, named_matrix("id1"))
 
@@ -265,11 +277,13 @@ def _line(named: Gate, qubits: Sequence[int]) -> str:
 def _controlled(matrix: Matrix, width: int) -> Gate | None:
     """The named gate on the last qubits that the others control, if the matrix is of that kind."""
     for targets in range(1, min(width, 3)):
-        block, expected = matrix[-(2**targets) :, -(2**targets) :], np.eye(len(matrix), dtype=np.complex128)
+        block = matrix[-(2**targets) :, -(2**targets) :]
+        expected = np.eye(len(matrix), dtype=np.complex128)
         expected[-len(block) :, -len(block) :] = block
         if np.abs(expected - matrix).max() < ROUNDING:
             guesses = _guesses(Gate("", tuple(range(width - targets, width)), block))
-            if named := next((each for each in guesses if np.abs(each.matrix - block).max() < ROUNDING), None):
+            named = next((each for each in guesses if np.abs(each.matrix - block).max() < ROUNDING), None)
+            if named:
                 return named
     return None
 
@@ -277,8 +291,10 @@ def _controlled(matrix: Matrix, width: int) -> Gate | None:
 @lru_cache(maxsize=1024)
 def _spelling(each: Gate) -> tuple[list[Gate], int, complex]:
     """For a gate on the qubits 0, 1 and so on: named gates, how many qubits control them, and the missing phase."""
-    matrix, width = unitary_of(each), len(each.qubits)
-    if named := _recognised(Gate(each.name, each.qubits, matrix, each.parameters)):
+    matrix = unitary_of(each)
+    width = len(each.qubits)
+    named = _recognised(Gate(each.name, each.qubits, matrix, each.parameters))
+    if named:
         gates = [named]
     elif named := _controlled(matrix, width):
         return [named], width - len(named.qubits), 1
@@ -308,15 +324,21 @@ def qsim_text(
 ) -> tuple[str, set[str]]:
     """A circuit with its qubit j as `numbers[j]`, and the names of the gates that a device would run as several."""
     numbers = numbers or range(circuit.width)
-    lines, time, taken, split, phase = [f"{max(numbers) + 1}"], 0, set[int](), set[str](), 1 + 0j
+    lines = [f"{max(numbers) + 1}"]
+    time = 0
+    taken = set[int]()
+    split = set[str]()
+    phase = 1 + 0j
     for text, qubits, lacking in (line for each in circuit.gates for line in _lines(each, numbers, split)):
         if not taken.isdisjoint(qubits):
-            time, taken = time + 1, set()
+            time = time + 1
+            taken = set()
         taken.update(qubits)
         lines.append(f"{time} {text}")
         phase *= lacking
         check_size(len(lines))
-    if abs(angle := float(np.angle(phase))) > ROUNDING:
+    angle = float(np.angle(phase))
+    if abs(angle) > ROUNDING:
         lines.append(f"{time} p {angle}")
     read = numbers[: circuit.n_qubits] if measured or circuit.unmeasured else ()
     for first in range(0, len(read), 63):  # the most that qsim measures in one line

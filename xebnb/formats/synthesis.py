@@ -32,7 +32,8 @@ def same_gate(one: Matrix, other: Matrix) -> bool:
 
 def rotation_angle(matrix: Matrix, axis: NDArray[Any]) -> float:
     """φ, if the matrix is exp(−iφ axis/2) times a phase."""
-    cos, sin = np.trace(matrix), 1j * np.vdot(axis, matrix)
+    cos = np.trace(matrix)
+    sin = 1j * np.vdot(axis, matrix)
     unphased = np.conj(max(cos, sin, key=abs))
     return math.remainder(2 * math.atan2((sin * unphased).real, (cos * unphased).real), math.tau)
 
@@ -46,7 +47,8 @@ def fsim_angles(matrix: Matrix) -> tuple[float, float]:
 def euler_angles(matrix: Matrix) -> tuple[float, float, float]:
     """The θ, φ and λ with which OpenQASM's U is this one-qubit gate, up to a phase."""
     sin, cos = matrix[1] / np.sqrt(np.linalg.det(matrix))
-    half_sum, half_difference = float(np.angle(cos)), float(np.angle(sin))
+    half_sum = float(np.angle(cos))
+    half_difference = float(np.angle(sin))
     return 2 * math.atan2(abs(sin), abs(cos)), half_sum + half_difference, half_sum - half_difference
 
 # %% ../../nbs/appendix/formats/06_synthesis.ipynb #7ff929be
@@ -87,10 +89,12 @@ class Canonical(NamedTuple):
 def canonical(matrix: Matrix) -> Canonical:
     """The KAK decomposition of a two-qubit gate, up to a phase."""
     inner = _BELL.conj().T @ matrix @ _BELL
-    vectors = _real_eigenvectors(square := inner.T @ inner)
+    square = inner.T @ inner
+    vectors = _real_eigenvectors(square)
     values = np.diag(vectors.T @ square @ vectors)
     order = list(min(itertools.permutations(range(4)), key=lambda each: abs(values[each[0]] - values[each[1]])))
-    vectors, values = vectors[:, order], values[order]
+    vectors = vectors[:, order]
+    values = values[order]
     vectors[:, 0] *= np.sign(np.linalg.det(vectors))
     phases = (np.angle(values[0]) + np.angle(values / values[0])) / 2
     phases[3] += math.pi * (np.linalg.det(inner * np.exp(-1j * phases)).real < 0)

@@ -112,11 +112,15 @@ class _Vocabulary:
     """Turns gates into statements, and collects the definitions that those need."""
 
     def __init__(self, version: int) -> None:
-        self.version, self.definitions, self.split = version, dict[str, str](), set[str]()
+        self.version = version
+        self.definitions = dict[str, str]()
+        self.split = set[str]()
         self._calls: dict[object, str | None] = {}
 
     def _call(self, each: Gate) -> str | None:
-        if known := _known_call(each, matrix := unitary_of(each), self.version):
+        matrix = unitary_of(each)
+        known = _known_call(each, matrix, self.version)
+        if known:
             if known[0] not in _INCLUDED[self.version]:
                 self.definitions[known[0]] = _DEFINED[known[0]]
             return _call_text(*known)
@@ -127,9 +131,11 @@ class _Vocabulary:
 
     def statements(self, each: Gate) -> list[tuple[str, tuple[int, ...]]]:
         """The calls that make up a gate, each with its qubits."""
-        if (key := (each.name, each.parameters, each.matrix.tobytes())) not in self._calls:
+        key = (each.name, each.parameters, each.matrix.tobytes())
+        if key not in self._calls:
             self._calls[key] = self._call(each)
-        if call := self._calls[key]:
+        call = self._calls[key]
+        if call:
             return [(call, each.qubits)]
         self.split.add(each.name)
         return [line for piece in narrow_gates(unitary_of(each), each.qubits) for line in self.statements(piece)]
@@ -175,7 +181,8 @@ def _qubits(circuit: Circuit, taken: set[str], version: int) -> tuple[list[str],
     if version == 3 and _is_physical(circuit):
         return [], list(circuit.labels)
     found = [re.fullmatch(r"(\w+)\[([0-9]{1,6})\]", label) for label in circuit.labels]
-    places, lines = [(each[1], int(each[2])) for each in found if each], []
+    places = [(each[1], int(each[2])) for each in found if each]
+    lines = []
     if len(set(places)) < circuit.n_qubits:
         places = [("q", number) for number in _numbers(circuit) or range(circuit.n_qubits)]
         lines = [f"// {_legend(circuit)}"] if circuit.labels and not _numbers(circuit) else []
@@ -189,13 +196,15 @@ def _bits(circuit: Circuit, taken: set[str], version: int) -> tuple[list[tuple[s
     """The classical registers, and the bit that each qubit is measured into."""
     wanted = circuit.registers or (("c", circuit.n_qubits + len(circuit.unused_bits)),)
     registers = [(_free_name(name, taken, version), size) for name, size in wanted]
-    bits, unused = (f"{name}[{j}]" for name, size in registers for j in range(size)), set(circuit.unused_bits)
+    bits = (f"{name}[{j}]" for name, size in registers for j in range(size))
+    unused = set(circuit.unused_bits)
     return registers, [bit for place, bit in enumerate(bits) if place not in unused]
 
 # %% ../../nbs/appendix/formats/07_writing.ipynb #5ffcb367
 def _qasm_text(circuit: Circuit, version: int, barriers: bool) -> tuple[str, set[str]]:
     """The program, and the names of the gates that it holds in pieces."""
-    words, statements = _Vocabulary(version), []
+    words = _Vocabulary(version)
+    statements = []
     for each in circuit.gates:
         statements += words.statements(each) + [("barrier", each.qubits)] * (barriers and len(each.qubits) > 1)
         check_size(len(statements))
@@ -233,7 +242,9 @@ def _text(circuit: Circuit, format: str, barriers: bool) -> tuple[str, set[str]]
         return _qasm_text(circuit, int(format[-1]), barriers)
     if barriers:
         raise InputError("qsim's format has no barriers")
-    text, split = qsim_text(circuit, numbers := _numbers(whole := all_measured(circuit)), measured=True)
+    whole = all_measured(circuit)
+    numbers = _numbers(whole)
+    text, split = qsim_text(circuit, numbers, measured=True)
     return text + (f"# {_legend(whole)}\n" if whole.labels and not numbers else ""), split
 
 # %% ../../nbs/appendix/formats/07_writing.ipynb #f6716578
@@ -260,7 +271,8 @@ def write_circuit(
     if not isinstance(barriers, bool | None):
         raise InputError(f"barriers must be True or False, not {barriers!r}")
     circuit = read_circuit(circuit)
-    check_choice("format", format := _format_of(path, circuit) if format is None else format, _FORMATS)
+    format = _format_of(path, circuit) if format is None else format
+    check_choice("format", format, _FORMATS)
     check_writable(path)
     with naming(path, prefix="cannot write the circuit: "):
         text, split = _text(circuit, format, bool(barriers))
@@ -268,6 +280,7 @@ def write_circuit(
         file.write(text.encode())
     for name in sorted(split):
         _say_once(f"{format} has no gate like {name!r}: it is written as several gates, and an error model counts each")
-    _write_outcome(ideal := getattr(circuit, "ideal", None), Path(path))
+    ideal = getattr(circuit, "ideal", None)
+    _write_outcome(ideal, Path(path))
     if ideal and barriers is None and format != "qsim":
         _say_once("a compiler that optimises will cancel a mirror circuit: write it with barriers=True to stop it")

@@ -1,1 +1,1 @@
-"""The plain block executor on CuPy arrays."""
+"""The executor on a CUDA device: CuPy arrays, and kernels that are generated for each job."""

@@ -56,13 +56,15 @@ class ArrayExecutor:
     """Runs a `BlockJob` on the arrays of the module `xp`, with numbers of this `dtype`."""
 
     def __init__(self, job: BlockJob, xp: Any = np, dtype: Any = np.complex64) -> None:
-        self.job, self.xp = job, xp
+        self.job = job
+        self.xp = xp
         leaves = (_scaled(np, leaf.astype(np.complex128)) for leaf in job.leaves)
         self.leaves = [Scaled(xp.asarray(rows.astype(dtype)), xp.asarray(exponents)) for rows, exponents in leaves]
         self.blocks = [block._replace(a=xp.asarray(block.a), b=xp.asarray(block.b)) for block in job.blocks]
 
     def _make(self, block: Block, held: dict[int, Scaled], legs: list[list[int]]) -> None:
-        left, right = held[block.operands[0]].take(block.a), held[block.operands[1]].take(block.b)
+        left = held[block.operands[0]].take(block.a)
+        right = held[block.operands[1]].take(block.b)
         rows = multiply(left.rows, right.rows, [legs[node] for node in (*block.operands, block.node)])
         made = _scaled(self.xp, rows, left.exponents + right.exponents)
         if block.whole in (0, len(rows)):
@@ -76,7 +78,8 @@ class ArrayExecutor:
             del held[node]
 
     def _slice(self, setting: Mapping[int, int]) -> Any:
-        legs, held = [[leg for leg in own if leg not in setting] for own in self.job.legs], {}
+        legs = [[leg for leg in own if leg not in setting] for own in self.job.legs]
+        held = {}
         for node, leaf in enumerate(self.leaves):
             index = (slice(None), *(setting.get(leg, slice(None)) for leg in self.job.legs[node]))
             held[node] = Scaled(leaf.rows[index], leaf.exponents)

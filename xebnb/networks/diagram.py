@@ -12,8 +12,8 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-
 from .checks import checked_diagram
+
 from ..support.errors import InputError
 
 # %% ../../nbs/1_diagrams/02_diagram.ipynb #b9bbb737
@@ -50,9 +50,11 @@ class Diagram:
         number: dict[_Label, int] = {}
         legs = tuple(tuple(number.setdefault(label, len(number)) for label in labels) for labels in inputs)
         output = tuple(output)
-        if stray := [label for label in output if label not in number]:
+        stray = [label for label in output if label not in number]
+        if stray:
             raise InputError(f"the open leg {stray[0]!r} is on no tensor")
-        if unsized := [label for label in number if label not in size_dict]:
+        unsized = [label for label in number if label not in size_dict]
+        if unsized:
             raise InputError(f"leg {unsized[0]!r} has no size")
         sizes = tuple(size_dict[label] for label in number)
         values = (1,) * len(legs) if values is None else tuple(values)

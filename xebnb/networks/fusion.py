@@ -11,8 +11,13 @@ from collections.abc import Callable
 from functools import cache
 from typing import Literal, get_args
 
-from ..circuits.gates import Circuit, Gate, apply_gate
 from .blocks import block_tensors
+from .reduced import after_classical_start, reduced_tensors
+from .splitting import split_gates
+from .uncut import uncut_tensors
+from .wires import along_wires, places_along
+
+from ..circuits.gates import Circuit, Gate, apply_gate
 from xebnb.networks.gates import (
     CircuitNetwork,
     Fused,
@@ -25,10 +30,6 @@ from xebnb.networks.gates import (
     network_of,
     wire_up,
 )
-from .reduced import after_classical_start, reduced_tensors
-from .splitting import split_gates
-from .uncut import uncut_tensors
-from .wires import along_wires, places_along
 from ..support.errors import check_choice
 
 # %% ../../nbs/1_diagrams/05_fusion.ipynb #a214781b
@@ -69,7 +70,8 @@ def _host(j: int, tensors: dict[int, Wired], ends: dict[int, set[int]], max_outp
     hosts = [i for i in neighbours if 2 * neighbours.count(i) >= len(neighbours)]
     if not hosts:
         return None
-    if own := outputs(j):
+    own = outputs(j)
+    if own:
         hosts = [i for i in hosts if own + outputs(i) <= max_outputs]
     return min(hosts, key=lambda i: (-neighbours.count(i), outputs(i), i), default=None)
 

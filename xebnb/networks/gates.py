@@ -50,7 +50,8 @@ class Wired(NamedTuple):
 
 def wire_up(tensors: list[Placed], n_qubits: int) -> list[Wired]:
     """Name the legs of tensors that are listed in order of time."""
-    wire, wired = list(range(n_qubits)), []
+    wire = list(range(n_qubits))
+    wired = []
     for qubits, array in reversed(tensors):
         outgoing = [wire[qubit] for qubit in qubits]
         incoming = [leg + n_qubits for leg in outgoing] if array.ndim > len(qubits) else []
@@ -70,7 +71,8 @@ class CircuitNetwork:
 
     def keys(self, samples: Samples) -> Keys:
         """A key for each bitstring of `samples`. The keys share their memory with the samples."""
-        if samples.n_qubits != (n_qubits := len({*chain(*self.bits), *self.open_qubits})):
+        n_qubits = len({*chain(*self.bits), *self.open_qubits})
+        if samples.n_qubits != n_qubits:
             raise InputError(f"the bitstrings have {samples.n_qubits} bits, but the circuit has {n_qubits} qubits")
         return Keys(samples.words, self.bits)
 

@@ -12,15 +12,17 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
 from .checks import check_indices, checked_bits, checked_table, whole_numbers
+
 from ..support.errors import InputError
 
 # %% ../../nbs/1_diagrams/03_keys.ipynb #d4ceacf0
 def _pack(
     table: NDArray[np.integer], values: tuple[int, ...]
 ) -> tuple[NDArray[np.uint64], tuple[tuple[int, ...], ...]]:
-    words, bits, free = [np.zeros(len(table), np.uint64)], [], 64
+    words = [np.zeros(len(table), np.uint64)]
+    bits = []
+    free = 64
     for j, n_values in enumerate(values):
         width = (n_values - 1).bit_length()
         if width > free:

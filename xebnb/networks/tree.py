@@ -14,6 +14,7 @@ from itertools import chain
 from typing import Self
 
 from .checks import checked_path, pairs_of_linear
+
 from .diagram import Diagram
 from ..support.errors import InputError
 
@@ -54,9 +55,12 @@ class Tree:
 
     def variables(self, node: int) -> tuple[int, ...]:
         """The leaves under `node`, from left to right."""
-        found, waiting = [], [node]
+        found = []
+        waiting = [node]
         while waiting:
-            if children := self.children(node := waiting.pop()):
+            node = waiting.pop()
+            children = self.children(node)
+            if children:
                 waiting += reversed(children)
             else:
                 found.append(node)

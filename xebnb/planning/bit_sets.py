@@ -27,9 +27,13 @@ def _anneal(
 ) -> None:
     cost = own.sum()
     for move in range(len(costs)):
-        top, side, pick = moves.tops[move], moves.sides[move], moves.picks[move]
-        middle, c = children[top, side], children[top, 1 - side]
-        a, b = children[middle, pick], children[middle, 1 - pick]
+        top = moves.tops[move]
+        side = moves.sides[move]
+        pick = moves.picks[move]
+        middle = children[top, side]
+        c = children[top, 1 - side]
+        a = children[middle, pick]
+        b = children[middle, 1 - pick]
         if a >= 0:
             lower_legs = upper_legs = 0
             for word in range(legs.shape[1]):
@@ -40,10 +44,14 @@ def _anneal(
             upper = min(settings[top], k) * 2.0**upper_legs
             new_cost = cost - own[middle] - own[top] + lower + upper
             if new_cost <= cost * moves.tolerances[move]:
-                children[top, 1 - side], children[middle, pick] = a, c
+                children[top, 1 - side] = a
+                children[middle, pick] = c
                 for word in range(legs.shape[1]):
                     legs[middle, word] = (legs[b, word] | legs[c, word]) & (legs[a, word] | legs[top, word])
-                settings[middle], own[middle], own[top], cost = settings[b] * settings[c], lower, upper, new_cost
+                settings[middle] = settings[b] * settings[c]
+                own[middle] = lower
+                own[top] = upper
+                cost = new_cost
         costs[move] = cost
 
 # %% ../../nbs/2_annealing/04_numba.ipynb #9333a8f7
@@ -51,11 +59,14 @@ def anneal_in_numba(diagram: Diagram, tree: Tree, k: int, moves: Moves) -> tuple
     """As `anneal_by_updating`, for legs of dimension 2."""
     if set(diagram.sizes) - {2}:
         raise InputError("this annealer counts bits, so every leg must have dimension 2")
-    nodes, counts = range(tree.root + 1), tally(diagram, tree, count_rows(diagram, tree, k, bound=True))
+    nodes = range(tree.root + 1)
+    counts = tally(diagram, tree, count_rows(diagram, tree, k, bound=True))
     has_leg = np.zeros((len(nodes), len(diagram.sizes) // 64 * 64 + 64), np.bool_)
     for node, legs in enumerate(tree.legs(diagram)):
         has_leg[node, list(legs)] = True
-    children, costs = np.array([(-1, -1)] * tree.leaves + list(tree.path)), np.empty(len(moves.tops))
-    settings, own = np.array(counts.rows, np.float64), np.array([counts.cost_of(node) for node in nodes], np.float64)
+    children = np.array([(-1, -1)] * tree.leaves + list(tree.path))
+    costs = np.empty(len(moves.tops))
+    settings = np.array(counts.rows, np.float64)
+    own = np.array([counts.cost_of(node) for node in nodes], np.float64)
     _anneal(children, np.packbits(has_leg, axis=1).view(np.int64), settings, own, k, moves, costs)
     return tree_of({node: children[node].tolist() for node in nodes[tree.leaves :]}), costs

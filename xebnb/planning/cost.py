@@ -73,7 +73,9 @@ def tally(
 # %% ../../nbs/2_annealing/01_cost.ipynb #7a91c6d2
 def memory_estimate(counts: Tally, kept: Collection[int] = (), *, p: float = 4.0) -> float:
     """M, in elements: the paper's estimate of the memory that a job needs, with the kept nodes added."""
-    sizes, rows, cached = counts.sizes, counts.rows, 0.0
+    sizes = counts.sizes
+    rows = counts.rows
+    cached = 0.0
     for node, pair in enumerate(counts.tree.path, counts.tree.leaves):
         reused = min(rows[child] for child in pair) < rows[node]
         whole = [rows[child] * sizes[child] * (rows[node] > 1 or child in kept) for child in pair]
@@ -97,7 +99,9 @@ class CostModel:
 
     def work_of(self, counts: Tally, node: int) -> float:
         """The charge for one inner node in the whole job."""
-        sizes, rows, pair = counts.sizes, counts.rows, counts.tree.children(node)
+        sizes = counts.sizes
+        rows = counts.rows
+        pair = counts.tree.children(node)
         stack, row = min((rows[child] * sizes[child], sizes[child]) for child in pair)
         per_row = counts.products[node] + self.per_row + self.alpha * sum(sizes[i] for i in (*pair, node))
         per_row += self.gathered * row * (stack > self.cache_elements)

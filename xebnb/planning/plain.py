@@ -21,7 +21,8 @@ Children = dict[int, list[int]]  # of each step, as [left, right]
 
 def rotate(children: Children, top: int, side: int, pick: int) -> None:
     """Swap child `pick` of the step on `side` of `top` with the other child of `top`."""
-    upper, lower = children[top], children[children[top][side]]
+    upper = children[top]
+    lower = children[children[top][side]]
     upper[1 - side], lower[pick] = lower[pick], upper[1 - side]
 
 # %% ../../nbs/2_annealing/02_plain.ipynb #d9ee92d5
@@ -51,7 +52,8 @@ class Moves(NamedTuple):
 def random_moves(tree: Tree, count: int, *, hot: float = 0.1, cold: float = 0.002, seed: int = 0) -> Moves:
     """`count` moves for a tree of this size, while the temperature falls from `hot` to `cold`."""
     rng = np.random.default_rng(seed)
-    tops, (sides, picks) = rng.integers(tree.leaves, tree.root + 1, count), rng.integers(2, size=(2, count))
+    tops = rng.integers(tree.leaves, tree.root + 1, count)
+    sides, picks = rng.integers(2, size=(2, count))
     return Moves(tops, sides, picks, (1 - rng.random(count)) ** -np.geomspace(hot, cold, count))
 
 # %% ../../nbs/2_annealing/02_plain.ipynb #48687c7b
@@ -61,11 +63,14 @@ def anneal_by_recounting(diagram: Diagram, tree: Tree, k: int, moves: Moves) -> 
     def cost_of(tree: Tree) -> float:
         return tally(diagram, tree, count_rows(diagram, tree, k, bound=True)).cost
 
-    children, cost, costs = children_of(tree), cost_of(tree), []
+    children = children_of(tree)
+    cost = cost_of(tree)
+    costs = []
     for top, side, pick, tolerance in zip(*(column.tolist() for column in moves), strict=True):
         if children[top][side] in children:  # a leaf has no child to swap
             rotate(children, top, side, pick)
-            if (new_cost := cost_of(tree_of(children))) <= cost * tolerance:
+            new_cost = cost_of(tree_of(children))
+            if new_cost <= cost * tolerance:
                 cost = new_cost
             else:
                 rotate(children, top, side, pick)

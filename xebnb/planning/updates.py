@@ -15,22 +15,33 @@ from .plain import Moves, children_of, rotate, tree_of
 # %% ../../nbs/2_annealing/03_updates.ipynb #6ad34956
 def anneal_by_updating(diagram: Diagram, tree: Tree, k: int, moves: Moves) -> tuple[Tree, list[float]]:
     """As `anneal_by_recounting`, but a move looks at five nodes, however large the tree."""
-    children, legs = children_of(tree), tree.legs(diagram)
+    children = children_of(tree)
+    legs = tree.legs(diagram)
     settings = [math.prod(diagram.values[leaf] for leaf in tree.variables(node)) for node in range(tree.root + 1)]
 
     def step_cost(settings: int, involved: frozenset[int]) -> int:
         return min(settings, k) * math.prod(diagram.shape(involved))
 
     own = {node: step_cost(settings[node], legs[left] | legs[right]) for node, (left, right) in children.items()}
-    cost, costs = sum(own.values()), list[float]()
+    cost = sum(own.values())
+    costs = list[float]()
     for top, side, pick, tolerance in zip(*(column.tolist() for column in moves), strict=True):
-        if (middle := children[top][side]) in children:
-            a, b, c = children[middle][pick], children[middle][1 - pick], children[top][1 - side]
-            new_legs, new_settings = (legs[b] | legs[c]) & (legs[a] | legs[top]), settings[b] * settings[c]
-            lower, upper = step_cost(new_settings, legs[b] | legs[c]), step_cost(settings[top], new_legs | legs[a])
-            if (new_cost := cost - own[middle] - own[top] + lower + upper) <= cost * tolerance:
+        middle = children[top][side]
+        if middle in children:
+            a = children[middle][pick]
+            b = children[middle][1 - pick]
+            c = children[top][1 - side]
+            new_legs = (legs[b] | legs[c]) & (legs[a] | legs[top])
+            new_settings = settings[b] * settings[c]
+            lower = step_cost(new_settings, legs[b] | legs[c])
+            upper = step_cost(settings[top], new_legs | legs[a])
+            new_cost = cost - own[middle] - own[top] + lower + upper
+            if new_cost <= cost * tolerance:
                 rotate(children, top, side, pick)
-                legs[middle], settings[middle] = new_legs, new_settings
-                own[middle], own[top], cost = lower, upper, new_cost
+                legs[middle] = new_legs
+                settings[middle] = new_settings
+                own[middle] = lower
+                own[top] = upper
+                cost = new_cost
         costs.append(cost)
     return tree_of(children), costs

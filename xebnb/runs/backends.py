@@ -10,14 +10,15 @@ import time
 from dataclasses import replace
 from functools import lru_cache
 
+from ..contraction.executor import Backend
+from ..contraction.stacks import Traits
+from ..gpu.backend import GpuBackend, gpu_traits
+from ..gpu.device import gpu_facts
+
 from ..cpu.backend import CpuBackend
 from ..cpu.machine import cpu_traits, machine_profile
 from ..cpu.reference import NumpyBackend
-from ..cuda.backend import GpuBackend, gpu_traits
-from ..cuda.device import gpu_facts
 from ..planning.devices import GPUS, Profile
-from ..schedule.executor import Backend
-from ..schedule.stacks import Traits
 from ..support.errors import InputError, check_choice
 from ..support.machine import default_memory, usable_memory
 

@@ -17,11 +17,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+from ..contraction.parts import Accumulator
 
 from ..planning.plan import Plan
 from .identity import Identity
 from .records import DamageError, Record, opening, read_record, write_record
-from ..schedule.parts import Accumulator
 from ..support.errors import InputError
 from ..support.files import FilePath, check_writable, write_atomically
 from ..support.progress import say
@@ -68,7 +68,8 @@ def _sweep(folder: Path) -> None:
 # %% ../../nbs/appendix/runs/05_checkpoints.ipynb #c4c4e7a7
 def _latest(paths: list[Path]) -> tuple[int, Record | None]:
     """Which of the files holds the latest checkpoint, and that checkpoint."""
-    records, damage = {}, []
+    records = {}
+    damage = []
     for slot, path in enumerate(paths):
         try:
             if path.exists():
@@ -103,7 +104,8 @@ class Checkpoint:
     """A folder that this process has locked. If it holds a run to resume, `plan` is that run's."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self._paths = folder, [folder / f"checkpoint-{slot}.bin" for slot in (0, 1)]
+        self.folder = folder
+        self._paths = [folder / f"checkpoint-{slot}.bin" for slot in (0, 1)]
         self._plan_path, (self._slot, self._record) = folder / "checkpoint-plan.json", _latest(self._paths)
         check_writable(self._paths[1 - self._slot])
         self.plan = _plan_of(self._record, self._plan_path) if self._record else None
@@ -118,12 +120,15 @@ class Checkpoint:
         self, accumulator: Accumulator, plan: Plan, identity: Identity, share: tuple[int, int] | None = None
     ) -> None:
         """Fill a new accumulator with what earlier runs have done, and keep it from now on."""
-        if record := self._record:
-            if difference := record.identity.difference(identity):
+        record = self._record
+        if record:
+            difference = record.identity.difference(identity)
+            if difference:
                 raise self.refusal(f"it has {difference}")
             if record.share != share:
                 raise self.refusal(f"it is for {_describe(record.share)}, not {_describe(share)}")
-            accumulator.left, accumulator.sums[...] = record.parts, record.arrays["sums"]
+            accumulator.left = record.parts
+            accumulator.sums[...] = record.arrays["sums"]
             text = record.arrays["plan"].copy()
         else:
             plan.save(self._plan_path)
@@ -136,12 +141,15 @@ class Checkpoint:
     def _write(self, record: Record) -> None:
         began = time.perf_counter()
         write_record(record, _KIND, self._paths[1 - self._slot])
-        self._slot, self._record, now = 1 - self._slot, record, time.perf_counter()
+        self._slot = 1 - self._slot
+        self._record = record
+        now = time.perf_counter()
         self._due = now + min(50 * (now - began), _LONGEST_PAUSE_SECONDS)
 
     def save(self, *, only_if_due: bool = False) -> None:
         """Write the accumulator, if it has changed."""
-        accumulator, record = self._accumulator, self._record
+        accumulator = self._accumulator
+        record = self._record
         if not (accumulator and record and accumulator.balanced) or accumulator.left is record.parts:
             return
         if not only_if_due or time.perf_counter() >= self._due:

@@ -22,12 +22,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from ..contraction.jobs import Job
+from ..contraction.parts import Accumulator, Part, WorkQueue
 
 from ..networks.diagram import Network
 from .identity import Identity
 from .workers import Offer, Order, Request, clear_worker, on_worker
-from ..schedule.jobs import Job
-from ..schedule.parts import Accumulator, Part, WorkQueue
 from ..support.errors import InputError
 from ..support.progress import say
 
@@ -74,7 +74,9 @@ class _Window:
     """The parts that are under way, and those that must be started `again`."""
 
     def __init__(self, client: Any, order: Order) -> None:
-        self._client, self._name, self._done = client, order.name, SimpleQueue[Any]()
+        self._client = client
+        self._name = order.name
+        self._done = SimpleQueue[Any]()
         self._pending: dict[Any, tuple[Hashable, Part]] = {}
         self._inputs = order
         self._crew: list[str] = []
@@ -136,7 +138,9 @@ class Cluster:
     """The workers of a Dask client. `offer` is the least that any of them has, and `size` is their number."""
 
     def __init__(self, client: Any, request: Request) -> None:
-        self._client, self._request, self._present = client, request, ["unknown"]
+        self._client = client
+        self._request = request
+        self._present = ["unknown"]
         self._heard: dict[str, tuple[float, float]] = {}  # each worker's last heartbeat, and when we first saw it
         self._silent: set[str] = set()
         offers: list[Offer] = []
@@ -151,7 +155,8 @@ class Cluster:
                 self._asked({at: ("offer", request, neighbours[home]) for at, home in homes.items()}).values()
             )
         least = {name: min(getattr(each, name) for each in offers) for name in ("default_bytes", "most_bytes")}
-        self.offer, self.size = replace(min(offers, key=lambda each: each.free_bytes), **least), len(offers)
+        self.offer = replace(min(offers, key=lambda each: each.free_bytes), **least)
+        self.size = len(offers)
 
     def _answer(self, worker: str, future: Any) -> Any:
         """The result of a future, or None if its worker falls silent before the result has arrived."""
@@ -179,7 +184,8 @@ class Cluster:
         for name in sorted(silent - self._silent):
             say(f"the worker {name} has not answered for {_SILENT_SECONDS:g} s, and its work goes to the others")
         self._silent = silent
-        before, self._present = self._present, sorted(beats.keys() - silent)
+        before = self._present
+        self._present = sorted(beats.keys() - silent)
         if before and not self._present:
             say("waiting for a worker to join the cluster")
         return self._present
@@ -194,17 +200,21 @@ class Cluster:
         expected_seconds: float = 0.0,
     ) -> NDArray[np.complex128]:
         """As `Job.run`. The job's usage get the time of each chain, as a mean over the workers."""
-        identity, total, wanted = Identity.of(job, network), accumulator.remaining, queue.seconds
+        identity = Identity.of(job, network)
+        total = accumulator.remaining
+        wanted = queue.seconds
         inputs = job.plan, network, job.keys, job.memory_bytes
         order = Order(uuid.uuid4().hex, self._request, *inputs, identity, expected_seconds)
-        chain_of, looked = {step.node: chain for chain in job.schedule.chains[::-1] for step in chain.steps}, 0.0
+        chain_of = {step.node: chain for chain in job.schedule.chains[::-1] for step in chain.steps}
+        looked = 0.0
         with closing(_Window(self._client, order)) as window:
             finished = list[tuple[str, Part, Any]]()
             while accumulator.left:
                 if time.perf_counter() - looked > _LOOK_SECONDS:
                     queue.keep_only(self._look())
                     window.confine(self._present if self._silent else [])
-                    looked, crowd = time.perf_counter(), max(len(self._present), 1)
+                    looked = time.perf_counter()
+                    crowd = max(len(self._present), 1)
                     fetching = crowd * accumulator.sums.nbytes / job.key_ranges / _CLIENT_BYTES_PER_SECOND
                     queue.seconds = max(wanted, fetching)
                 window.fill(queue, self._present)  # first, so that no worker waits while results are fetched
@@ -232,7 +242,8 @@ def open_cluster(request: Request, scheduler: str | None = None, client: Any = N
         raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}")
     elif client.asynchronous or client.status != "running":
         raise InputError("the Dask client must be connected, and not asynchronous")
-    address, distributed = client.scheduler.address, _distributed()
+    address = client.scheduler.address
+    distributed = _distributed()
     try:
         yield Cluster(client, request)
     except distributed.KilledWorker:

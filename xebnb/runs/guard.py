@@ -14,17 +14,17 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from ..contraction.arena import Schedule
+from ..contraction.executor import Backend, Executor
+from ..contraction.jobs import Job
+from ..planning.devices import Profile
 
 from ..contraction.blocks import block_job
 from ..contraction.tables import make_tables, sort_keys
 from ..gpu.executor import ArrayExecutor
 from ..networks.diagram import Diagram, Network
 from ..networks.keys import Keys
-from ..planning.devices import Profile
 from ..planning.plan import Plan
-from ..schedule.arena import Schedule
-from ..schedule.executor import Backend, Executor
-from ..schedule.jobs import Job
 from ..support.errors import InputError
 
 # %% ../../nbs/appendix/runs/09_guard.ipynb #ac4b5c1b
@@ -49,7 +49,8 @@ _CORE_SETTINGS = 2**12
 
 
 def _core_diagram(rng: np.random.Generator, schedule: Schedule) -> Diagram:
-    sizes, room = list(schedule.diagram.sizes), _CORE_SETTINGS
+    sizes = list(schedule.diagram.sizes)
+    room = _CORE_SETTINGS
     for leg in rng.permutation(len(sizes)).tolist():
         if leg not in schedule.sliced:
             sizes[leg] = sizes[leg] if sizes[leg] <= room else 1
@@ -59,9 +60,12 @@ def _core_diagram(rng: np.random.Generator, schedule: Schedule) -> Diagram:
 
 def _networks(rng: np.random.Generator, schedule: Schedule) -> tuple[Network, Network, NDArray[np.complex128]]:
     """Full tensors, their cores, and what the cores' result must be multiplied by."""
-    diagram, small = schedule.diagram, _core_diagram(rng, schedule)
+    diagram = schedule.diagram
+    small = _core_diagram(rng, schedule)
     cores = [_core(rng, (count, *small.shape(legs))) for count, legs in zip(small.values, small.inputs, strict=True)]
-    full, factor, ends = list(cores), np.ones((1,) * len(small.output), np.complex128), defaultdict(list)
+    full = list(cores)
+    factor = np.ones((1,) * len(small.output), np.complex128)
+    ends = defaultdict(list)
     for j, legs in enumerate(diagram.inputs):
         for leg in legs:
             ends[leg].append(j)
@@ -84,8 +88,11 @@ class Trial(NamedTuple):
 
 def trial_error(trial: Trial, backend: Backend, seed: int) -> float:
     """The relative difference between a backend and the plain executor."""
-    rng, schedule, keys = np.random.default_rng(seed), trial.schedule, trial.keys
-    (full, cores, factor), index = _networks(rng, schedule), 0
+    rng = np.random.default_rng(seed)
+    schedule = trial.schedule
+    keys = trial.keys
+    full, cores, factor = _networks(rng, schedule)
+    index = 0
     setting = {leg: 0 for leg, size in enumerate(cores.diagram.sizes) if size == 1 and leg not in cores.diagram.output}
     for leg in schedule.sliced:
         setting[leg] = int(rng.integers(full.diagram.sizes[leg]))
@@ -99,11 +106,14 @@ def trial_error(trial: Trial, backend: Backend, seed: int) -> float:
     return float(np.sqrt(np.mean((errors / sizes) ** 2)))
 
 # %% ../../nbs/appendix/runs/09_guard.ipynb #016205e8
-_NODE_SECONDS, _ELEMENT_SECONDS = 5e-4, 1e-7
+_NODE_SECONDS = 5e-4
+_ELEMENT_SECONDS = 1e-7
 
 
 def _trial(job: Job, count: int, backend: Backend, profile: Profile) -> Trial:
-    schedule, diagram, given = job.schedule, job.plan.diagram, np.empty(job.distinct, np.int64)
+    schedule = job.schedule
+    diagram = job.plan.diagram
+    given = np.empty(job.distinct, np.int64)
     given[job.places] = np.arange(len(job.places))
     run = max(math.isqrt(count), 2)
     starts = np.linspace(0, max(job.distinct - run, 0), count // run).astype(np.int64)
@@ -118,26 +128,31 @@ def _trial(job: Job, count: int, backend: Backend, profile: Profile) -> Trial:
 # %% ../../nbs/appendix/runs/09_guard.ipynb #6af15537
 def _shrunk(plan: Plan, by: float) -> Diagram:
     """The diagram with legs halved until a slice has `by` times fewer multiply-adds, or no leg is left."""
-    sizes, legs = list(plan.diagram.sizes), plan.tree.legs(plan.diagram)
+    sizes = list(plan.diagram.sizes)
+    legs = plan.tree.legs(plan.diagram)
     steps = [(legs[left] | legs[right]).difference(plan.sliced) for left, right in plan.tree.path]
     work = [math.prod(plan.diagram.shape(step)) for step in steps]
     wanted = max(sum(work) / by, len(work))
     while sum(work) > wanted:
         choices = (leg for leg in steps[work.index(max(work))] if sizes[leg] > 1)
         leg = max(choices, key=lambda leg: sum(each for each, step in zip(work, steps, strict=True) if leg in step))
-        before, sizes[leg] = sizes[leg], sizes[leg] // 2
+        before = sizes[leg]
+        sizes[leg] = sizes[leg] // 2
         work = [each // before * sizes[leg] if leg in step else each for each, step in zip(work, steps, strict=True)]
     return replace(plan.diagram, sizes=tuple(sizes))
 
 # %% ../../nbs/appendix/runs/09_guard.ipynb #8d51fc21
-_FRACTION, _LEAST_SECONDS, _AMPLE_SECONDS = 0.015, 1.0, 5.0
+_FRACTION = 0.015
+_LEAST_SECONDS = 1.0
+_AMPLE_SECONDS = 5.0
 
 
 def choose_trial(job: Job, backend: Backend, profile: Profile, job_seconds: float) -> Trial:
     """The trial for a job that has some keys, and is predicted to take `job_seconds` on this device."""
     allowed = max(_FRACTION * job_seconds, _LEAST_SECONDS, 2 * _NODE_SECONDS * job.plan.tree.root)
     for count, most in {256: min(allowed / 4, _AMPLE_SECONDS), 8: allowed, 4: allowed, 2: allowed}.items():
-        if (trial := _trial(job, count, backend, profile)).seconds <= most:
+        trial = _trial(job, count, backend, profile)
+        if trial.seconds <= most:
             break
     while trial.seconds > allowed and (diagram := _shrunk(job.plan, 2 * trial.seconds / allowed)) != job.plan.diagram:
         plan = replace(job.plan, diagram=diagram, k=len(trial.keys), key_ranges=1, rows=None)
@@ -146,14 +161,16 @@ def choose_trial(job: Job, backend: Backend, profile: Profile, job_seconds: floa
     return trial
 
 # %% ../../nbs/appendix/runs/09_guard.ipynb #74aeb655
-_TOLERANCES, _GROSS = {8: 1e-4, 16: 1e-12}, 0.03
+_TOLERANCES = {8: 1e-4, 16: 1e-12}
+_GROSS = 0.03
 
 
 def guard(job: Job, backend: Backend, profile: Profile, job_seconds: float) -> float:
     """The error of a backend in the trial for a job. If it is more than rounding, `InputError` is raised."""
     trial = choose_trial(job, backend, profile, job_seconds)
     for seed in range(2):
-        if (error := trial_error(trial, backend, seed)) <= _TOLERANCES[backend.traits.element_bytes]:
+        error = trial_error(trial, backend, seed)
+        if error <= _TOLERANCES[backend.traits.element_bytes]:
             return error
         if not error < _GROSS:
             break

@@ -13,9 +13,9 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from ..contraction.jobs import Job
 
 from ..networks.diagram import Network
-from ..schedule.jobs import Job
 
 # %% ../../nbs/appendix/runs/03_identity.ipynb #261d869d
 def _sketch(tensor: NDArray[Any]) -> tuple[float, float, float]:
@@ -49,7 +49,8 @@ class Identity:
     @classmethod
     def of(cls, job: Job, network: Network) -> Self:
         """The identity of a job on these tensors."""
-        plan, diagram = job.plan, job.plan.diagram
+        plan = job.plan
+        diagram = job.plan.diagram
         shape = [diagram.inputs, diagram.output, diagram.sizes, diagram.values, plan.tree.path, plan.sliced, plan.kept]
         return cls(
             _digest(json.dumps(shape, default=int).encode()),

@@ -17,9 +17,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from ..contraction.parts import Part
 
 from .identity import Identity
-from ..schedule.parts import Part
 from ..support.errors import InputError
 from ..support.files import FilePath, write_atomically
 
@@ -63,7 +63,8 @@ def write_arrays(
     """Write a `header` and `arrays` with their checksum, whole or not at all."""
     arrays = {name: np.ascontiguousarray(each, each.dtype.newbyteorder("<")) for name, each in arrays.items()}
     header = header | {"arrays": [[name, each.dtype.str, each.shape] for name, each in arrays.items()]}
-    text, checksum = f"{version}\n{json.dumps(header)}\n", hashlib.sha256()
+    text = f"{version}\n{json.dumps(header)}\n"
+    checksum = hashlib.sha256()
     pieces: list[Any] = [opening(kind), text.encode(), *(each.reshape(-1).view(np.uint8) for each in arrays.values())]
     with write_atomically(path, durable=durable) as file:
         for piece in pieces:
@@ -83,7 +84,8 @@ def write_record(record: Record, kind: str, path: FilePath) -> None:
 def _checked_content(kind: str, path: FilePath) -> bytes:
     try:
         with open(path, "rb") as file:
-            if (start := file.read(len(opening(kind)))) != opening(kind):
+            start = file.read(len(opening(kind)))
+            if start != opening(kind):
                 raise DamageError(f"not a {kind} of xebnb, or a damaged one", path)
             content = file.read()
     except OSError as error:
@@ -101,11 +103,13 @@ _MALFORMED = ValueError, TypeError, LookupError, AttributeError, OverflowError, 
 def read_arrays(path: FilePath, kind: str, version: int) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     """The header and the arrays of `write_arrays`. The arrays are read-only."""
     content = _checked_content(kind, path)
-    if (found := content[:20].partition(b"\n")[0].decode(errors="replace")) != str(version):
+    found = content[:20].partition(b"\n")[0].decode(errors="replace")
+    if found != str(version):
         raise InputError(f"the {kind} has version {found}, and this xebnb reads version {version}: upgrade it", path)
     with suppress(*_MALFORMED):
         end = content.index(b"\n", len(found) + 1) + 1
-        header, arrays = json.loads(content[len(found) + 1 : end]), {}
+        header = json.loads(content[len(found) + 1 : end])
+        arrays = {}
         for name, dtype, shape in header.pop("arrays"):
             if dtype not in ("<c16", "<f8", "<i8", "<u8", "|u1") or min(shape) < 0:
                 raise ValueError

@@ -16,18 +16,19 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from ..contraction.jobs import Job
+from ..contraction.parts import Grid, Part, without
 
 from .identity import Identity
 from .records import Record, read_record, write_record
-from ..schedule.jobs import Job
-from ..schedule.parts import Grid, Part, without
 from ..support.errors import InputError
 from ..support.files import FilePath
 
 # %% ../../nbs/appendix/runs/06_shares.ipynb #44a9a240
 def parse_share(text: str) -> tuple[int, int]:
     """I and N, from `I/N`."""
-    if not (match := re.fullmatch(r" *([0-9]{1,18}) */ *0*([1-9][0-9]{0,17}) *", text)):
+    match = re.fullmatch(r" *([0-9]{1,18}) */ *0*([1-9][0-9]{0,17}) *", text)
+    if not match:
         raise InputError(f"part must be I/N, such as 3/8 for the third of eight, not {text!r}")
     index, count = map(int, match.groups())
     if not 1 <= index <= count:
@@ -39,7 +40,8 @@ def parts_of_share(job: Job, share: tuple[int, int]) -> list[Part]:
     """The parts that make up a share. A job that is too small for so many shares leaves some with none."""
     if not job.distinct:
         return []
-    (index, count), planned = share, job.plan.key_ranges if job.k == job.plan.k else 1
+    index, count = share
+    planned = job.plan.key_ranges if job.k == job.plan.k else 1
     bands = min(max(planned, -(-count // job.plan.slices)), job.distinct)
     grid = Grid(job.words, job.whole, bands, capacity=-(-job.k // planned))
     return grid.cover(grid.cells * (index - 1) // count, grid.cells * index // count)
@@ -65,7 +67,8 @@ def _read_share(path: FilePath) -> tuple[Record, tuple[int, int]]:
 
 
 def _foreignness(record: Record, first: Record) -> str | None:
-    if difference := record.identity.difference(first.identity):
+    difference = record.identity.difference(first.identity)
+    if difference:
         return difference
     if record.notes != first.notes or not np.array_equal(record.arrays["labels"], first.arrays["labels"]):
         return "its bitstrings written another way"
@@ -73,7 +76,8 @@ def _foreignness(record: Record, first: Record) -> str | None:
 
 
 def _refuse_missing(seen: dict[int, FilePath], count: int) -> None:
-    if missing := [f"{i}/{count}" for i in islice((i for i in range(1, count + 1) if i not in seen), 10)]:
+    missing = [f"{i}/{count}" for i in islice((i for i in range(1, count + 1) if i not in seen), 10)]
+    if missing:
         more = count - len(seen) - len(missing)
         names = ", ".join(missing) + (f" and {more:,} more" if more else "")
         cause = f"the share of part {names} is missing" if len(missing) == 1 else f"shares are missing: {names}"
@@ -83,11 +87,13 @@ def _refuse_missing(seen: dict[int, FilePath], count: int) -> None:
 def add_shares(paths: Sequence[FilePath]) -> Record:
     """All the shares of a job as one record, whose `values` are their sum."""
     first, (_, count) = _read_share(paths[0])
-    seen, total = dict[int, FilePath](), np.zeros_like(first.arrays["values"])
+    seen = dict[int, FilePath]()
+    total = np.zeros_like(first.arrays["values"])
     parts = list[Part]()
     for path in paths:
         record, (index, of) = _read_share(path)
-        if foreign := _foreignness(record, first):
+        foreign = _foreignness(record, first)
+        if foreign:
             raise InputError(f"this share is not of the same job as {paths[0]}: it has {foreign}", path)
         if of != count:
             raise InputError(f"this is one of {of} shares, but {paths[0]} is one of {count}", path)

@@ -23,14 +23,14 @@ from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
+from ..contraction.arena import Arena, Schedule
+from ..contraction.executor import Backend, Executor, HostWorkspace, Position
+from ..contraction.jobs import Job
+from ..contraction.parts import Accumulator, Part, without
 
 from .checkpoints import Checkpoint
 from .identity import Identity
 from .records import read_arrays, write_arrays
-from ..schedule.arena import Arena, Schedule
-from ..schedule.executor import Backend, Executor, HostWorkspace, Position
-from ..schedule.jobs import Job
-from ..schedule.parts import Accumulator, Part, without
 from ..support.caches import source_digest
 from ..support.errors import InputError
 from ..support.files import write_atomically
@@ -48,7 +48,8 @@ def _live_spans(schedule: Schedule, arena: Arena, at: Position) -> _Spans:
     spans: _Spans = []
     for start, stop in sorted([(arena.total, arena.scratch), *((each.offset, each.end) for each in live)]):
         if spans and start <= spans[-1][1]:
-            start, stop = spans[-1][0], max(spans.pop()[1], stop)
+            start = spans[-1][0]
+            stop = max(spans.pop()[1], stop)
         spans.append((start, stop))
     return spans
 
@@ -80,7 +81,8 @@ def _name_of(memory: NDArray[np.uint8], spans: _Spans) -> str:
 
 # %% ../../nbs/appendix/runs/10_snapshots.ipynb #6cf01e98
 def _write_piece(folder: Path, held: Collection[str], memory: NDArray[np.uint8], spans: _Spans) -> str:
-    if (name := _name_of(memory, spans)) not in held:
+    name = _name_of(memory, spans)
+    if name not in held:
         with write_atomically(folder / name) as file:
             file.writelines(memory[start:stop].data for start, stop in spans)
     return name
@@ -104,8 +106,9 @@ def _prune(folder: Path, but: Collection[str] = ()) -> None:
 
 # %% ../../nbs/appendix/runs/10_snapshots.ipynb #232cd52b
 def _fingerprint(schedule: Schedule, backend: Backend) -> str:
-    package, arena = Path(inspect.getfile(Schedule)).parent.parent, schedule.emulate()
-    sources = sorted(path for name in ("contraction", "schedule", "cpu") for path in (package / name).glob("*.py"))
+    package = Path(inspect.getfile(Schedule)).parent.parent
+    arena = schedule.emulate()
+    sources = sorted(path for name in ("contraction", "cpu") for path in (package / name).glob("*.py"))
     facts: list[object] = [type(backend).__name__, replace(schedule.traits, threads=1, tiler=None), schedule.k]
     facts += [source_digest(str(path)) for path in sources]
     for walk in schedule.walks:
@@ -115,14 +118,17 @@ def _fingerprint(schedule: Schedule, backend: Backend) -> str:
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 # %% ../../nbs/appendix/runs/10_snapshots.ipynb #4065cd83
-_LOSS_SECONDS, _WORK_PER_WRITE = 50.0, 2
+_LOSS_SECONDS = 50.0
+_WORK_PER_WRITE = 2
 
 
 class _Risk:
     """The `seconds` that a kill would cost."""
 
     def __init__(self) -> None:
-        self.seconds, self.of_level, self.level = 0.0, defaultdict[int, float](float), 0
+        self.seconds = 0.0
+        self.of_level = defaultdict[int, float](float)
+        self.level = 0
         self.slice: int | None = None  # None at the start of a part
         self.longest_write = self._last_write = 0.0
         self.counted = time.perf_counter()
@@ -134,10 +140,13 @@ class _Risk:
         if index != self.slice:  # this level and all above it are made anew
             self.of_level = defaultdict(float, {each: spent for each, spent in self.of_level.items() if each < level})
             self.seconds = sum(self.of_level.values()) if self.slice is None else self.seconds
-        self.counted, self.slice, self.level = now, index, level
+        self.counted = now
+        self.slice = index
+        self.level = level
 
     def saved(self) -> None:
-        self._last_write, self.counted = time.perf_counter() - self.counted, time.perf_counter()
+        self._last_write = time.perf_counter() - self.counted
+        self.counted = time.perf_counter()
         self.longest_write = max(self.longest_write, self._last_write)
         self.seconds, self.of_level = 0.0, defaultdict(float, {self.level: self.of_level[self.level]})
 
@@ -147,7 +156,8 @@ class _Risk:
         return max(_LOSS_SECONDS - early, _WORK_PER_WRITE * self._last_write)
 
 # %% ../../nbs/appendix/runs/10_snapshots.ipynb #7545e41d
-_KIND, VERSION = "snapshot", 1
+_KIND = "snapshot"
+VERSION = 1
 
 
 def _read_index(folder: Path, identity: Identity, fingerprint: str) -> dict[str, Any] | None:
@@ -168,15 +178,22 @@ class Snapshots:
     def __init__(
         self, checkpoint: Checkpoint, job: Job, identity: Identity, backend: Backend, accumulator: Accumulator
     ) -> None:
-        self.folder, self.able, self.done = checkpoint.folder / "snapshot", True, 0.0
+        self.folder = checkpoint.folder / "snapshot"
+        self.able = True
+        self.done = 0.0
         self.unfinished: Part | None = None
-        self._checkpoint, self._identity, self._schedule, self._backend = checkpoint, identity, job.schedule, backend
-        self._risk, self._held = _Risk(), set[str]()
+        self._checkpoint = checkpoint
+        self._identity = identity
+        self._schedule = job.schedule
+        self._backend = backend
+        self._risk = _Risk()
+        self._held = set[str]()
         found = accumulator.left and os.path.exists(self.folder / "index.bin")
         self._index = _read_index(self.folder, identity, self._fingerprint) if found else None
         if self._index:
             with suppress(ValueError):
-                without(accumulator.left, part := self._index["part"])
+                part = self._index["part"]
+                without(accumulator.left, part)
                 self.unfinished, self.done = part, min(self._index["done"], 0.999 * (part.size / job.whole.size))
 
     @cached_property
@@ -186,7 +203,8 @@ class Snapshots:
     def _restore(self, executor: Executor, index: dict[str, Any]) -> bool:
         read = partial(_read_piece, self.folder, cast(HostWorkspace, executor.workspace).memory)
         with ThreadPoolExecutor(self._schedule.traits.threads) as pool:
-            if sound := all(list(pool.map(read, index["names"], index["pieces"]))):
+            sound = all(list(pool.map(read, index["names"], index["pieces"])))
+            if sound:
                 self._held = set(index["names"])
             else:
                 say(f"{self.folder} is damaged: the slice in it starts again")
@@ -194,18 +212,24 @@ class Snapshots:
 
     def begin(self, executor: Executor, part: Part) -> Position | None:
         """As `Resumer.begin`."""
-        index, self._index, risk = self._index, None, self._risk
+        index = self._index
+        self._index = None
+        risk = self._risk
         executor.keeper, self._executor, self._part = self, weakref.proxy(executor), part
         at: Position | None = None
         if index and index["part"].keys == part.keys:
-            if (sound := self._restore(executor, index)) and part == self.unfinished:
-                at, risk.level = index["at"], self._schedule.walks[index["at"].walk].result.level
+            sound = self._restore(executor, index)
+            if sound and part == self.unfinished:
+                at = index["at"]
+                risk.level = self._schedule.walks[index["at"].walk].result.level
                 risk.of_level[risk.level] = index["level_seconds"]
             else:
                 executor.workspace.take_total()
                 if sound:
                     executor.trust(index["at"])
-        risk.slice, risk.counted, self.done = at.slice if at else None, time.perf_counter(), self.done if at else 0.0
+        risk.slice = at.slice if at else None
+        risk.counted = time.perf_counter()
+        self.done = self.done if at else 0.0
         return at
 
     def due(self, at: Position) -> bool:
@@ -216,7 +240,8 @@ class Snapshots:
         return self.able and self._risk.seconds >= self._risk.allowed
 
     def _write(self, at: Position) -> None:
-        pieces, risk = _pieces(_live_spans(self._schedule, self._executor.arena, at)), self._risk
+        pieces = _pieces(_live_spans(self._schedule, self._executor.arena, at))
+        risk = self._risk
         write = partial(_write_piece, self.folder, self._held, self._executor.workspace.memory)
         self.folder.mkdir(exist_ok=True)
         before = os.listdir(self.folder)
@@ -245,7 +270,8 @@ class Snapshots:
 
     def doubt(self) -> str | None:
         """Why snapshots may not keep the loss within a minute, on this disk."""
-        most, free = _most_live_bytes(self._schedule), shutil.disk_usage(self._checkpoint.folder).free
+        most = _most_live_bytes(self._schedule)
+        free = shutil.disk_usage(self._checkpoint.folder).free
         if 2 * most > free + sum(path.stat().st_size for path in self.folder.glob("*.piece")):
             return f"its snapshots may need {format_bytes(2 * most)} of disk, and {format_bytes(free)} is free"
         self._risk.longest_write = seconds = _write_seconds(self.folder, most)
@@ -259,7 +285,8 @@ def _write_seconds(folder: Path, size_bytes: int) -> float:
     if size_bytes < 8 * _PIECE_BYTES:
         return 0.0
     noise = np.random.default_rng().integers(256, size=_PIECE_BYTES + 4, dtype=np.uint8)
-    began, trials = time.perf_counter(), [[(start, start + _PIECE_BYTES)] for start in range(4)]
+    began = time.perf_counter()
+    trials = [[(start, start + _PIECE_BYTES)] for start in range(4)]
     with suppress(OSError, InputError), ThreadPoolExecutor(len(trials)) as pool:
         folder.mkdir(exist_ok=True)
         names = list(pool.map(partial(_write_piece, folder, (), noise), trials))

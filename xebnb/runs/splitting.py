@@ -8,15 +8,16 @@ __all__ = ['PART_SECONDS', 'first_cell_seconds', 'choose_bands']
 # %% ../../nbs/appendix/runs/02_splitting.ipynb #999894f4
 import math
 
+from ..contraction.chains import Chain
+from ..contraction.executor import Backend
+from ..contraction.jobs import Job
+from ..contraction.parts import Accumulator
 from ..planning.devices import Profile
-from ..schedule.chains import Chain
-from ..schedule.executor import Backend
-from ..schedule.jobs import Job
-from ..schedule.parts import Accumulator
 
 # %% ../../nbs/appendix/runs/02_splitting.ipynb #302013fe
 def _sampled_seconds(job: Job, bands: int, backend: Backend, profile: Profile) -> list[dict[Chain, float]]:
-    grid, threads = job.grid(job.whole, bands), job.schedule.traits.threads
+    grid = job.grid(job.whole, bands)
+    threads = job.schedule.traits.threads
     sample = [job.tables(grid.band(band)).rows for band in {bands // 3, 2 * bands // 3}]
     return [backend.chain_seconds(job.schedule, rows, profile, threads) for rows in sample]
 
@@ -29,7 +30,8 @@ def _cell_seconds(job: Job, bands: int, backend: Backend, profile: Profile) -> f
 
 def first_cell_seconds(job: Job, bands: int, backend: Backend, profile: Profile) -> float:
     """The time of one slice of one band from an empty arena, kept nodes included."""
-    sample, turns = _sampled_seconds(job, bands, backend, profile), job.schedule.turns
+    sample = _sampled_seconds(job, bands, backend, profile)
+    turns = job.schedule.turns
     return max(sum(each / turns[chain.result.level] for chain, each in chains.items()) for chains in sample)
 
 # %% ../../nbs/appendix/runs/02_splitting.ipynb #413d2b69

@@ -12,18 +12,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from ..contraction.executor import Backend
+from ..contraction.jobs import Job, Runner
+from ..contraction.parts import Part
+from ..gpu.device import card_uuid
+from ..planning.devices import Profile
 
-from ..cuda.device import card_uuid
 from ..networks.diagram import Network
 from ..networks.keys import Keys
-from ..planning.devices import Profile
 from ..planning.plan import Plan
 from .backends import default_budget, free_bytes, make_backend, profile_of
 from .guard import guard
 from .identity import Identity
-from ..schedule.executor import Backend
-from ..schedule.jobs import Job, Runner
-from ..schedule.parts import Part
 from ..support.errors import InputError
 
 # %% ../../nbs/appendix/runs/07_workers.ipynb #55c7e229
@@ -66,7 +66,8 @@ _NEIGHBOUR_BYTES = 2**29
 
 
 def _part_of_card(free: int, workers: int) -> int:
-    if (each := (free - _NEIGHBOUR_BYTES * (workers - 1)) // workers) <= 0:
+    each = (free - _NEIGHBOUR_BYTES * (workers - 1)) // workers
+    if each <= 0:
         raise InputError(f"its GPU has too little free memory for {workers} workers: start one for each GPU")
     return each
 
@@ -103,7 +104,8 @@ class WorkerCache:
     """What one worker keeps between parts."""
 
     def __init__(self, worker: Any) -> None:
-        self._worker, self._lock = worker, threading.RLock()
+        self._worker = worker
+        self._lock = threading.RLock()
         self._held: tuple[str, Runner] | None = None
         self._timer: threading.Timer | None = None
 
@@ -111,7 +113,8 @@ class WorkerCache:
         """Give back the arena, unless it is in use or is for another order than `name`."""
         if self._lock.acquire(blocking=False):
             try:
-                if (held := self._held) and name in (None, held[0]):
+                held = self._held
+                if held and name in (None, held[0]):
                     self._held = None
                     self._stop_timer()
                     held[1].close()
@@ -132,7 +135,8 @@ class WorkerCache:
         """What the worker can give, if so many workers share its machine, or its GPU."""
         with self._lock:
             self.clear()
-            name, most = request.backend_name, request.most_bytes(self._worker)
+            name = request.backend_name
+            most = request.most_bytes(self._worker)
             most = _part_of_card(most, neighbours) if name == "gpu" else most
             memory = default_budget(name) // neighbours, free_bytes(name) // neighbours, most
             return Offer(*memory, request.backend(self._worker), profile_of(name))
@@ -145,7 +149,8 @@ class WorkerCache:
                 if not self._held or self._held[0] != order.name:
                     self.clear()
                     self._held = order.name, order.runner(self._worker)
-                runner, seconds = self._held[1], dict[int, float]()
+                runner = self._held[1]
+                seconds = dict[int, float]()
                 runner.job.reset_usage()
                 values = runner.run(part)
             finally:
@@ -170,5 +175,6 @@ def on_worker(action: str, *arguments: Any) -> Any:
 
 def clear_worker(name: str, dask_worker: Any) -> None:
     """End an order, for `Client.run`."""
-    if cache := vars(dask_worker).get("xebnb_cache"):
+    cache = vars(dask_worker).get("xebnb_cache")
+    if cache:
         cache.clear(name)

@@ -15,16 +15,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-
-from ..api.amplitudes import circuit_task
 from ..api.engine import run_task
 from ..api.settings import Settings, beside, piece_bytes
-from ..circuits.gates import Circuit, Gate
-from ..circuits.samples import Samples, pack_bits, row_blocks, rows_of
+from ..contraction.executor import times_power_of_two
 from ..contraction.words import Words, distinct
 from ..networks.batches import cleared, members
+
+from ..api.amplitudes import circuit_task
+from ..circuits.gates import Circuit, Gate
+from ..circuits.samples import Samples, pack_bits, row_blocks, rows_of
 from ..planning.plan import Plan
-from ..schedule.executor import times_power_of_two
 from ..support.compiling import compiled
 from ..support.errors import InputError
 from ..support.progress import progress_bar
@@ -51,9 +51,11 @@ _RUNGS = (1, 2, 4, 8)  # times the first ceiling
 
 def _error_bound(count: int, means: list[float], variances: list[float], first: float, ceiling: float) -> float:
     """From the mean and the variance of `count` weights that were capped at each rung."""
-    risk, bounds = math.log(2 * len(_RUNGS) / 0.01), [1.0]
+    risk = math.log(2 * len(_RUNGS) / 0.01)
+    bounds = [1.0]
     for rung, mean, variance in zip(_RUNGS, means, variances, strict=True):
-        if (level := first * rung) <= ceiling:
+        level = first * rung
+        if level <= ceiling:
             bounds.append(1 - mean + math.sqrt(2 * variance * risk / count) + 7 * level * risk / (3 * (count - 1)))
     return max(min(bounds), 0.0)
 
@@ -71,7 +73,9 @@ class Weights:
     """What is kept of the weights of batches of 2^`width` amplitudes."""
 
     def __init__(self, width: int) -> None:
-        self.width, self.first, self.count = width, first_ceiling(width), 0
+        self.width = width
+        self.first = first_ceiling(width)
+        self.count = 0
         self.second = self.ceiling = self.first
         self._sums = np.zeros((len(_RUNGS) + 1, 2))  # of W − 1 and of its square, capped at each rung and not at all
 
@@ -86,7 +90,9 @@ class Weights:
 
     def survey(self) -> Survey:
         """Judge the weights so far, of which there must be two."""
-        count, ceiling, (excess, square) = self.count, self.ceiling, self._sums.T / self.count
+        count = self.count
+        ceiling = self.ceiling
+        excess, square = self._sums.T / self.count
         *means, mean = (1 + excess).tolist()
         *variances, variance = (np.maximum(square - excess**2, 0) * count / (count - 1)).tolist()
         error = porter_thomas_error(ceiling, self.width) + (ceiling - self.second) / count
@@ -131,20 +137,24 @@ class Drawer:
     """Runs the jobs that sample `k` shots of `n_qubits` from batches of 2^`width` amplitudes."""
 
     def __init__(self, settings: Settings, k: int, n_qubits: int, width: int) -> None:
-        word_bytes, self._piece_bytes = 8 * -(-n_qubits // 64), piece_bytes(settings)
+        word_bytes = 8 * -(-n_qubits // 64)
+        self._piece_bytes = piece_bytes(settings)
         self.rows_at_once = max(self._piece_bytes // (80 + 6 * word_bytes), 1)
         one_batch = BYTES_PER_AMPLITUDE << width
         pieces = min(self._piece_bytes + max(self._piece_bytes, one_batch), max(2 * k, 512) * (one_batch + 128))
-        self.settings, self._jobs = beside(settings, k * (16 + 2 * word_bytes) + pieces), 0
+        self.settings = beside(settings, k * (16 + 2 * word_bytes) + pieces)
+        self._jobs = 0
         self._planned: tuple[Circuit, int, Plan] | None = None  # for so many batches
 
     def probabilities(self, circuit: Circuit, keys: Samples, qubits: tuple[int, ...]) -> NDArray[np.float64]:
         """2^(n - w) p for each member of each batch."""
         self._jobs += 1
-        settings, closed = self.settings, circuit.n_qubits - len(qubits)
+        settings = self.settings
+        closed = circuit.n_qubits - len(qubits)
         if settings.checkpoint is not None:
             settings = replace(settings, checkpoint=Path(settings.checkpoint, f"job-{self._jobs}"))
-        if (last := self._planned) and last[0] is circuit and last[1] / 2 <= len(keys) <= 2 * last[1]:
+        last = self._planned
+        if last and last[0] is circuit and last[1] / 2 <= len(keys) <= 2 * last[1]:
             settings = replace(settings, plan=last[2])
         run = run_task(circuit_task(circuit, keys, settings, qubits), settings)
         self._planned = last if settings.plan else (circuit, len(keys), run.job.plan)
@@ -156,7 +166,8 @@ class Drawer:
     ) -> tuple[Samples, NDArray[np.float64]]:
         """A member of the batch of each row of `shots`, drawn by its probability, and the batch's weight W."""
         words, rows = distinct(cleared(shots, qubits).words, shots.n_qubits)
-        places, weights = np.zeros(len(shots), np.int64), np.zeros(len(shots))
+        places = np.zeros(len(shots), np.int64)
+        weights = np.zeros(len(shots))
         for job in row_blocks(len(words), max(self._piece_bytes // (128 + (BYTES_PER_AMPLITUDE << len(qubits))), 1)):
             keys = Samples(shots.n_qubits, words[job], np.ones(job.stop - job.start, np.int64))
             chances = self.probabilities(circuit, keys, qubits)
@@ -172,7 +183,8 @@ def _is_classical(gate: Gate) -> bool:
 
 def _move(shots: Samples, gate: Gate) -> None:
     for rows in row_blocks(len(shots)):
-        some, places = rows_of(shots, rows), np.zeros(rows.stop - rows.start, np.uint64)
+        some = rows_of(shots, rows)
+        places = np.zeros(rows.stop - rows.start, np.uint64)
         for qubit in gate.qubits:
             places = 2 * places + (some.words[:, qubit // 64] >> np.uint64(63 - qubit % 64) & np.uint64(1))
         shots.words[rows] = members(some, gate.qubits, np.abs(gate.matrix).argmax(axis=0)[places]).words
@@ -185,7 +197,11 @@ def _stages(circuit: Circuit) -> Iterator[tuple[list[Gate], list[Gate]]]:
     """All gates in an order that gives the same circuit: some classical ones, then a group, and so on."""
     waiting = list(circuit.gates)
     while waiting:
-        classical, group, later, touched, blocked = [], list[Gate](), [], set[int](), set[int]()
+        classical = []
+        group = list[Gate]()
+        later = []
+        touched = set[int]()
+        blocked = set[int]()
         for each in waiting:
             if blocked.isdisjoint(each.qubits) and touched.isdisjoint(each.qubits) and _is_classical(each):
                 classical.append(each)
@@ -203,7 +219,8 @@ def _redraw(circuit: Circuit, shots: Samples, qubits: tuple[int, ...], drawer: D
     closed = pack_bits(np.isin(np.arange(circuit.n_qubits), qubits, invert=True).astype(np.uint8)[None])
     order = np.argsort(shots.words[:, 0] & closed[0, 0])
     for piece in row_blocks(len(shots), drawer.rows_at_once):
-        drawn, weights = drawer.draw(circuit, rows_of(shots, rows := order[piece]), qubits, tickets[rows])
+        rows = order[piece]
+        drawn, weights = drawer.draw(circuit, rows_of(shots, rows), qubits, tickets[rows])
         if not (np.isfinite(weights) & (weights > 0)).all():
             raise InputError(f"the probabilities of {circuit.n_qubits} qubits leave the range of our numbers")
         shots.words[rows] = drawn.words
@@ -213,14 +230,16 @@ def gate_by_gate(
     circuit: Circuit, k: int, drawer: Drawer, rng: np.random.Generator, progress: bool | None = None
 ) -> Samples:
     """`k` independent shots with exactly the circuit's distribution."""
-    n, done = circuit.n_qubits, list[Gate]()
+    n = circuit.n_qubits
+    done = list[Gate]()
     shots = Samples(n, np.zeros((k, -(-n // 64)), np.uint64), np.broadcast_to(np.int64(1), k))
     with progress_bar("Sampling", progress) as advance:
         for classical, group in _stages(circuit):
             for each in classical:
                 _move(shots, each)
             done += classical + group
-            if qubits := tuple(sorted({qubit for each in group for qubit in each.qubits})):
+            qubits = tuple(sorted({qubit for each in group for qubit in each.qubits}))
+            if qubits:
                 _redraw(Circuit(n, tuple(done)), shots, qubits, drawer, rng.bit_generator.random_raw(k))
             advance(len(done) / len(circuit.gates))
     return shots

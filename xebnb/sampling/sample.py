@@ -14,19 +14,19 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-
 from ..api.methods import check_fits
 from ..api.open_qubits import open_qubits_for
-from ..api.options import Options
 from ..api.settings import Settings, check_room, job_bytes
+from ..contraction.words import Indices, Words
+from ..networks.batches import members
+
+from ..api.options import Options
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, row_blocks
 from ..circuits.state_vector import StateVectors, spared_bits
 from ..circuits.unmeasured import all_measured, resized, without_spares
-from ..contraction.words import Indices, Words
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
-from ..networks.batches import members
 from .methods import BYTES_PER_AMPLITUDE, GROUP_QUBITS, Drawer, Survey, Weights, draw_within, gate_by_gate
 from .states import from_states
 from ..support.display import table_html, table_text
@@ -81,13 +81,19 @@ def _last_in_cells(numbers: NDArray[np.integer], cells: int) -> Indices:
 
 def _seating(numbers: NDArray[np.integer]) -> Indices:
     """For each seat, the place in `numbers` of the one who gets it."""
-    seated, cells = np.empty(len(numbers), np.int32), len(numbers)
+    seated = np.empty(len(numbers), np.int32)
+    cells = len(numbers)
     waiting = free = np.arange(len(numbers), dtype=np.int32)
     while (cells := cells * 7 // 10) > 1 and len(free):
-        guests, seats = _last_in_cells(numbers, cells), _last_in_cells(free, cells)
-        guests, seats = guests[met := (guests >= 0) & (seats >= 0)], seats[met]
+        guests = _last_in_cells(numbers, cells)
+        seats = _last_in_cells(free, cells)
+        met = (guests >= 0) & (seats >= 0)
+        guests = guests[met]
+        seats = seats[met]
         seated[free[seats]] = waiting[guests]
-        numbers, waiting, free = np.delete(numbers, guests), np.delete(waiting, guests), np.delete(free, seats)
+        numbers = np.delete(numbers, guests)
+        waiting = np.delete(waiting, guests)
+        free = np.delete(free, seats)
     seated[free] = waiting
     return seated
 
@@ -106,7 +112,8 @@ class _Accepted:
     def thin(self, ceiling: float) -> int:
         """Judge all again by a higher ceiling, and count those that are left."""
         for j, (scores, numbers, words) in enumerate(self._pieces):
-            self._pieces[j] = scores[kept := scores >= ceiling], numbers[kept], words[kept]
+            kept = scores >= ceiling
+            self._pieces[j] = scores[kept], numbers[kept], words[kept]
         return sum(len(scores) for scores, _, _ in self._pieces)
 
     def take(self, k: int, rng: Generator) -> Words:
@@ -114,7 +121,8 @@ class _Accepted:
         numbers = np.concatenate([each[1] for each in self._pieces])[:k]
         words = np.concatenate([each[2] for each in self._pieces])[:k]
         self._pieces.clear()
-        rng.shuffle(seated := _seating(numbers))
+        seated = _seating(numbers)
+        rng.shuffle(seated)
         return np.asarray(words[seated])
 
 # %% ../../nbs/appendix/sampling/02_sample.ipynb #1f8b715f
@@ -122,18 +130,23 @@ def _by_rejection(
     circuit: Circuit, k: int, qubits: tuple[int, ...], drawer: Drawer, rng: Generator
 ) -> tuple[Words, Survey] | None:
     """`k` shots, unless the distribution is too peaked."""
-    (proposing, drawing, judging, seating), weights, accepted = rng.spawn(4), Weights(len(qubits)), _Accepted()
+    proposing, drawing, judging, seating = rng.spawn(4)
+    weights = Weights(len(qubits))
+    accepted = _Accepted()
     count = max(_proposals(k, weights.ceiling), _LEAST_BATCHES)
     while True:
         for piece in _proposed(circuit.n_qubits, count, qubits, drawer.rows_at_once, proposing):
             drawn, more = drawer.draw(circuit, piece, qubits, drawing.bit_generator.random_raw(len(piece)))
             if not np.isfinite(more).all():
                 return None
-            first, ceiling = weights.count, weights.add(more).ceiling
+            first = weights.count
+            ceiling = weights.add(more).ceiling
             accepted.add(more / (1 - judging.random(len(piece))), first, drawn.words, ceiling)
-        if (found := weights.survey()).peaked:
+        found = weights.survey()
+        if found.peaked:
             return None
-        if (missing := max(k - accepted.thin(found.ceiling), 0)) == 0 and found.error_bound <= 0.1:
+        missing = max(k - accepted.thin(found.ceiling), 0)
+        if missing == 0 and found.error_bound <= 0.1:
             return accepted.take(k, seating), found
         count = max(_proposals(missing, found.ceiling), weights.count * (found.error_bound > 0.1))
         count = math.ceil(2 ** (math.ceil(4 * math.log2(count)) / 4))
@@ -141,7 +154,8 @@ def _by_rejection(
 # %% ../../nbs/appendix/sampling/02_sample.ipynb #9970a6f3
 def _from_state(circuit: Circuit, k: int, qubits: tuple[int, ...], drawer: Drawer, rng: Generator) -> Words:
     zeros = Samples.from_bits(np.zeros((1, circuit.n_qubits), np.uint8))
-    chances, words = drawer.probabilities(circuit, zeros, qubits), zeros.words.repeat(k, axis=0)
+    chances = drawer.probabilities(circuit, zeros, qubits)
+    words = zeros.words.repeat(k, axis=0)
     for rows in row_blocks(k, drawer.rows_at_once):
         ones = np.ones(rows.stop - rows.start, np.int64)
         places = draw_within(chances, ones - 1, rng.bit_generator.random_raw(len(ones)))
@@ -158,7 +172,8 @@ def _ideal(
     drawer = Drawer(settings, k, circuit.n_qubits, max(len(qubits), GROUP_QUBITS))
     if len(qubits) == circuit.n_qubits:
         return _from_state(circuit, k, qubits, drawer, rng), "exact", None
-    if outcome := _by_rejection(circuit, k, qubits, drawer, rng):
+    outcome = _by_rejection(circuit, k, qubits, drawer, rng)
+    if outcome:
         return outcome[0], "rejection", outcome[1]
     say("the distribution is too peaked for rejection sampling: sampling exactly, gate by gate")
     drawer.settings = replace(drawer.settings, plan=None, plan_path=None, seconds=None, progress=False)
@@ -213,15 +228,18 @@ def sample(
     """
     k = checked_count("the number of shots", k)
     check_number("fidelity", fidelity, 0, 1)
-    settings, circuit = Settings.of(**options), read_circuit(circuit)
+    settings = Settings.of(**options)
+    circuit = read_circuit(circuit)
     measured = circuit.n_qubits
     states = StateVectors(circuit)
-    if odd := states.not_unitary:
+    odd = states.not_unitary
+    if odd:
         raise InputError(f"gate {odd.name!r} on {odd.qubits} is not unitary, so there is no distribution")
     if circuit.unmeasured:
         circuit = all_measured(without_spares(circuit))
         states = StateVectors(circuit)
-    n, rng = circuit.n_qubits, np.random.default_rng([settings.seed, 1])
+    n = circuit.n_qubits
+    rng = np.random.default_rng([settings.seed, 1])
     check_room(settings, f"{k:,} shots", during_bytes=job_bytes(k, n))
     by_states = _takes_states(states, k, settings, open_qubits is not None or open_count is not None)
     spared = spared_bits(circuit, k, fidelity, rng) if fidelity < 1 else None
@@ -229,7 +247,9 @@ def sample(
     wanted = int(np.count_nonzero(good))
     noise_seed = int(rng.integers(2**63))
     if by_states:
-        words, method, found = from_states(states, wanted, settings, rng), "exact", None
+        words = from_states(states, wanted, settings, rng)
+        method = "exact"
+        found = None
     else:
         if open_qubits is None and open_count is None and not settings.plan:
             open_count = n if n <= _ALL_OPEN_QUBITS else _OPEN_COUNT

@@ -70,7 +70,9 @@ def _constants(namespace: dict[str, Any]) -> Iterator[tuple[str, object]]:
 # %% ../../nbs/appendix/support/07_caches.ipynb #e5b22fa3
 @cache
 def _stamp(module: str) -> bytes:
-    package, reached, digest = module.partition(".")[0], [module], hashlib.sha256()
+    package = module.partition(".")[0]
+    reached = [module]
+    digest = hashlib.sha256()
     for name in reached:
         namespace = dict(vars(sys.modules[name]))
         digest.update(source_digest(namespace["__file__"]) + repr(list(_constants(namespace))).encode())
@@ -108,7 +110,9 @@ def _do_without(error: Exception) -> None:
 
 class _KernelCache:
     def __init__(self, function: Callable[..., Any], usual: Any) -> None:
-        self._function, self._usual, self._source = function, usual, Path(function.__globals__["__file__"])
+        self._function = function
+        self._usual = usual
+        self._source = Path(function.__globals__["__file__"])
         source_digest(function.__globals__["__file__"])  # now, since an upgrade may replace it while we run
 
     def __getattr__(self, name: str) -> Any:
@@ -121,7 +125,8 @@ class _KernelCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            if content := _fetch(self._paths(signature, context.codegen()), _stamp(self._function.__module__)):
+            content = _fetch(self._paths(signature, context.codegen()), _stamp(self._function.__module__))
+            if content:
                 return import_module("numba.core.compiler").CompileResult._rebuild(context, *pickle.loads(content))
         except Exception as error:
             _do_without(error)
@@ -154,7 +159,8 @@ def cache_kernel(dispatcher: Any, function: Callable[..., Any]) -> None:
 
 # %% ../../nbs/appendix/support/07_caches.ipynb #703d38a3
 def _is_other_news(record: Any) -> bool:
-    if ours := re.search("mkdir -p|not a writable|temporary cache|Could not save", str(record.msg)):
+    ours = re.search("mkdir -p|not a writable|temporary cache|Could not save", str(record.msg))
+    if ours:
         note_cache("Matplotlib cannot keep its list of fonts: set MPLCONFIGDIR to a folder that can be written")
     return not ours
 

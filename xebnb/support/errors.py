@@ -17,7 +17,9 @@ class InputError(ValueError):
     """A file, an argument or a budget that xebnb cannot work with. The message reads `file, line N: cause`."""
 
     def __init__(self, cause: str, path: str | os.PathLike[str] | None = None, line: int | None = None) -> None:
-        self.cause, self.path, self.line = cause, None if path is None else os.fspath(path), line
+        self.cause = cause
+        self.path = None if path is None else os.fspath(path)
+        self.line = line
         place = ", ".join(part for part in (self.path, None if line is None else f"line {line}") if part)
         super().__init__(f"{place}: {cause}" if place else cause)
 

@@ -37,7 +37,8 @@ _MAX_EXPANSION = 100
 
 class _Counted(io.BufferedIOBase):
     def __init__(self, file: BinaryIO) -> None:
-        self.file, self.count = file, 0
+        self.file = file
+        self.count = 0
 
     def read(self, size: int | None = -1) -> bytes:
         self.count += len(block := self.file.read(-1 if size is None else size))
@@ -53,11 +54,13 @@ def check_expansion(size: int, packed_size: int, path: FilePath | None = None) -
 
 
 def _unpacked_blocks(file: BinaryIO, path: FilePath) -> Iterator[bytes]:
-    packed, size = _Counted(file), 0
+    packed = _Counted(file)
+    size = 0
     try:
         with gzip.GzipFile(fileobj=packed, mode="rb") as unpacked:
             while block := unpacked.read(_BLOCK_BYTES):
-                check_expansion(size := size + len(block), packed.count, path)
+                size = size + len(block)
+                check_expansion(size, packed.count, path)
                 yield block
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError("the file is compressed with gzip, but is cut off or damaged", path) from None
@@ -93,7 +96,8 @@ class Peeked(os.PathLike[str]):
     """A file that is open for one reading, of which `start` holds the first block."""
 
     def __init__(self, path: FilePath) -> None:
-        self._path, self._rest = os.fspath(path), read_blocks(path)
+        self._path = os.fspath(path)
+        self._rest = read_blocks(path)
         self.start = next(self._rest, b"")
 
     def __fspath__(self) -> str:
@@ -131,14 +135,16 @@ def _encoding(start: bytes, path: FilePath) -> str:
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    even, odd = start[0:16:2], start[1:16:2]
+    even = start[0:16:2]
+    odd = start[1:16:2]
     if odd and all(even) and not any(odd):
         return "utf-16-le"
     return "utf-16-be" if odd and all(odd) and not any(even) else "utf-8-sig"
 
 # %% ../../nbs/appendix/support/03_files.ipynb #bd8d7d0f
 def _text_blocks(path: FilePath) -> Iterator[str]:
-    decoder, blank = None, True
+    decoder = None
+    blank = True
     for block in read_blocks(path):
         if decoder is None:
             characters = codecs.getincrementaldecoder(_encoding(block, path))(errors="replace")
@@ -158,9 +164,11 @@ _MAX_TEXT_CHARACTERS = 1 << 30
 
 def read_text(path: FilePath, limit: int = _MAX_TEXT_CHARACTERS) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with no byte-order mark and with plain newlines."""
-    blocks, size = [], 0
+    blocks = []
+    size = 0
     for block in _text_blocks(path):
-        if (size := size + len(block)) > limit:
+        size = size + len(block)
+        if size > limit:
             raise InputError(
                 f"the file has over {format_bytes(limit)} of text, which is the limit for its format", path
             )
@@ -189,7 +197,8 @@ _STRING = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?'
 
 
 def _depth(text: str) -> int:
-    others, table = bytes(set(range(256)) - set(b"[]{}")), bytes.maketrans(b"[{]}", b"\1\1\xff\xff")
+    others = bytes(set(range(256)) - set(b"[]{}"))
+    table = bytes.maketrans(b"[{]}", b"\1\1\xff\xff")
     steps = re.sub(_STRING, "", text).encode(errors="replace").translate(table, others)
     return max(accumulate(array("b", steps)), default=0)
 
@@ -218,7 +227,8 @@ def parse_json(text: str, path: FilePath | None = None) -> Any:
     """The value of a JSON text, which came from `path`. Repeated keys and nesting beyond 200 levels are refused."""
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(members := dict(pairs)) < len(pairs):
+        members = dict(pairs)
+        if len(members) < len(pairs):
             raise _first_fault(text, path)
         return members
 
@@ -259,7 +269,8 @@ def _is_stream(path: FilePath) -> bool:
 
 
 def _open_stream(path: FilePath) -> BinaryIO:
-    if (descriptor := _descriptor(path)) is None:
+    descriptor = _descriptor(path)
+    if descriptor is None:
         return open(path, "wb")
     sys.stdout.flush()
     # Opening the name afresh would truncate a redirected file, and lose our place in it.

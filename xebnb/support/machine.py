@@ -57,14 +57,16 @@ def _left_in_groups(root: Path) -> Iterator[int]:
 def _left_of_addresses(root: Path) -> Iterator[int]:
     """What `ulimit -v` leaves, if it is set."""
     limits = " ".join(_read(root / "proc/self/limits"))
-    if found := re.search(r"Max address space (\d+)", limits):
+    found = re.search(r"Max address space (\d+)", limits)
+    if found:
         yield max(int(found[1]) - mmap.PAGESIZE * sum(_numbers(root / "proc/self/statm")[:1]), 0)
 
 
 def usable_memory(root: Path = Path("/")) -> int:
     """The bytes that this process could take now."""
     limits = [*_left_in_groups(root), *_left_of_addresses(root)]
-    if "MemAvailable:" in (info := _read(root / "proc/meminfo")):
+    info = _read(root / "proc/meminfo")
+    if "MemAvailable:" in info:
         return min([int(info[info.index("MemAvailable:") + 1]) * 1024, *limits])
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))

@@ -51,7 +51,9 @@ def say(message: str) -> None:
             print(f"xebnb: {message}", file=sys.stderr, flush=True)
 
 
-_LOGGED_SECONDS, _FIRST_LINE_SECONDS, _LONGEST_SILENCE_SECONDS = 60, 10, 600
+_LOGGED_SECONDS = 60
+_FIRST_LINE_SECONDS = 10
+_LONGEST_SILENCE_SECONDS = 600
 
 # %% ../../nbs/appendix/support/04_progress.ipynb #957d5652
 @contextmanager
@@ -82,14 +84,17 @@ def progress_bar(
     if not drawn and (shown is not None or expected_seconds < _LOGGED_SECONDS):
         yield lambda fraction: None
         return
-    began, due, latest = time.perf_counter(), 0.0 if drawn else _FIRST_LINE_SECONDS, (0.0, 0.0)
+    began = time.perf_counter()
+    due = 0.0 if drawn else _FIRST_LINE_SECONDS
+    latest = (0.0, 0.0)
 
     def log(done: float, left: str) -> None:
         say(f"{title.lower()}: {100 * done:.3g}% done, {left}")
 
     def tick() -> None:
         nonlocal due
-        if (spent := time.perf_counter() - began) >= due:
+        spent = time.perf_counter() - began
+        if spent >= due:
             due = spent + (0.1 if drawn else min(spent, _LONGEST_SILENCE_SECONDS))
             fraction, reached = latest
             show(*_status(fraction, reached if fraction else spent, before, expected_seconds))

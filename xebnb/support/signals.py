@@ -55,10 +55,12 @@ def _give_back() -> None:
 @contextmanager
 def tidy_on_signals() -> Iterator[None]:
     """Within the block SIGTERM and SIGHUP raise `Terminated`. If that leaves the outermost block, the process dies."""
-    if not (deadly := _deadly()) or threading.current_thread() is not threading.main_thread():
+    deadly = _deadly()
+    if not deadly or threading.current_thread() is not threading.main_thread():
         yield
         return
-    usual_hook, sys.unraisablehook = sys.unraisablehook, partial(_send_again, sys.unraisablehook)
+    usual_hook = sys.unraisablehook
+    sys.unraisablehook = partial(_send_again, sys.unraisablehook)
     try:
         for number in deadly:
             signal.signal(number, _terminate)

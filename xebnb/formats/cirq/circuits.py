@@ -55,7 +55,8 @@ def _named(name: Any, dimension: Any = 2) -> Qubit:
 
 
 def _line(*limits: Any) -> list[Qubit]:
-    check_width(len(places := range(*map(whole, limits))))
+    places = range(*map(whole, limits))
+    check_width(len(places))
     return [_placed("line", 2, x) for x in places]
 
 
@@ -101,10 +102,13 @@ def apply(gate: Any, qubits: Any) -> Applied:
 # %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #dcff01d2
 def _leaves(tree: Any) -> Iterator[Any]:
     """What is not a list in nested lists, in order."""
-    waiting, visited = [tree], 0
+    waiting = [tree]
+    visited = 0
     while waiting:
-        if isinstance(item := waiting.pop(), list | tuple):
-            check_size(visited := visited + len(item))
+        item = waiting.pop()
+        if isinstance(item, list | tuple):
+            visited = visited + len(item)
+            check_size(visited)
             waiting += reversed(item)
         else:
             yield item
@@ -123,10 +127,12 @@ def flatten(tree: Any) -> list[Applied]:
 
 
 def _moment(*contents: Any, operations: Any = (), tags: Any = ()) -> Subcircuit:
-    everything, taken = flatten([contents, operations]), set[Qubit]()
+    everything = flatten([contents, operations])
+    taken = set[Qubit]()
     for item in _leaves([contents, operations]):
         qubits = {qubit for each in flatten(item) for qubit in each.qubits}
-        if twice := taken & qubits:
+        twice = taken & qubits
+        if twice:
             raise InputError(f"qubit {min(twice).label} has two operations in one moment")
         taken |= qubits
     return Subcircuit(everything)
@@ -159,7 +165,8 @@ def _reset(*qubits: Any) -> list[Applied]:
 # %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #becf153c
 def controlled_operation(controls: Any, sub_operation: Any, control_values: Any = None) -> Subcircuit:
     """Cirq's `ControlledOperation`."""
-    controls, operations = items(controls, Qubit), flatten(sub_operation)
+    controls = items(controls, Qubit)
+    operations = flatten(sub_operation)
     check_size(len(controls) * len(operations))
     control = partial(controlled_gate, num_controls=len(controls), control_values=control_values)
     return Subcircuit([Applied(control(each.gate), controls + each.qubits, each.place) for each in operations])
@@ -169,7 +176,8 @@ def raised(base: Any, exponent: Any) -> Any:
     """The power of a number, a gate or one operation, or the inverse of several operations."""
     if not isinstance(base, Applied | Subcircuit | list):
         return (base if isinstance(base, CirqGate) else 1.0 * base) ** exponent
-    if len(operations := flatten(base)) != 1 and exponent != -1:
+    operations = flatten(base)
+    if len(operations) != 1 and exponent != -1:
         raise InputError("of the powers of a circuit only the inverse is read")
     return Subcircuit([replace(each, gate=checked(each.gate, CirqGate) ** exponent) for each in reversed(operations)])
 
@@ -304,7 +312,8 @@ def _listed(operations: list[Applied], order: Any) -> list[Qubit]:
     if len(set(listed)) < len(listed):
         raise InputError("QUBIT_ORDER names a qubit twice")
     measured = [qubit for each in operations if isinstance(each.gate, Measurement) for qubit in each.qubits]
-    if len(wanted := set(measured)) == len(measured) and [qubit for qubit in listed if qubit in wanted] != measured:
+    wanted = set(measured)
+    if len(wanted) == len(measured) and [qubit for qubit in listed if qubit in wanted] != measured:
         raise InputError("the measurements and QUBIT_ORDER list the qubits in different orders: keep that of the shots")
     return listed
 
@@ -340,7 +349,8 @@ def cirq_circuit(operations: list[Applied], recorder: Recorder, order: Any = ...
     keys = set[str | None]()
     for each in operations:
         recorder.place = each.place
-        if missing := [qubit.label for qubit in each.qubits if qubit not in number]:
+        missing = [qubit.label for qubit in each.qubits if qubit not in number]
+        if missing:
             raise InputError(f"qubit {missing[0]} is not in QUBIT_ORDER")
         record(each, [number[qubit] for qubit in each.qubits], recorder, keys)
     return as_of_cirq(recorded_circuit(recorder), recorder)

@@ -25,7 +25,8 @@ from ...support.files import FilePath, parse_json
 def _objects(document: Any) -> Iterator[dict[str, Any]]:
     waiting = [document]
     while waiting:
-        if isinstance(node := waiting.pop(), dict):
+        node = waiting.pop()
+        if isinstance(node, dict):
             yield node
             waiting += reversed(node.values())
         elif isinstance(node, list):
@@ -76,7 +77,8 @@ class _Document:
 
     def _object(self, name: str, node: dict[str, Any], symbols: _Symbols, depth: int) -> Any:
         if name in ("VAL", "REF", "_SerializedKey"):
-            if (key := str(node.get("key"))) not in self.stored:
+            key = str(node.get("key"))
+            if key not in self.stored:
                 raise InputError(f"no subcircuit is stored under the key {key[:20]}")
             return self.value(self.stored[key], symbols, depth)
         if name == "_ContextualSerialization":
@@ -98,7 +100,8 @@ class _Document:
         for pair in items(checked(resolver, dict).get("param_dict", []), list):
             if len(pair) != 2:
                 raise InputError("a parameter resolver must be a list of names with their values")
-            name, value = pair[0].get("name") if isinstance(pair[0], dict) else pair[0], pair[1]
+            name = pair[0].get("name") if isinstance(pair[0], dict) else pair[0]
+            value = pair[1]
             value = _bound(value, symbols) if isinstance(value, str) else self.value(value, symbols, depth)
             values[checked(name, str)] = value
         return values

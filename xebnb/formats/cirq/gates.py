@@ -182,7 +182,8 @@ def _iswap(name: str, *, phase_exponent: Any, exponent: Any = 1, global_shift: A
 # %% ../../../nbs/appendix/formats/cirq/01_gates.ipynb #28500e4a
 def _matrix_gate(matrix: Any, *, qid_shape: Any = None, **ignored: Any) -> CirqGate:
     check_qubits_only(*items(qid_shape or ()))
-    size = len(rows := items(matrix, list))
+    rows = items(matrix, list)
+    size = len(rows)
     if size not in [2**width for width in range(MAX_MATRIX_QUBITS + 1)] or any(len(row) != size for row in rows):
         raise InputError(f"a gate's matrix must be square, and act on at most {MAX_MATRIX_QUBITS} qubits")
     entries = np.array([items(row, int | float | complex) for row in rows], dtype=np.complex128)
@@ -202,7 +203,8 @@ def _diagonal(diag_angles_radians: Any) -> CirqGate:
 # %% ../../../nbs/appendix/formats/cirq/01_gates.ipynb #bc1ffff0
 def _width(num_qubits: Any, qid_shape: Any = None) -> int:
     check_qubits_only(*items(qid_shape or ()))
-    check_width(width := len(qid_shape or [2]) if num_qubits is None else whole(num_qubits))
+    width = len(qid_shape or [2]) if num_qubits is None else whole(num_qubits)
+    check_width(width)
     if width < 1:
         raise InputError(f"a gate needs at least one qubit, not {width}")
     return width
@@ -226,18 +228,21 @@ def _gradient(*, num_qubits: Any, exponent: Any) -> CirqGate:
 
 
 def _permutation(permutation: Any) -> CirqGate:
-    goal, swaps = [whole(place) for place in items(permutation)], []
+    goal = [whole(place) for place in items(permutation)]
+    swaps = []
     if sorted(goal) != list(range(_width(len(goal)))):
         raise InputError("a permutation must name each place once")
     for here in range(len(goal)):
         while (there := goal[here]) != here:
             swaps.append(Operation("SWAP", AXES["Swap"], (here, there)))
-            goal[here], goal[there] = goal[there], there
+            goal[here] = goal[there]
+            goal[there] = there
     return CirqGate("QubitPermutationGate", len(goal), swaps)
 
 
 def _qft(num_qubits: Any, *, without_reverse: Any = False) -> CirqGate:
-    steps = fourier(width := _width(num_qubits))
+    width = _width(num_qubits)
+    steps = fourier(width)
     steps += [] if without_reverse else _permutation(list(reversed(range(width)))).operations
     return CirqGate("qft", width, as_one("qft", steps, width))
 
@@ -272,7 +277,8 @@ def controlled_gate(
     check_size(len(rows) * len(rows[0]) * len(checked(sub_gate, CirqGate).operations))
     if sub_gate.name == RESET:
         raise no_amplitude(RESET, "reset")
-    name, width = f"ctrl @ {sub_gate.name}", len(rows[0]) + sub_gate.width
+    name = f"ctrl @ {sub_gate.name}"
+    width = len(rows[0]) + sub_gate.width
     operations = as_one(name, [each for row in rows for each in controlled(sub_gate.operations, row)], width)
     return CirqGate(name, width, operations, lambda times: controlled_gate(sub_gate**times, None, values))
 

@@ -89,9 +89,11 @@ def _cirq_operations(cirq: Any, op: Any, depth: int = 0) -> list[Applied]:
     check_depth(depth, "operations")
     if op.classical_controls:
         raise no_amplitude(str(op), "condition")
-    if cirq.is_parameterized(op := op.untagged):
+    op = op.untagged
+    if cirq.is_parameterized(op):
         raise no_amplitude(min(cirq.parameter_names(op), default=str(op)), "parameter")
-    gate, qubits = op.gate, _cirq_qubits(op.qubits)
+    gate = op.gate
+    qubits = _cirq_qubits(op.qubits)
     if isinstance(gate, cirq.MeasurementGate):
         if gate.confusion_map:
             raise no_amplitude("confusion_map", "noise")
@@ -108,7 +110,8 @@ def _cirq_operations(cirq: Any, op: Any, depth: int = 0) -> list[Applied]:
     for part in cirq.flatten_to_ops(parts):
         operations += _cirq_operations(cirq, part, depth + 1)
         check_size(len(operations))
-    if strangers := {qubit for each in operations for qubit in each.qubits} - set(qubits):
+    strangers = {qubit for each in operations for qubit in each.qubits} - set(qubits)
+    if strangers:
         raise InputError(f"the decomposition of {op} needs the extra qubit {min(strangers).label}")
     return operations
 
@@ -215,10 +218,13 @@ def _standard_form(instruction: Any, is_narrow: bool) -> Form:
 
 
 def _annotated(op: Any, depth: int) -> list[Operation]:
-    operations, width = _qiskit_gate(op.base_op, depth + 1), op.base_op.num_qubits
+    operations = _qiskit_gate(op.base_op, depth + 1)
+    width = op.base_op.num_qubits
     for modifier in op.modifiers:
-        if n := getattr(modifier, "num_ctrl_qubits", 0):
-            operations, width = controlled(operations, [modifier.ctrl_state >> j & 1 for j in range(n)]), width + n
+        n = getattr(modifier, "num_ctrl_qubits", 0)
+        if n:
+            operations = controlled(operations, [modifier.ctrl_state >> j & 1 for j in range(n)])
+            width = width + n
         else:
             operations = power(operations, float(getattr(modifier, "power", -1)), width)
     return operations
@@ -232,7 +238,8 @@ _WITHOUT_AMPLITUDE = {
 
 
 def _check_bound(value: Any) -> None:
-    if names := [each.name for each in getattr(value, "parameters", ())]:
+    names = [each.name for each in getattr(value, "parameters", ())]
+    if names:
         raise no_amplitude(min(names), "parameter")
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #eee38535
@@ -249,7 +256,8 @@ def _qiskit_gate(op: Any, depth: int) -> list[Operation]:
     has_matrix = hasattr(op, "__array__") and op.name not in ("PauliEvolution", "pauli")
     if has_matrix and op.num_qubits <= (MAX_MATRIX_QUBITS if op.name == "unitary" else MAX_DENSE_QUBITS):
         return _qiskit_matrix(op)
-    if (definition := op.to_circuit() if op.name == "clifford" else getattr(op, "definition", None)) is None:
+    definition = op.to_circuit() if op.name == "clifford" else getattr(op, "definition", None)
+    if definition is None:
         if has_matrix and op.num_qubits <= MAX_MATRIX_QUBITS:
             return _qiskit_matrix(op)
         raise InputError(f"{op.name!r} has neither a matrix nor a definition: transpile the circuit first")
@@ -331,7 +339,8 @@ def _from_qiskit(circuit: Any) -> Circuit:
 
 def live_circuit(source: object) -> Circuit | None:
     """The circuit of a `cirq.Circuit` or a `qiskit.QuantumCircuit`, and None for any other object."""
-    cirq, qiskit = sys.modules.get("cirq"), sys.modules.get("qiskit")
+    cirq = sys.modules.get("cirq")
+    qiskit = sys.modules.get("qiskit")
     if cirq and isinstance(source, cirq.AbstractCircuit):
         return _from_cirq(cirq, source)
     return _from_qiskit(source) if qiskit and isinstance(source, qiskit.QuantumCircuit) else None

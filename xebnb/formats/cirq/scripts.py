@@ -179,7 +179,8 @@ class _Script:
                     raise _not_read(f"the name {node.id!r}")
                 return self.variables[node.id]
             case ast.Attribute():
-                if not isinstance(owner := value(node.value), _Path):
+                owner = value(node.value)
+                if not isinstance(owner, _Path):
                     raise _not_read(f"the attribute {node.attr!r}")
                 return _within(owner, node.attr)
             case ast.List() | ast.Tuple():
@@ -192,7 +193,8 @@ class _Script:
             case ast.BinOp():
                 return call("arithmetic", _arithmetic, [type(node.op), value(node.left), value(node.right)], {})
             case ast.Subscript():
-                values, where = value(node.value), _index(node.slice, value)
+                values = value(node.value)
+                where = _index(node.slice, value)
                 return call("the index", checked(values, list).__getitem__, [where], {})
             case ast.Call():
                 name, function, arguments, keywords = _call_parts(node, value)
@@ -214,7 +216,8 @@ def _bound(script: _Script, name: str) -> Any:
 
 
 def _resolved(script: _Script, node: ast.Call, resolver: ast.expr, depth: int) -> Any:
-    outer, given = script.symbols, {}
+    outer = script.symbols
+    given = {}
     for pair in items(script.value(resolver, depth) or [], list):
         if len(pair) != 2 or not isinstance(name := getattr(pair[0], "name", pair[0]), str):
             raise InputError("a parameter resolver must give values to symbols or to their names")
@@ -229,7 +232,9 @@ def _resolved(script: _Script, node: ast.Call, resolver: ast.expr, depth: int) -
 
 
 def _worked_out(script: _Script, deferred: _Deferred, depth: int) -> Any:
-    outer, script.variables, deferred.used = script.variables, deferred.variables, True
+    outer = script.variables
+    script.variables = deferred.variables
+    deferred.used = True
     script.spend(20 * sum(1 for _ in ast.walk(deferred.node)))
     try:
         return script.value(deferred.node, depth)
@@ -256,8 +261,10 @@ def _index(node: ast.expr, value: _Value) -> int | slice:
 
 def _call_parts(node: ast.Call, value: _Value) -> tuple[str, Callable[..., Any], list[Any], dict[str, Any]]:
     target, name = (node.func.value, node.func.attr) if isinstance(node.func, ast.Attribute) else (node.func, "")
-    if isinstance(owner := value(target), _Path) and name:
-        owner, name = _within(owner, name), ""
+    owner = value(target)
+    if isinstance(owner, _Path) and name:
+        owner = _within(owner, name)
+        name = ""
     name = owner.name if isinstance(owner, _Path) else name or "on"
     function = _function(owner) if isinstance(owner, _Path) else method(owner, name)
     arguments = _listed(node.args[: {"with_tags": 0, "TaggedOperation": 1}.get(name)], value)
@@ -309,7 +316,8 @@ def _statement(script: _Script, statement: ast.stmt) -> None:
         case ast.FunctionDef(decorator_list=[]):
             script.variables.pop(statement.name, None)
         case ast.Expr(ast.Call(ast.Attribute(ast.Name(name), "append"), args=[node], keywords=[])):
-            if isinstance(circuit := script.variables.get(name), _Deferred):
+            circuit = script.variables.get(name)
+            if isinstance(circuit, _Deferred):
                 _worked_out(script, circuit, 0)
             if not isinstance(circuit, Subcircuit):
                 raise _not_read(f"{name}.append")
@@ -323,7 +331,8 @@ def _statement(script: _Script, statement: ast.stmt) -> None:
 # %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #bb7acf54
 def _chosen(variables: dict[str, Any]) -> Subcircuit:
     circuits = {id(each): each for each in variables.values() if isinstance(each, Subcircuit) and each.is_circuit}
-    if not isinstance(circuit := variables.get("CIRCUIT"), Subcircuit):
+    circuit = variables.get("CIRCUIT")
+    if not isinstance(circuit, Subcircuit):
         if "CIRCUIT" in variables or len(circuits) != 1:
             raise InputError(f"expected a cirq.Circuit named CIRCUIT, in a script that has {len(circuits)} circuits")
         (circuit,) = circuits.values()

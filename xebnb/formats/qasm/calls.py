@@ -44,7 +44,8 @@ class KnownGates:
 
     def find(self, name: str) -> Definition:
         """The gate that a name stands for."""
-        if found := self.defined.get(name) or self.built_in(name):
+        found = self.defined.get(name) or self.built_in(name)
+        if found:
             return found
         if name.lower() == "if":
             raise no_amplitude(name, "condition")
@@ -71,7 +72,8 @@ class GateCall(NamedTuple):
         width = self.definition.width
         for modifier in reversed(self.modifiers):
             if isinstance(modifier, tuple):
-                operations, width = controlled(operations, modifier), width + len(modifier)
+                operations = controlled(operations, modifier)
+                width = width + len(modifier)
             else:
                 operations = power(operations, value_of(modifier, parameters), width)
         return operations
@@ -83,7 +85,9 @@ class GateCall(NamedTuple):
 
 # %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #4c7cb40d
 def _modifier(tokens: Tokens, scope: Mapping[str, Any]) -> Formula | tuple[int, ...]:
-    word, count, exponent = tokens.take().lower(), 1, Formula([-1])
+    word = tokens.take().lower()
+    count = 1
+    exponent = Formula([-1])
     if word == "pow" or (word != "inv" and tokens.peek() == "("):
         tokens.expect("(")
         if word == "pow":
@@ -98,12 +102,15 @@ def _modifier(tokens: Tokens, scope: Mapping[str, Any]) -> Formula | tuple[int, 
 # %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #f19c4618
 def read_call(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates) -> GateCall:
     """Read a call up to its qubits."""
-    modifiers, n_controls = [], 0
+    modifiers = []
+    n_controls = 0
     while tokens.peek().lower() in ("inv", "pow", "ctrl", "negctrl") and tokens.peek() not in gates.defined:
-        modifiers.append(modifier := _modifier(tokens, scope))
+        modifier = _modifier(tokens, scope)
+        modifiers.append(modifier)
         n_controls += len(modifier) if isinstance(modifier, tuple) else 0
         check_depth(len(modifiers), "modifiers")
-    definition = gates.find(name := tokens.name("a statement"))
+    name = tokens.name("a statement")
+    definition = gates.find(name)
     arguments = tokens.listed(lambda: formula(tokens, scope), ")") if tokens.accept("(") else []
     if len(arguments) != (wanted := definition.n_parameters):
         raise InputError(f"gate {name!r} takes {wanted} parameter{'s' * (wanted != 1)}, not {len(arguments)}")
@@ -160,7 +167,8 @@ def read_definition(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates,
         raise InputError(f"gate {name!r} is opaque: the file does not say what it does")
 
     start = tokens.statement
-    if (name := tokens.name("the name of the gate")) in gates.defined:
+    name = tokens.name("the name of the gate")
+    if name in gates.defined:
         raise InputError(f"gate {name!r} is already defined")
     parameters = tokens.listed(tokens.name, ")") if tokens.accept("(") else []
     qubits = tokens.listed(tokens.name, ";" if opaque else "{")
@@ -191,7 +199,8 @@ def _range(tokens: Tokens, scope: Mapping[str, Any]) -> int | slice | None:
     while not parts or (len(parts) < 3 and tokens.accept(":")):
         parts.append(None if tokens.peek() in (":", "]") else integer(tokens, scope))
     tokens.expect("]")
-    if (step := parts[1] if len(parts) == 3 else None) == 0:
+    step = parts[1] if len(parts) == 3 else None
+    if step == 0:
         raise InputError("the step of a range must not be 0")
     return parts[0] if len(parts) == 1 else slice(parts[0], parts[-1], step or 1)
 
@@ -206,7 +215,8 @@ def read_loop(tokens: Tokens, scope: Mapping[str, Any]) -> Sequence[Number]:
     if tokens.accept("{"):
         return tokens.listed(lambda: value_of(formula(tokens, scope)), "}")
     tokens.expect("[")
-    if not isinstance(given := _range(tokens, scope), slice) or None in (given.start, given.stop):
+    given = _range(tokens, scope)
+    if not isinstance(given, slice) or None in (given.start, given.stop):
         raise InputError("the range of a loop needs its first and its last value, as in [0:9]")
     return _inclusive(given.start, given.step, given.stop)
 
@@ -226,11 +236,14 @@ def read_selection(tokens: Tokens, scope: Mapping[str, Any], name: str, wires: W
         chosen = tokens.listed(lambda: wires.numbers[place(integer(tokens, scope))], "}")
         tokens.expect("]")
         return Wires(wires.quantum, chosen)
-    if not isinstance(given := _range(tokens, scope), slice):
+    given = _range(tokens, scope)
+    if not isinstance(given, slice):
         return Wires(wires.quantum, [wires.numbers[place(given)]], True)
-    ends = zip((given.start, given.stop), (0, size - 1) if (step := given.step) > 0 else (size - 1, 0), strict=True)
+    step = given.step
+    ends = zip((given.start, given.stop), (0, size - 1) if step > 0 else (size - 1, 0), strict=True)
     first, last = (place(default if end is None else end) for end, default in ends)
-    if not (places := _inclusive(first, step, last)):
+    places = _inclusive(first, step, last)
+    if not places:
         raise InputError(f"the range from {first} to {last} in steps of {step} selects nothing of {name!r}")
     return Wires(wires.quantum, wires.numbers[first::step][: len(places)])
 

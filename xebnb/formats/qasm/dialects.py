@@ -55,5 +55,6 @@ def settled(first: Circuit, second: Circuit, dialect: Dialect, names: list[str])
     else:
         meaning = f"The circuit has {listed} under ctrl or pow, and is read by the OpenQASM 3 specification, "
         meaning += "which gives that gate a phase that it lacks in Qiskit."
-        first, advice = second, "For Qiskit's meaning, write the gate as 'u', in lower case."
+        first = second
+        advice = "For Qiskit's meaning, write the gate as 'u', in lower case."
     return replace(first, doubts=(f"{meaning} The two meanings can give different probabilities. {advice}",))

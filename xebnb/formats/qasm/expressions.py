@@ -47,7 +47,8 @@ class Tokens:
     """The tokens of a text, and how far they have been read."""
 
     def __init__(self, text: str) -> None:
-        self.text, self.at = text, 0
+        self.text = text
+        self.at = 0
         self.statement = 0  # the first token of the statement that is being read
         self.items: list[str] = _TOKEN.findall(text)
         self.version = 2 if _OF_VERSION_3.isdisjoint(self.items) else 3
@@ -63,13 +64,15 @@ class Tokens:
 
     def unexpected(self, wanted: str) -> InputError:
         """The error for a next token that is not what the grammar wants."""
-        if not (token := self.peek()) or token.startswith("/*"):
+        token = self.peek()
+        if not token or token.startswith("/*"):
             return InputError(f"expected {wanted}, but the file ends{' in a comment' * bool(token)}: is it cut off?")
         return InputError(f"expected {wanted}, but found {reprlib.repr(token)}")
 
     def take(self, wanted: str = "more") -> str:
         """Read the next token, whatever it is."""
-        if not (token := self.items[self.at]):
+        token = self.items[self.at]
+        if not token:
             raise self.unexpected(wanted)
         self.at += 1
         return token
@@ -123,7 +126,8 @@ def _remainder(a: Number, b: Number) -> Number:
 
 # %% ../../../nbs/appendix/formats/qasm/02_expressions.ipynb #22496ad4
 _Function: TypeAlias = Callable[..., Number]
-_SIGN, _POWER = 4, 5
+_SIGN = 4
+_POWER = 5
 _OPERATORS: dict[str, tuple[int, _Function]] = {
     "<<": (1, lambda a, b: a * _power(2, b)),
     ">>": (1, operator.rshift),
@@ -203,7 +207,8 @@ def formula(
 ) -> Formula:
     """Read an expression."""
     check_depth(depth, "expressions")
-    token, steps = tokens.peek(), Formula()
+    token = tokens.peek()
+    steps = Formula()
     if token in ("-", "+"):
         sign = operator.neg if tokens.take() == "-" else operator.pos
         steps = [*formula(tokens, scope, division, _SIGN, depth + 1), (1, sign)]
@@ -227,11 +232,13 @@ def formula(
 # %% ../../../nbs/appendix/formats/qasm/02_expressions.ipynb #51bcb332
 def integer(tokens: Tokens, scope: Mapping[str, Any]) -> int:
     """Read an expression whose value is a whole number."""
-    if (token := tokens.peek()).isdecimal() and len(token) < 19 and tokens.items[tokens.at + 1] == "]":
+    token = tokens.peek()
+    if token.isdecimal() and len(token) < 19 and tokens.items[tokens.at + 1] == "]":
         return int(tokens.take())
     steps = formula(tokens, scope, "whole")
     if any(isinstance(step, Parameter) for step in steps):
         raise InputError("expected a whole number that does not depend on the gate's parameters")
-    if (value := value_of(steps)) % 1 or abs(value) >= 2**62:
+    value = value_of(steps)
+    if value % 1 or abs(value) >= 2**62:
         raise InputError(f"expected a whole number of at most 18 digits, not {value:g}")
     return int(value)

@@ -23,7 +23,8 @@ from ...circuits.operations import Operation, controlled, operation, phase_gate
 def u_matrix(theta: float, phi: float, lam: float, gamma: float = 0.0) -> Matrix:
     """U(θ, φ, λ), times the phase e^(iγ)."""
     cos, sin = (cmath.exp(1j * gamma) * part(theta / 2) for part in (math.cos, math.sin))
-    left, right = cmath.exp(1j * phi), cmath.exp(1j * lam)
+    left = cmath.exp(1j * phi)
+    right = cmath.exp(1j * lam)
     return np.array([[cos, -right * sin], [left * sin, left * right * cos]])
 
 # %% ../../../nbs/appendix/formats/qasm/01_gates.ipynb #4b909a6b
@@ -33,7 +34,8 @@ _XX, _YY, _ZZ = (np.kron(pauli, pauli) for pauli in (_X, _Y, _Z))
 
 def _relative_toffoli(width: int, phase: complex) -> Matrix:
     matrix = np.eye(2**width, dtype=np.complex128)
-    matrix[-4:-2, -4:-2], matrix[-2:, -2:] = phase * _Z, phase * _Y
+    matrix[-4:-2, -4:-2] = phase * _Z
+    matrix[-2:, -2:] = phase * _Y
     return matrix
 
 

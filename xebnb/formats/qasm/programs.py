@@ -70,14 +70,16 @@ class _Program:
 def _size(program: _Program) -> int | None:
     if not program.tokens.accept("["):
         return None
-    if (size := integer(program.tokens, program.scope)) < 0:
+    size = integer(program.tokens, program.scope)
+    if size < 0:
         raise InputError(f"a size must not be negative, as {size} is")
     program.tokens.expect("]")
     return size
 
 
 def _register(program: _Program, *, quantum: bool, size_first: bool) -> None:
-    tokens, size = program.tokens, _size(program) if size_first else None
+    tokens = program.tokens
+    size = _size(program) if size_first else None
     name = tokens.name("the name of the register")
     size = _size(program) if size is None else size
     if program.rounds > 1:
@@ -86,7 +88,8 @@ def _register(program: _Program, *, quantum: bool, size_first: bool) -> None:
         numbers = program.recorder.add_qubits(1 if size is None else size, lambda j: f"{name}[{j}]" if size else name)
     else:
         numbers = program.recorder.add_bits(1 if size is None else size, name)
-    program.declare(name, wires := Wires(quantum, numbers, size is None))
+    wires = Wires(quantum, numbers, size is None)
+    program.declare(name, wires)
     if not quantum and tokens.accept("="):
         _assign_bits(program, wires)
     tokens.expect(";")
@@ -95,7 +98,9 @@ def _register(program: _Program, *, quantum: bool, size_first: bool) -> None:
 def _physical(program: _Program, token: str) -> Wires:
     if len(token) > 9:
         raise InputError(f"there is no physical qubit {token[:20]}")
-    if (number := int(token[1:])) >= (known := len(program.physical)):
+    number = int(token[1:])
+    known = len(program.physical)
+    if number >= known:
         if len(program.recorder.labels) > known:
             raise InputError(f"the physical qubit {token} stands beside declared qubits: use one kind or the other")
         program.physical = range(program.recorder.add_qubits(number + 1 - known, lambda j: f"${known + j}").stop)
@@ -103,7 +108,8 @@ def _physical(program: _Program, token: str) -> Wires:
 
 
 def _operand(program: _Program, quantum: bool | None = True) -> Wires:
-    tokens, wanted = program.tokens, "a classical bit" if quantum is False else "a qubit"
+    tokens = program.tokens
+    wanted = "a classical bit" if quantum is False else "a qubit"
     name = tokens.peek()
     wires = _physical(program, tokens.take()) if name[1:] and name[0] == "$" else program.scope.get(tokens.name(wanted))
     if wires is None:
@@ -141,7 +147,8 @@ def _plain_operations(definition: Definition, angles: str | None) -> Sequence[Op
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #4836a63a
 def _plain_call(program: _Program) -> _Applied | None:
-    tokens, qubits = program.tokens, []
+    tokens = program.tokens
+    qubits = []
     words = tokens.items[tokens.at : tokens.at + 32]
     if ";" not in words or "pi" in program.scope or words[0] in program.gates.defined:
         return None
@@ -150,7 +157,8 @@ def _plain_call(program: _Program) -> _Applied | None:
         return None
     parts = found[3].split()
     for at in range(0, len(parts), 5):
-        wires, index = program.scope.get(parts[at]), int(parts[at + 2])
+        wires = program.scope.get(parts[at])
+        index = int(parts[at + 2])
         if not isinstance(wires, Wires) or wires.single or not wires.quantum or index >= len(wires.numbers):
             return None
         qubits.append(wires.numbers[index])
@@ -207,7 +215,8 @@ def _skip(tokens: Tokens, *ends: str) -> None:
     """Skip to just after the first of `ends` that closes all brackets. The set of a `for` loop ends nothing."""
     opened: list[str] = []
     while True:
-        before, token = tokens.items[tokens.at - 1], tokens.take(repr(ends[0]))
+        before = tokens.items[tokens.at - 1]
+        token = tokens.take(repr(ends[0]))
         if token in ("(", "[", "{"):
             opened.append(before)
         elif token in (")", "]", "}") and opened and opened.pop() == "in":
@@ -252,7 +261,8 @@ def _converted(value: Number, kind: str, size: int | None) -> Number:
 
 def _value(program: _Program, of_type: _Type, old: Number | None = None) -> Number:
     division: Division = "whole" if "int" in of_type[0] else "exact"
-    symbol, steps = program.tokens.take(), formula(program.tokens, program.scope, division)
+    symbol = program.tokens.take()
+    steps = formula(program.tokens, program.scope, division)
     if symbol != "=":
         if old is None:
             raise InputError(f"{symbol!r} changes a variable that has no value yet")
@@ -263,7 +273,8 @@ def _value(program: _Program, of_type: _Type, old: Number | None = None) -> Numb
 def _number(program: _Program, *, constant: bool) -> None:
     tokens = program.tokens
     tokens.at -= not constant  # the statement's first word was the type
-    of_type, name = _type(program), tokens.name()
+    of_type = _type(program)
+    name = tokens.name()
     program.declare(name, _value(program, of_type) if tokens.peek() == "=" else None)
     tokens.expect(";")
     if not constant:
@@ -272,7 +283,8 @@ def _number(program: _Program, *, constant: bool) -> None:
 
 def _assignment(program: _Program) -> None:
     tokens = program.tokens
-    if (name := tokens.peek()) in program.variables and name in program.scope:
+    name = tokens.peek()
+    if name in program.variables and name in program.scope:
         tokens.take()
         if tokens.peek() == "[":
             raise InputError(f"the bits of the number {name!r} cannot be set one by one")
@@ -308,7 +320,10 @@ def _loop(program: _Program) -> None:
     of_type = _type(program) if tokens.peek().lower() in _TYPES else None
     name = tokens.name()
     tokens.expect("in")
-    values, start, rounds, names = read_loop(tokens, program.scope), tokens.at, program.rounds, len(program.scope)
+    values = read_loop(tokens, program.scope)
+    start = tokens.at
+    rounds = program.rounds
+    names = len(program.scope)
     program.spend(len(values))
     program.rounds *= len(values)
     for value in values:
@@ -332,31 +347,40 @@ def _header(program: _Program) -> None:
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #85809a91
 def _include(program: _Program) -> None:
-    outer, was_included = program.tokens, program.included
+    outer = program.tokens
+    was_included = program.included
     if len(outer.peek()) < 3 or outer.peek()[0] not in "\"'“":
         raise outer.unexpected("the name of a file in quotes")
     name = outer.take()[1:-1]
     outer.expect(";")
-    if library := re.fullmatch(r"(qelib1|stdgates|hqslib1(_dev)?)\.inc", os.path.basename(name).lower()):
+    library = re.fullmatch(r"(qelib1|stdgates|hqslib1(_dev)?)\.inc", os.path.basename(name).lower())
+    if library:
         if library[1].startswith("hqs") and not program.gates.fixed:
             program.gates.dialect = "quantinuum"
         return
-    if not os.path.isfile(path := os.path.join(program.folder, name)):
+    path = os.path.join(program.folder, name)
+    if not os.path.isfile(path):
         raise InputError(f"the included file {name!r} is neither a standard library nor beside the circuit")
     if os.path.realpath(path) in program.files:
         raise InputError(f"{name!r} is included twice")
     program.files.append(os.path.realpath(path))
     check_depth(program.depth + 1, "includes")
     with naming(None, prefix=f"in {name}: "):
-        check_statements(text := read_text(path), None)
+        text = read_text(path)
+        check_statements(text, None)
         inner = Tokens(text)
-    inner.version, program.tokens, program.included, program.depth = outer.version, inner, True, program.depth + 1
+    inner.version = outer.version
+    program.tokens = inner
+    program.included = True
+    program.depth = program.depth + 1
     try:
         while inner.peek():
             _statement(program)
     except InputError as error:
         raise InputError(f"in {name}, line {inner.line(inner.statement)}: {error.cause}") from None
-    program.tokens, program.included, program.depth = outer, was_included, program.depth - 1
+    program.tokens = outer
+    program.included = was_included
+    program.depth = program.depth - 1
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #c5932c1a
 def _input(program: _Program) -> None:
@@ -403,11 +427,13 @@ def _braket_matrix(text: str) -> Operation:
 
 
 def _pragma(program: _Program, line: str) -> None:
-    if found := re.match(r"#?pragma\s+braket\s+noise", line):
+    found = re.match(r"#?pragma\s+braket\s+noise", line)
+    if found:
         raise no_amplitude(found[0], "noise")
     if re.match(r"#?pragma\s+braket\s+result\b.*\b([xyh]|hermitian)\s*(\(|all)", line):
         raise InputError("this result turns the qubits before they are measured: write its rotations as gates")
-    if found := re.fullmatch(r"#?pragma\s+braket\s+unitary\s*\(([^()]*)\)(.*)", line.strip()):
+    found = re.fullmatch(r"#?pragma\s+braket\s+unitary\s*\(([^()]*)\)(.*)", line.strip())
+    if found:
         given = _braket_matrix(found[1])
         outer = program.tokens
         program.tokens = Tokens(found[2] + ";")
@@ -426,7 +452,8 @@ def _statement(program: _Program) -> None:
     tokens.statement, token = tokens.at, tokens.peek()
     if not program.included:
         program.recorder.place = tokens.at
-    word, is_3 = "" if token in program.gates.defined else token.lower(), tokens.version == 3
+    word = "" if token in program.gates.defined else token.lower()
+    is_3 = tokens.version == 3
     if token.startswith(("//", "#pragma", "pragma")) and re.match(r"//|#?pragma\b", token):
         _pragma(program, tokens.take())
     elif word == "if" or (is_3 and word in _CONDITIONS):

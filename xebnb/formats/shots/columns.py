@@ -64,14 +64,16 @@ _NIBBLES = np.array([int(chr(code), 16) if chr(code) in "0123456789abcdefABCDEF"
 
 def hexadecimal_bits(column: Fields, width: int, wanted: str) -> NDArray[np.uint8]:
     """One row of `width` bits for each field such as `0x1a`, the highest first."""
-    needed, digits = -(-width // 4), column.lengths - 2
+    needed = -(-width // 4)
+    digits = column.lengths - 2
     places = int(np.clip(digits.max(initial=0), needed, needed + 16))
     ends = Fields(np.pad(column.text, (places, 0)), column.starts + column.lengths, 0 * digits + places, column.lines)
     nibbles = _NIBBLES[ends.characters(places)] * (np.arange(places, 0, -1) <= digits[:, None])
     bits = np.unpackbits(nibbles[:, :, None] << 4, axis=2, count=4).reshape(len(nibbles), 4 * places)
     prefix = column.characters(2)
     bad = (prefix[:, 0] != ord("0")) | (prefix[:, 1] | 32 != ord("x")) | (digits < 1) | (nibbles > 15).any(axis=1)
-    if (faults := np.flatnonzero(bad | (digits > places) | bits[:, :-width].any(axis=1))).size:
+    faults = np.flatnonzero(bad | (digits > places) | bits[:, :-width].any(axis=1))
+    if faults.size:
         field = reprlib.repr(column.string(faults[0]))
         cause = f"expected a number such as 0x1a, not {field}" if bad[faults[0]] else f"{field} is too large: {wanted}"
         raise InputError(cause, line=int(column.lines[faults[0]]))
@@ -110,7 +112,8 @@ def decimal_bits(column: Fields, width: int, wanted: str) -> NDArray[np.uint8]:
     if len(column.starts) * width > _MAX_TOTAL_BITS:
         raise InputError(_TOO_MANY_BITS)
     numbers: NDArray[Any] = parse_integers(column)
-    if (others := np.flatnonzero(numbers < 0)).size:
+    others = np.flatnonzero(numbers < 0)
+    if others.size:
         numbers = numbers.astype(object)
     for place in others.tolist():
         numbers[place] = whole_number(column.string(place))
@@ -137,21 +140,25 @@ def _numbers(column: Fields, role: str, thousands: str) -> NDArray[Any]:
     values: NDArray[Any] = {"count": parse_counts, "amplitude": parse_complex}.get(role, parse_reals)(column)
     for place in np.flatnonzero(values < 0).tolist() if role == "count" else ():
         with naming(None, int(column.lines[place])):
-            if (count := grouped_count(column.string(place), thousands)) is None:
+            count = grouped_count(column.string(place), thousands)
+            if count is None:
                 break
         values[place] = count
-    if (bad := np.flatnonzero(values < 0 if role == "count" else ~np.isfinite(values))).size:
+    bad = np.flatnonzero(values < 0 if role == "count" else ~np.isfinite(values))
+    if bad.size:
         raise InputError(f"{_RULES[role]}, not {reprlib.repr(column.string(bad[0]))}", line=int(column.lines[bad[0]]))
     return values
 
 
 def _bits(fields: Fields, form: TableFormat) -> NDArray[np.uint8]:
-    step, columns = len(form.roles), np.flatnonzero(np.array(form.roles) == "bits")
+    step = len(form.roles)
+    columns = np.flatnonzero(np.array(form.roles) == "bits")
     parse = hexadecimal_bits if form.hexadecimal else decimal_bits if form.integers else binary_bits
     if len(set(form.widths)) > 1:
         groups = [(slice(column, None, step), width) for column, width in zip(columns, form.widths, strict=True)]
         return np.hstack([parse(fields.select(which), width, form.wanted.format(width)) for which, width in groups])
-    which, width = (np.arange(0, len(fields.starts), step)[:, None] + columns).ravel(), form.widths[0]
+    which = (np.arange(0, len(fields.starts), step)[:, None] + columns).ravel()
+    width = form.widths[0]
     return parse(fields.select(which), width, form.wanted.format(width)).reshape(-1, width * len(columns))
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #c0ef070e
@@ -194,7 +201,8 @@ def _parse(chunk: bytes, form: TableFormat) -> tuple[NDArray[np.uint8], Numbers,
     """The bits of whole lines as they are written, the numbers by their role, and all the fields."""
     if form.dropped:
         chunk = without_columns(chunk, form.delimiter, form.dropped)
-    fields, step = Fields.split(form.dialect.clean(chunk)), len(form.roles)
+    fields = Fields.split(form.dialect.clean(chunk))
+    step = len(form.roles)
     line_starts = np.flatnonzero(np.diff(fields.lines, prepend=-1))
     found = np.diff(line_starts, append=len(fields.starts))
     bad = np.flatnonzero(found != step)
@@ -236,7 +244,8 @@ def _check_last_number(before: bytes, last_line: bytes, form: TableFormat) -> No
 
 
 def _with_hint(cause: str, line: bytes, form: TableFormat, *, unfinished: bool) -> str:
-    if rounded := re.search(rf"(?<![\w.]){ROUNDED.pattern}", line.decode()):
+    rounded = re.search(rf"(?<![\w.]){ROUNDED.pattern}", line.decode())
+    if rounded:
         return f"expected a bitstring of 0 and 1, but found {rounded[0]!r}: {LOST_DIGITS}"
     if form.lost_zeros and cause.startswith("the bitstring has"):
         return ask(f"{cause}; {LOST_ZEROS}. Or are the shots decimal integers?", "integer", "NAME=integer").cause
@@ -253,7 +262,9 @@ def text_columns(table: TextTable, form: TableFormat, path: FilePath) -> Iterato
         with naming(path):
             _watch(chunk, form)
         try:
-            bits, numbers = _alike_bits(whole := chunk + b"\n" if unfinished else chunk, form), Numbers()
+            whole = chunk + b"\n" if unfinished else chunk
+            bits = _alike_bits(whole, form)
+            numbers = Numbers()
             if bits is None:
                 bits, numbers, _ = _parse(whole, form)
             if unfinished:
@@ -274,7 +285,8 @@ class BitColumn(NamedTuple):
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #bdd6f5d1
 def _from_numbers(column: Fields, expected: Expected, default: str | None) -> BitColumn:
-    check_shot_width(width := expected.n_bits or 4 * max(1, int(column.lengths.max()) - 2))
+    width = expected.n_bits or 4 * max(1, int(column.lengths.max()) - 2)
+    check_shot_width(width)
     if width * len(column.starts) > _MAX_TOTAL_BITS:
         raise InputError(_TOO_MANY_BITS)
     bits = hexadecimal_bits(column, width, expected.wanted)
@@ -305,7 +317,8 @@ def _as_integers(values: Any) -> NDArray[Any]:
 
 def _from_integers(values: Any, expected: Expected) -> BitColumn:
     numbers = _as_integers(values)
-    check_shot_width(width := expected.n_bits or max(1, int(numbers.max(initial=0)).bit_length()))
+    width = expected.n_bits or max(1, int(numbers.max(initial=0)).bit_length())
+    check_shot_width(width)
     if width * len(numbers) > _MAX_TOTAL_BITS:
         raise InputError(_TOO_MANY_BITS)
     try:
@@ -315,7 +328,8 @@ def _from_integers(values: Any, expected: Expected) -> BitColumn:
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #d81560fc
 def _from_flat(values: Any, expected: Expected, *, alone: bool) -> BitColumn:
-    width, is_truth = expected.n_bits, isinstance(values[0], bool | np.bool_)
+    width = expected.n_bits
+    is_truth = isinstance(values[0], bool | np.bool_)
     numbers = np.asarray(values) if is_truth else _as_integers(values)
     are_bits = is_truth or (numbers.min() >= 0 and numbers.max() <= 1)
     if are_bits and (width == 1 or (not alone and (width is None or is_truth))):
@@ -349,9 +363,11 @@ def _plain(text: str, tuples: bool) -> str:
 
 
 def _from_strings(strings: Sequence[str], expected: Expected, default: str | None) -> BitColumn:
-    if (text := "\n".join(strings)).count("\n") >= len(strings):
+    text = "\n".join(strings)
+    if text.count("\n") >= len(strings):
         text = "\n".join(each.strip().replace("\n", "?") for each in strings)
-    first, tuples = strings[0].strip(), is_tuple(strings[0])
+    first = strings[0].strip()
+    tuples = is_tuple(strings[0])
     column = Fields.of_lines(_plain(text, tuples))
     try:
         if first[:2].lower() == "0x":
@@ -367,7 +383,8 @@ def _from_strings(strings: Sequence[str], expected: Expected, default: str | Non
         raise ItemError(f"at {reprlib.repr(item)}, {error.cause}{hint}", item) from None
     if tuples:
         return BitColumn(bits, "big" if first.startswith("(") else BARE)
-    if len(groups := first.split()) > 1 and max(map(len, groups)) > 1:
+    groups = first.split()
+    if len(groups) > 1 and max(map(len, groups)) > 1:
         return BitColumn(bits, None, "groups of bits")  # Spaces between registers are Qiskit's habit.
     return BitColumn(bits, default)
 
@@ -410,7 +427,8 @@ def _from_array(array: NDArray[Any], expected: Expected, default: str | None) ->
         if array.size == len(array) or (None, "bits") in expected.columns:
             lines = array.astype(str).reshape(len(array), -1).tolist()
             return _from_strings(list(map(" ".join, lines)), expected, default)
-    if (rows := as_matrix(array)).dtype.kind == "b" or not rows.size:
+    rows = as_matrix(array)
+    if rows.dtype.kind == "b" or not rows.size:
         return BitColumn(rows, BARE, "rows")
     if rows.shape[1] == 1 and is_number(rows[0, 0]) and _as_integers(rows[:, 0]).max() > 1:
         return _from_flat(rows[:, 0], expected, alone=True)
@@ -445,7 +463,8 @@ def _from_list(items: Any, expected: Expected, default: str | None) -> BitColumn
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #9b74f6b3
 def bit_column(rows: Unwrapped, expected: Expected) -> BitColumn:
     """The bits of a value's "items", "keys" or "bits"."""
-    content, stated = rows.content, (None, "integer") in expected.columns
+    content = rows.content
+    stated = (None, "integer") in expected.columns
     if rows.form == "bits":
         return BitColumn(content, rows.default_order)
     if isinstance(content, Integers):

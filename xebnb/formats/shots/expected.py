@@ -107,7 +107,8 @@ Parts = list[tuple[str | None, int]]
 
 def _aliases(names: Collection[str], keys: Collection[tuple[str, str]]) -> dict[str, str]:
     """Each name, by what a circuit file may call it."""
-    known, odd = {name.lower(): name for name in names}, []
+    known = {name.lower(): name for name in names}
+    odd = []
     for name in names:
         plain = re.sub(r"\W", "_", name, flags=re.ASCII)
         known |= dict.fromkeys((plain, f"_{plain}", f"reg_{plain}", f"m_{plain}"), name)
@@ -121,11 +122,15 @@ def _aliases(names: Collection[str], keys: Collection[tuple[str, str]]) -> dict[
 
 def match_registers(names: Collection[str], expected: Expected) -> Parts | None:
     """The names that make up a shot, in order and with widths, or None if some are missing. No name means zeros."""
-    known, unused, parts, place = _aliases(names, expected.keys), set(expected.unused_bits), Parts(), 0
+    known = _aliases(names, expected.keys)
+    unused = set(expected.unused_bits)
+    parts = Parts()
+    place = 0
     own = {known.get(register) for register, _ in expected.registers}
     for register, width in expected.registers:
         renamed = known.get(re.sub(r"_[0-9]+$", "", register))
-        if whole := known.get(register, None if renamed in own else renamed):
+        whole = known.get(register, None if renamed in own else renamed)
+        if whole:
             parts.append((whole, width))
         for bit in () if whole else range(width):
             spellings = (f"{register}[{bit}]", f"{register}_{bit}", f"{register}{bit}")

@@ -90,8 +90,10 @@ def _header(start: io.BytesIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
 
 def read_npy(blocks: Iterator[bytes]) -> NDArray[Any]:
     """The array in an .npy file that comes in `blocks`, of which the first holds the header."""
-    shape, fortran_order, dtype = _header(start := io.BytesIO(next(blocks, b"")))
-    size, data = math.prod(shape) * dtype.itemsize, bytearray(start.read())
+    start = io.BytesIO(next(blocks, b""))
+    shape, fortran_order, dtype = _header(start)
+    size = math.prod(shape) * dtype.itemsize
+    data = bytearray(start.read())
     while len(data) <= size and (block := next(blocks, b"")):
         data += block
     if len(data) != size:

@@ -23,7 +23,8 @@ from ...support.errors import InputError, check_choice
 
 # %% ../../../nbs/appendix/formats/shots/03_meanings.ipynb #6789e2fa
 ColumnsLike: TypeAlias = str | Sequence[str] | Mapping[str, str] | None
-SHOT_ROLES, COUNT_ROLES = ("bits", "integer"), ("count", "thousands")
+SHOT_ROLES = ("bits", "integer")
+COUNT_ROLES = ("count", "thousands")
 _ROLES = (*SHOT_ROLES, *COUNT_ROLES, "real", "imag", "amplitude", "probability", "skip")
 
 
@@ -46,10 +47,12 @@ def parse_columns(columns: ColumnsLike) -> Stated:
     stated = _entries(columns)
     for _, role in stated:
         check_choice("the role of a column", role, _ROLES)
-    roles, unnamed = ["count" if role in COUNT_ROLES else role for _, role in stated], [n is None for n, _ in stated]
+    roles = ["count" if role in COUNT_ROLES else role for _, role in stated]
+    unnamed = [n is None for n, _ in stated]
     if any(unnamed) and not (all(unnamed) and set(roles) & set(SHOT_ROLES)):
         raise InputError("columns must list every column, with 'bits' or 'integer' among them, or else name each")
-    if repeated := [role for role in roles if role not in (*SHOT_ROLES, "skip") and roles.count(role) > 1]:
+    repeated = [role for role in roles if role not in (*SHOT_ROLES, "skip") and roles.count(role) > 1]
+    if repeated:
         raise InputError(f"columns may give the role {repeated[0]!r} to one column only")
     if set(SHOT_ROLES) <= set(roles):
         raise InputError("columns may make a shot of 'bits' or of 'integer', but not of both")
@@ -59,12 +62,14 @@ def parse_columns(columns: ColumnsLike) -> Stated:
 def stated_roles(stated: Stated, names: Sequence[str | None]) -> list[str | None]:
     """The role that the option gives to each column, if any. Columns without a header have the name None."""
     if not stated or stated[0][0] is not None:
-        if missing := [name for name, _ in stated if name not in names]:
+        missing = [name for name, _ in stated if name not in names]
+        if missing:
             found = f"they are {reprlib.repr(list(names))}" if any(names) else "they have no names: list their roles"
             raise InputError(f"no column is named {reprlib.repr(missing[0])}; {found}")
         return list(map(dict(stated).get, names))
     roles: list[str | None] = [role for _, role in stated]
-    if len(shot := [place for place, role in enumerate(roles) if role in SHOT_ROLES]) == 1:
+    shot = [place for place, role in enumerate(roles) if role in SHOT_ROLES]
+    if len(shot) == 1:
         roles[shot[0] : shot[0]] = [roles[shot[0]]] * (len(names) - len(roles))
     if len(roles) != len(names):
         raise InputError(f"columns lists {len(roles)} roles, but the number of columns is {len(names)}")
@@ -90,7 +95,8 @@ def ask_if_counts(name: str, reason: str = "") -> InputError:
 
 def count_among(names: Sequence[str]) -> str | None:
     """Which of the columns that are named like counts holds them."""
-    if len(best := list(filter(surely_counts, names)) or names) > 1:
+    best = list(filter(surely_counts, names)) or names
+    if len(best) > 1:
         raise ask(f"is {best[0][:40]!r} or {best[1][:40]!r} the count?", f"{best[0]}=count", f"{best[1]}=count")
     return best[0] if best else None
 
@@ -116,7 +122,8 @@ GROUPED = re.compile(r"[1-9][0-9]{0,2}([,.])[0-9]{3}(\1[0-9]{3}){0,4}")
 
 def grouped_count(text: str, marks: str) -> int | None:
     """The count that has one of these `marks` between its thousands. Any other mark there raises the question."""
-    if not (found := GROUPED.fullmatch(text)):
+    found = GROUPED.fullmatch(text)
+    if not found:
         return None
     if found[1] not in marks:
         doubt = f"a count must be a whole number: does the comma or point in {text!r} separate thousands?"
@@ -131,7 +138,8 @@ def whole_number(text: str) -> int | None:
     real = re.fullmatch(r"[0-9]{1,16}\.0?|[0-9]\.([0-9]{1,30})[eE]\+([0-9]{2})", text)
     if not real or (real[1] and len(real[1]) < int(real[2])):
         return None
-    return int(value) if (value := float(text)) < 2**53 and value.is_integer() else None
+    value = float(text)
+    return int(value) if value < 2**53 and value.is_integer() else None
 
 # %% ../../../nbs/appendix/formats/shots/03_meanings.ipynb #c85a4607
 def are_integers(texts: Sequence[str], width: int | None) -> bool:

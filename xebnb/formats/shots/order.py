@@ -74,7 +74,8 @@ def rows_in_order(rows: Unwrapped, expected: Expected) -> Samples:
     samples = described(samples, groups=groups[:: 1 if samples.bit_order == "big" else -1])
     if rows.form != "keys" or not is_tuple(first):
         return samples
-    names, doubts = [name for name, _ in _measured(expected)], overruled("big", expected.bit_order, "tuples are")
+    names = [name for name, _ in _measured(expected)]
+    doubts = overruled("big", expected.bit_order, "tuples are")
     if names != sorted(names):
         doubt = f"The tuples were read as the registers {reprlib.repr(names)} in turn, but pytket sorts them by name"
         doubts.append(f"{doubt}: if they are from it, pass its result.")
@@ -85,7 +86,8 @@ Spans = dict[str, list[int]]  # the places of the bits of each named part
 
 
 def _spans(parts: Iterable[tuple[str, int]]) -> Spans:
-    spans, start = Spans(), 0
+    spans = Spans()
+    start = 0
     for name, width in parts:
         spans.setdefault(name, []).extend(range(start, start := start + width))
     return spans
@@ -98,9 +100,11 @@ def _measured(expected: Expected) -> list[tuple[str, int]]:
 
 # %% ../../../nbs/appendix/formats/shots/10_order.ipynb #86b46985
 def _by_register(spans: Spans, expected: Expected) -> list[int]:
-    places, unused = list[int](), set(expected.unused_bits)
+    places = list[int]()
+    unused = set(expected.unused_bits)
     for name, width in match_registers(spans, expected) or ():
-        span, written = spans[name] if name else [], [len(places) + bit not in unused for bit in range(width)]
+        span = spans[name] if name else []
+        written = [len(places) + bit not in unused for bit in range(width)]
         if len(span) not in (width, sum(written)):
             raise InputError(f"the shots have {len(span)} bits for {reprlib.repr(name)}, but the circuit has {width}")
         rest = iter(span)
@@ -172,14 +176,17 @@ def _check_unordered(names: list[str], expected: Expected) -> None:
 # %% ../../../nbs/appendix/formats/shots/10_order.ipynb #bde09a90
 def _decided(spans: Spans, groups: tuple[int, ...], order: str, expected: Expected) -> tuple[list[int], list[str]]:
     """The place of each bit of a shot, unless all stay where they are, and any warnings."""
-    if places := _by_register(spans, expected) or _by_qubit(spans, expected):
+    places = _by_register(spans, expected) or _by_qubit(spans, expected)
+    if places:
         return places, []
-    if len(names := list(spans)) > 1 and _follow_the_qubits(names, expected):
+    names = list(spans)
+    if len(names) > 1 and _follow_the_qubits(names, expected):
         return [], []
     if len(names) > 1 and not groups:
         _check_unordered(names, expected)
     _check_groups(groups or tuple(map(len, spans.values())), order if len(names) < 2 else None, expected)
-    doubts, known = [], [name for name, _ in expected.registers]
+    doubts = []
+    known = [name for name, _ in expected.registers]
     if len(names) > 1 < len(known):
         doubt = f"The parts {reprlib.repr(names)} of the shots are not named after the registers {reprlib.repr(known)}"
         doubts.append(f"{doubt}, and were taken for them in this order.")
@@ -213,22 +220,27 @@ def _table_end(form: TableFormat, names: list[str], expected: Expected) -> tuple
 # %% ../../../nbs/appendix/formats/shots/10_order.ipynb #78005f65
 def table_order(form: TableFormat, expected: Expected) -> tuple[str, slice | list[int], dict[str, Any]]:
     """The bit order of a table, the place of each bit of a shot in a line, and the other fields of its `Samples`."""
-    spans, total = _spans(zip(form.names, form.widths, strict=False)), sum(form.widths)
-    order, doubts = _table_end(form, names := list(spans), expected)
+    spans = _spans(zip(form.names, form.widths, strict=False))
+    total = sum(form.widths)
+    names = list(spans)
+    order, doubts = _table_end(form, names, expected)
     assumed = order == BARE
     order = "big" if assumed else order
     step = 1 if order == "big" else -1
-    if (ascending := numbered(names)) and ascending[::-1] != names:
+    ascending = numbered(names)
+    if ascending and ascending[::-1] != names:
         names = ascending
     line = ([place for name in names for place in spans[name]] or list(range(total)))[::step]
     parts = tuple((name, len(spans[name])) for name in names[::step])
     groups = tuple(width for _, width in parts) if len(parts) > 1 else tuple(form.widths[::step])
     evidence: dict[str, Any] = {"registers": parts, "groups": groups}
     if expected.n_bits is not None:
-        (places, more), evidence = _decided(_spans(parts), groups, order, expected), {}
+        places, more = _decided(_spans(parts), groups, order, expected)
+        evidence = {}
         if not places and not expected.fits(total):
             raise InputError(f"the line has {total} bits, but {expected.wanted}")
-        line, doubts = [-1 if place < 0 else line[place] for place in places] or line, doubts + more
+        line = [-1 if place < 0 else line[place] for place in places] or line
+        doubts = doubts + more
     is_plain = line == list(range(total))[::step]
     return (
         order,
@@ -297,7 +309,8 @@ def fitted(samples: Samples, expected: Expected) -> Samples:
         places = places or [place for span in spans.values() for place in span] or list(range(samples.n_qubits))
         samples = warned(_picked(described(samples, registers=(), groups=()), places), doubts)
     if samples.open_ended and (missing := expected.n_bits - samples.n_qubits) >= 0:
-        own, zeros = list(range(samples.n_qubits)), [-1] * missing
+        own = list(range(samples.n_qubits))
+        zeros = [-1] * missing
         samples = replace(
             _picked(samples, zeros + own if samples.bit_order == "big" else own + zeros), open_ended=False
         )
@@ -308,7 +321,8 @@ def fitted(samples: Samples, expected: Expected) -> Samples:
 # %% ../../../nbs/appendix/formats/shots/10_order.ipynb #e55f8f1a
 def without_unused_bits(shots: Samples, unused: tuple[int, ...]) -> Samples:
     """The same shots without these bits, which must be 0."""
-    if (rows := np.flatnonzero(_picked(shots, unused).words.any(axis=1))).size:
+    rows = np.flatnonzero(_picked(shots, unused).words.any(axis=1))
+    if rows.size:
         bits = Samples(shots.n_qubits, shots.words[rows[:1]], shots.counts[:1]).bits()[0]
         place = next(place for place in unused if bits[place])
         cause = f"shot {rows[0] + 1} has a 1 in bit {place}, which the circuit never measures into"

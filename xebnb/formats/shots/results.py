@@ -166,7 +166,8 @@ _FLIPS = "measurement_flips."
 
 def _from_executor(item: Mapping[str, Any]) -> Unwrapped:
     arrays = {name: np.asarray(value) for name, value in item.items() if not name.startswith(_FLIPS)}
-    if odd := [name for name, array in arrays.items() if array.ndim < 2 or name == "pauli_signs"]:
+    odd = [name for name, array in arrays.items() if array.ndim < 2 or name == "pauli_signs"]
+    if odd:
         raise InputError(f"the field {reprlib.repr(odd[0])} of the result is no register of shots")
     for name in item.keys() - arrays.keys():
         register = name.removeprefix(_FLIPS)
@@ -216,7 +217,8 @@ def _saved_qiskit(saved: Mapping[Any, Any]) -> Unwrapped | None:
 # %% ../../../nbs/appendix/formats/shots/06_results.ipynb #3d4e1b17
 def _qiskit(source: Any) -> Unwrapped | None:
     if is_a(source, "qiskit", "Counts"):
-        if width := getattr(source, "memory_slots", None):
+        width = getattr(source, "memory_slots", None)
+        if width:
             return _from_qiskit(dict(source), width, source.creg_sizes)
         return replace(from_counts(getattr(source, "hex_raw", None) or source), stated_order="little")
     if is_a(source, "qiskit", "BitArray"):
@@ -263,7 +265,8 @@ def _from_named_bits(bits: NDArray[Any], names: Any, counts: list[Any] | None) -
     units = [(name, tuple(index)) for name, index in names]
     if len(set(units)) != len(units) or bits.shape[1] != len(units):
         raise InputError(f"the result has shots of {bits.shape[1]} bits, but names {len(set(units))} different bits")
-    order, registers = sorted(range(len(units)), key=units.__getitem__), list[tuple[str, int]]()
+    order = sorted(range(len(units)), key=units.__getitem__)
+    registers = list[tuple[str, int]]()
     for name, group in groupby(sorted(units), key=lambda unit: str(unit[0])):
         indices = [index for _, index in group]
         whole = indices == [(bit,) for bit in range(len(indices))]
@@ -273,7 +276,8 @@ def _from_named_bits(bits: NDArray[Any], names: Any, counts: list[Any] | None) -
 
 # %% ../../../nbs/appendix/formats/shots/06_results.ipynb #f22e0ede
 def _outcomes(packed: Mapping[str, Any]) -> NDArray[np.uint8]:
-    array, width = np.array(packed["array"]), _stated_width(packed["width"])
+    array = np.array(packed["array"])
+    width = _stated_width(packed["width"])
     if array.dtype.kind != "i" or array.shape[1:] != (-(-width // 8),) or (array >> 8).any():
         raise InputError(f"the array of outcomes does not hold packed shots of {width} bits")
     return np.unpackbits(array.astype(np.uint8), axis=1, count=width)
@@ -296,7 +300,9 @@ def _from_live_pytket(result: Any) -> Unwrapped:
     """Through the result's own methods, which apply any classical post-processing."""
     if not result.contains_measured_results:
         raise InputError(_NO_SHOTS)
-    stored, names = result.get_result(bits := result.get_bitlist()), [bit.to_list() for bit in bits]
+    bits = result.get_bitlist()
+    stored = result.get_result(bits)
+    names = [bit.to_list() for bit in bits]
     if stored.shots is not None:
         return _from_named_bits(stored.shots.to_readouts(), names, None)
     rows = np.array([each.to_readout() for each in stored.counts], np.uint8).reshape(-1, len(bits))
@@ -335,9 +341,11 @@ def _counts_of_shares(shares: Mapping[str, float], shots: int) -> dict[str, int]
 
 def _braket(source: Any) -> Unwrapped | None:
     if is_a(source, "braket", "GateModelQuantumTaskResult"):
-        shots, qubits = source.measurements, source.measured_qubits
+        shots = source.measurements
+        qubits = source.measured_qubits
     elif is_named(source) and source.keys() & {"braketSchemaHeader", "measuredQubits"}:
-        shots, qubits = source.get("measurements"), source["measuredQubits"]
+        shots = source.get("measurements")
+        qubits = source["measuredQubits"]
         shots = shots or source.get("measurementCounts")
         shots = shots or _counts_of_shares(source["measurementProbabilities"], source["taskMetadata"]["shots"])
     else:
@@ -401,7 +409,8 @@ def from_maker(source: Any) -> Unwrapped | None:
     """The first layer of a maker's result, or `None` if the value is no such thing."""
     for maker, read in () if isinstance(source, np.ndarray) else _MAKERS.items():
         try:
-            if found := read(source):
+            found = read(source)
+            if found:
                 return found
         except InputError:
             raise

@@ -59,7 +59,8 @@ def _is_index(column: Column) -> bool:
 def _readings(columns: Sequence[Column], apart: bool) -> list[int]:
     """How many of the leading columns may be the shot: all that look like bits, or less a count or an amplitude."""
     most = 1 + len(list(takewhile(_is_steady, columns[1:]))) if _is_binary(columns[0][0]) else 1
-    last, wide = columns[-1], len(columns[0][0]) > 1
+    last = columns[-1]
+    wide = len(columns[0][0]) > 1
     counted = most == len(columns) > 1 and set(last) != {"0"} and (apart or "0" not in last or (most == 2 and wide))
     fewer = [most - 1] * counted + [1] * (wide and most > 1 and len(columns) == 3)
     return [most, *(size for size in fewer if not any(map(_is_padded, columns[size:])))]
@@ -84,9 +85,12 @@ def _ends_in_counts(columns: Sequence[Column], separators: Sequence[str]) -> boo
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #d2fe9c16
 def _bit_columns(columns: Sequence[Column], separators: Sequence[str], expected: Expected, shots: bool) -> list[int]:
     """The readings that fit. Two are left only if the last column may be a count or more bits."""
-    readings, last = _readings(columns, apart := _is_apart(separators)), columns[-1]
+    apart = _is_apart(separators)
+    readings = _readings(columns, apart)
+    last = columns[-1]
     widths = list(accumulate(len(column[0]) for column in columns))
-    fitting, wide = [size for size in readings if expected.fits(widths[size - 1])], widths[0] > 1
+    fitting = [size for size in readings if expected.fits(widths[size - 1])]
+    wide = widths[0] > 1
     if fitting == [len(columns)] != readings and _is_ones(last) and (apart or (wide and len(expected.registers) < 2)):
         doubt = f"the bitstring has {widths[-2]} bits, but {expected.wanted}: is the last field a bit, and not a count?"
         raise ask(doubt, "bits")
@@ -144,18 +148,22 @@ def _bit_names(names: list[str], columns: Sequence[Column], roles: list[str | No
     """The names of the columns that hold the shot."""
     undecided = [place for place, role in enumerate(roles) if role in (None, "bits")]
     free = [names[place] for place in undecided]
-    if parts := match_registers(free, expected) or match_registers([name for name in names if name], expected):
+    parts = match_registers(free, expected) or match_registers([name for name in names if name], expected)
+    if parts:
         return {name for name, _ in parts if name}
     likely = [names[place] for place in undecided if _holds_bits(columns[place])]
-    if named := [name for name in likely if role_of(name) == "bits"] or [n for n in free if role_of(n) == "bits"]:
+    named = [name for name in likely if role_of(name) == "bits"] or [n for n in free if role_of(n) == "bits"]
+    if named:
         if len(named) > 1:
             raise ask(f"is {named[0]!r} or {named[1]!r} the column of shots?", *(f"{name}=bits" for name in named[:2]))
         return set(named)
     if not free and (counts := [name for name, role in zip(names, roles, strict=True) if role == "count"])[1:]:
         return set([name for name in counts if not surely_counts(name)][:1])  # as in 'samples,counts'
-    if indexed := numbered([name for name in free if re.search(r"\d", name)]):
+    indexed = numbered([name for name in free if re.search(r"\d", name)])
+    if indexed:
         return set(indexed)
-    if plain := [names[place] for place in undecided if is_shot_column(names[place], columns[place])]:
+    plain = [names[place] for place in undecided if is_shot_column(names[place], columns[place])]
+    if plain:
         return set(plain[:1])
     return set(likely or free) if set(roles) - {None, "skip"} else set()
 
@@ -199,13 +207,16 @@ def _by_content(columns: Sequence[Column], roles: list[str | None], expected: Ex
 def named_roles(names: list[str], columns: Sequence[Column], expected: Expected, *, shots: bool) -> list[str]:
     """The role of each column of a table, in a file or in an object, from its name and its first cells."""
     roles = stated_roles(expected.columns, names)
-    stated, rest = set(roles), [place for place, role in enumerate(roles) if role is None]
+    stated = set(roles)
+    rest = [place for place, role in enumerate(roles) if role is None]
     own = {place: _role_by_name(names[place], columns[place], place, len(names) == 1) for place in rest}
     if not stated & set(SHOT_ROLES):
         given = [own.get(place, role) for place, role in enumerate(roles)]
-        if not (bits := _bit_names([name * (at in own) for at, name in enumerate(names)], columns, given, expected)):
+        bits = _bit_names([name * (at in own) for at, name in enumerate(names)], columns, given, expected)
+        if not bits:
             return _by_content(columns, given, expected, shots)
-        if repeated := [name for name, times in Counter(names).items() if times > 1 and name in bits]:
+        repeated = [name for name, times in Counter(names).items() if times > 1 and name in bits]
+        if repeated:
             raise InputError(f"several columns are named {repeated[0]!r}")
         roles = [role or ("bits" if name in bits else None) for name, role in zip(names, roles, strict=True)]
     others = [(names[place], own[place], columns[place]) for place in rest if roles[place] is None]
@@ -230,7 +241,8 @@ def watched_columns(names: list[str], columns: Sequence[Column], roles: list[str
 
 def check_one_circuit(name: str, values: set[str]) -> None:
     """Ask if a watched column has several `values`."""
-    if len(listed := sorted(values - {""})) > 1:
+    listed = sorted(values - {""})
+    if len(listed) > 1:
         found = f"the column {name[:40]!r} has both {listed[0][:20]!r} and {listed[1][:20]!r}"
         raise ask(f"{found}: are all rows shots of this one circuit? If not, split the table.", f"{name}=skip")
 
@@ -277,7 +289,8 @@ class TableFormat:
 
     def kept(self, line: str) -> str:
         """A line without the cells that are dropped."""
-        if not (dropped := set(self.dropped)):
+        dropped = set(self.dropped)
+        if not dropped:
             return line
         kept = (cell for column, cell in enumerate(cells(line, self.delimiter)) if column not in dropped)
         return self.delimiter.join(f'"{cell}"' if self.delimiter in cell else cell for cell in kept) or "?"
@@ -294,11 +307,13 @@ class TableFormat:
 def _header_cells(header: str, lines: Sequence[str], dialect: Dialect) -> tuple[str, list[str], list[list[str]]] | None:
     """The delimiter, the names and the rows of cells."""
     for delimiter in (each for each in DELIMITERS if each in header):
-        names, rows = cells(header, delimiter), [cells(line, delimiter) for line in lines]
+        names = cells(header, delimiter)
+        rows = [cells(line, delimiter) for line in lines]
         size = max(len(names), len(rows[0]))
         if min(lines[0].count(delimiter), header.count(delimiter)) >= size - 1 > 0:
             return delimiter, (names + size * [""])[:size], [(row + size * [""])[:size] for row in rows]
-    names, rows = [name.strip("\"',;") for name in header.split()], [dialect.fields(line) for line in lines]
+    names = [name.strip("\"',;") for name in header.split()]
+    rows = [dialect.fields(line) for line in lines]
     if len(names) != len(rows[0]) or any(name.isdecimal() for name in names):
         return None
     return "", names, [row for row in rows if len(row) == len(names)]
@@ -312,10 +327,12 @@ def _listed_cells(lines: Sequence[str], expected: Expected) -> tuple[str, list[s
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #2d868e8b
 def _use_header(form: TableFormat, header: str | None, lines: Sequence[str], expected: Expected, shots: bool) -> None:
-    if not (table := (header and _header_cells(header, lines, form.dialect)) or _listed_cells(lines, expected)):
+    table = (header and _header_cells(header, lines, form.dialect)) or _listed_cells(lines, expected)
+    if not table:
         return
     form.delimiter, names, rows = table
-    roles = named_roles(names, columns := list(zip(*rows, strict=True)), expected, shots=shots)
+    columns = list(zip(*rows, strict=True))
+    roles = named_roles(names, columns, expected, shots=shots)
     form.watched = {place: (names[place], set()) for place in watched_columns(names, columns, roles, expected) if shots}
     if "count" in roles:
         place = roles.index("count")
@@ -340,7 +357,8 @@ def _set_widths(form: TableFormat, columns: Sequence[Column], expected: Expected
         elif expected.n_bits is None:
             raise InputError("hexadecimal shots do not say how many bits they have: give the circuit too")
         else:
-            form.widths[0], form.wanted = expected.n_bits, expected.wanted
+            form.widths[0] = expected.n_bits
+            form.wanted = expected.wanted
         form.lost_zeros = lost_zeros(columns[0], expected.n_bits)
     check_shot_width(sum(form.widths))
 
@@ -417,12 +435,14 @@ def _plain_roles(
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #0d13a52a
 def table_format(header: str | None, lines: Sequence[str], expected: Expected, *, shots: bool = True) -> TableFormat:
     """The format of a table that starts with `lines`. It is one of `shots`, or else of computed values."""
-    _use_header(form := TableFormat(Dialect.of(lines)), header, lines, expected, shots)
+    form = TableFormat(Dialect.of(lines))
+    _use_header(form, header, lines, expected, shots)
     if any(role == "thousands" for _, role in expected.columns):
         form.thousands = ",."
         if form.delimiter != "," and re.match(r"[^,]*[^,\s][\s:]", lines[0]):
             form.dialect = replace(form.dialect, decimal_comma=True)
-    if rounded := ROUNDED.match(re.sub(r"^\W+", "", lines[0])):
+    rounded = ROUNDED.match(re.sub(r"^\W+", "", lines[0]))
+    if rounded:
         raise InputError(f"expected a bitstring of 0 and 1, but found {rounded[0]!r}: {LOST_DIGITS}")
     rows = [form.dialect.fields(form.kept(line)) or ["?"] for line in lines]
     if form.roles and len(rows[0]) != len(form.roles):

@@ -105,9 +105,11 @@ def _is_number(field: str) -> bool:
 
 def _is_data(line: str, usual_length: int) -> bool:
     fields = Dialect().fields(line)
-    if (date := re.match(r"\W*(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})", line)) or all(map(_is_number, fields)):
+    date = re.match(r"\W*(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})", line)
+    if date or all(map(_is_number, fields)):
         return not date
-    first, bits = fields[0], fields[0].count("0") + fields[0].count("1")
+    first = fields[0]
+    bits = fields[0].count("0") + fields[0].count("1")
     close = len(first) == usual_length > 1 if bits == len(first) else bits >= max(2, len(first) / 2, usual_length / 2)
     spaced = 2 * sum(field in ("0", "1") for field in fields) > len(fields)
     inside = usual_length > 3 and bits < len(first) and usual_length in map(len, re.findall(r"[01]+", first))
@@ -168,17 +170,23 @@ def first_data_line(lines: Sequence[str], expected: Expected) -> int:
     raise InputError(f"expected a bitstring of 0 and 1, but found only text such as {lines[0].strip()[:40]!r}")
 
 # %% ../../../nbs/appendix/formats/shots/04_tables.ipynb #3533def2
-_HEAD_LINES, _HEAD_BYTES = 300, 1 << 18
+_HEAD_LINES = 300
+_HEAD_BYTES = 1 << 18
 
 
 def _head(chunks: Iterator[bytes]) -> tuple[list[bytes], dict[int, str]]:
     """The first chunks, and the first lines with something on them, by their numbers."""
-    taken, lines, size, start = [], {}, 0, 1
+    taken = []
+    lines = {}
+    size = 0
+    start = 1
     for chunk in chunks:
         taken.append(chunk)
-        number, position = start, 0
+        number = start
+        position = 0
         for found in re.finditer(rb"[^\n]+", chunk):
-            number, position = number + chunk.count(b"\n", position, found.start()), found.start()
+            number = number + chunk.count(b"\n", position, found.start())
+            position = found.start()
             if Dialect().fields(line := found[0].decode()):
                 lines[number], size = line, size + len(line)
             if len(lines) >= _HEAD_LINES or (size > _HEAD_BYTES and len(lines) > 2):
@@ -190,7 +198,8 @@ def _head(chunks: Iterator[bytes]) -> tuple[list[bytes], dict[int, str]]:
 def _data(chunks: Iterator[bytes], first_line: int, header: bytes) -> Iterator[tuple[int, bytes]]:
     line = 1
     for chunk in chunks:
-        start, line = line, line + int(np.count_nonzero(np.frombuffer(chunk, dtype=np.uint8) == ord("\n")))
+        start = line
+        line = line + int(np.count_nonzero(np.frombuffer(chunk, dtype=np.uint8) == ord("\n")))
         if start < first_line:
             start, chunk = first_line, b"".join(chunk.split(b"\n", first_line - start)[first_line - start :])
         if header and header in chunk:
@@ -222,7 +231,8 @@ def open_table(path: FilePath, expected: Expected) -> TextTable:
     taken, lines = _head(rest)
     if not lines:
         raise InputError("the file is empty but for comments", path)
-    numbers, texts = list(lines), list(lines.values())
+    numbers = list(lines)
+    texts = list(lines.values())
     with naming(path, numbers[0]):
         first = first_data_line(texts, expected)
     above = next((text for text in reversed(texts[:first]) if re.search(r"\w", text)), None)

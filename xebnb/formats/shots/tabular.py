@@ -124,7 +124,8 @@ def _from_columns(columns: Mapping[str, Any], expected: Expected) -> Unwrapped:
 
 # %% ../../../nbs/appendix/formats/shots/08_tabular.ipynb #ee0cbdb0
 def _are_pairs(rows: Any) -> bool:
-    if not isinstance(first := rows[0], list | tuple) or len(first) != 2 or is_number(first[0]) or is_list(first[1]):
+    first = rows[0]
+    if not isinstance(first, list | tuple) or len(first) != 2 or is_number(first[0]) or is_list(first[1]):
         return False
     if not all(isinstance(row, list | tuple) and len(row) == 2 for row in rows):
         raise InputError("expected a pair of a shot and its count in every item of the list")
@@ -158,7 +159,8 @@ def _from_rows(rows: Any, roles: Sequence[str | None], default_order: str | None
 
 # %% ../../../nbs/appendix/formats/shots/08_tabular.ipynb #7085840e
 def _from_series(series: Any) -> Any:
-    index, numbers = series.index, series.dtype.kind in "iuf"
+    index = series.index
+    numbers = series.dtype.kind in "iuf"
     named = all(isinstance(name, str) and role_of(name) != "index" for name in index.names)
     if numbers and named and (series.name is None or role_of(str(series.name)) == "count"):
         return {name: index.get_level_values(name).to_numpy() for name in index.names} | {"count": series.to_numpy()}

@@ -44,7 +44,8 @@ def read_table(path: FilePath, expected: Expected, *, shots: bool = True) -> tup
         if table.stated_order and not shots:  # The option is meant for the shots beside these values.
             expected = replace(expected, bit_order=None)
         bit_order, places, evidence = table_order(form, expected)
-    words, stored = bytearray(), defaultdict[str, bytearray](bytearray)
+    words = bytearray()
+    stored = defaultdict[str, bytearray](bytearray)
     for written, numbers in text_columns(table, form, path):
         bits = (written if isinstance(places, slice) else np.pad(written, ((0, 0), (0, 1))))[:, places]
         words += pack_bits(bits).tobytes()

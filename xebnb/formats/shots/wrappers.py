@@ -144,7 +144,8 @@ def _from_mapping(source: Mapping[Any, Any], expected: Expected) -> Unwrapped:
 # %% ../../../nbs/appendix/formats/shots/07_wrappers.ipynb #a60f4843
 def unwrap(source: Any, expected: Expected, default_order: str | None = None) -> Unwrapped:
     """Take one layer off a value. `default_order` is that of bitstrings if the value is a plain list of them."""
-    if found := source if isinstance(source, Unwrapped) else from_maker(source):
+    found = source if isinstance(source, Unwrapped) else from_maker(source)
+    if found:
         return found
     if callable(getattr(source, "items", None)):
         return _from_mapping(source if isinstance(source, Mapping) else dict(source.items()), expected)

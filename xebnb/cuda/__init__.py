@@ -1,1 +1,0 @@
-"""The tuned backend for NVIDIA GPUs."""
