@@ -18,9 +18,9 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+
 from ..contraction.arena import LINE_BYTES, Schedule
 from ..contraction.stacks import Traits
-
 from .backend import CpuBackend
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree

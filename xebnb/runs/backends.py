@@ -12,12 +12,11 @@ from functools import lru_cache
 
 from ..contraction.executor import Backend
 from ..contraction.stacks import Traits
-from ..gpu.backend import GpuBackend, gpu_traits
-from ..gpu.device import gpu_facts
-
 from ..cpu.backend import CpuBackend
 from ..cpu.machine import cpu_traits, machine_profile
 from ..cpu.reference import NumpyBackend
+from ..gpu.backend import GpuBackend, gpu_traits
+from ..gpu.device import gpu_facts
 from ..planning.devices import GPUS, Profile
 from ..support.errors import InputError, check_choice
 from ..support.machine import default_memory, usable_memory
