@@ -85,6 +85,7 @@ website:
           - 3_caching/05_schedule.ipynb
           - section: "In depth"
             contents:
+              - 3_caching/in_depth/00_products.ipynb
               - 3_caching/in_depth/01_expression.ipynb
               - 3_caching/in_depth/02_words.ipynb
               - 3_caching/in_depth/03_stacks.ipynb
