@@ -301,3 +301,4 @@ website:
               - appendix/support/08_machine.ipynb
               - appendix/support/09_compiling.ipynb
               - appendix/support/10_vectors.ipynb
+              - appendix/support/11_csv_tables.ipynb
