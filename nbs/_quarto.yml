@@ -302,3 +302,4 @@ website:
               - appendix/support/09_compiling.ipynb
               - appendix/support/10_vectors.ipynb
               - appendix/support/11_csv_tables.ipynb
+              - appendix/support/11_graphs.ipynb

@@ -6,55 +6,34 @@
 __all__ = ['connected_parts', 'circuit_on', 'samples_on']
 
 # %% ../../nbs/appendix/circuits/09_parts.ipynb #98072075
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from ..support.graphs import Hypergraph, connected_components
 
 from .gates import Circuit, arrays_of, moved
 from .samples import Samples, pack_bits, row_blocks, rows_of
-from ..support.compiling import compiled
 
 # %% ../../nbs/appendix/circuits/09_parts.ipynb #3166dd7d
-@compiled
-def _unite(widths: NDArray[np.int64], qubits: NDArray[np.int64], roots: NDArray[np.int64]) -> None:
-    place = 0
-    for width in widths:
-        for other in range(place + 1, place + width):
-            a = qubits[other - 1]
-            b = qubits[other]
-            while roots[a] != roots[b]:
-                if roots[a] < roots[b]:
-                    a, b = b, a
-                above = roots[a]
-                roots[a] = roots[b]
-                a = above
-        place += width
-    for qubit in range(len(roots)):
-        roots[qubit] = roots[roots[qubit]]
-
-
 def connected_parts(circuit: Circuit) -> list[tuple[int, ...]]:
     """The sets of qubits that gates connect, measured or not. They are sorted, and so is each."""
     gates = arrays_of(circuit)
-    roots = np.arange(circuit.width)
-    _unite(gates.widths, gates.qubits, roots)
-    parts = defaultdict(list)
-    for qubit, root in enumerate(roots.tolist()):
-        parts[root].append(qubit)
-    return list(map(tuple, parts.values()))
+    return connected_components(Hypergraph(circuit.width, gates.widths, gates.qubits))
 
-# %% ../../nbs/appendix/circuits/09_parts.ipynb #adba5c45
+# %% ../../nbs/appendix/circuits/09_parts.ipynb #ff1b5564
 def circuit_on(circuit: Circuit, part: Sequence[int]) -> Circuit:
-    """The gates of one connected `part`, with its qubits numbered from 0."""
+    """The circuit of one connected `part`, with its qubits numbered from 0."""
     place = {qubit: index for index, qubit in enumerate(part)}
-    gates = tuple(moved(each, map(place.__getitem__, each.qubits)) for each in circuit.gates if each.qubits[0] in place)
+    own = [each for each in circuit.gates if each.qubits[0] in place]
+    gates = tuple(moved(each, map(place.__getitem__, each.qubits)) for each in own)
     unmeasured = tuple(circuit.unmeasured[qubit - circuit.n_qubits] for qubit in part if qubit >= circuit.n_qubits)
     return Circuit(len(part) - len(unmeasured), gates, unmeasured=unmeasured)
 
 
 def samples_on(samples: Samples, qubits: Sequence[int]) -> Samples:
     """The bits of these `qubits` alone, row by row."""
-    blocks = (rows_of(samples, rows).bits() for rows in row_blocks(max(len(samples), 1)))
-    return Samples(len(qubits), np.concatenate([pack_bits(bits[:, list(qubits)]) for bits in blocks]), samples.counts)
+    words = []
+    for rows in row_blocks(max(len(samples), 1)):
+        bits = rows_of(samples, rows).bits()
+        words.append(pack_bits(bits[:, list(qubits)]))
+    return Samples(len(qubits), np.concatenate(words), samples.counts)

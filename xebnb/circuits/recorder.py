@@ -141,19 +141,22 @@ class Recorder:
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #23f46627
 def _linked(recorder: Recorder, measured: Sequence[int]) -> list[int]:
-    """The other qubits that gates link to the `measured` ones."""
+    """The other qubits that gates link to the `measured` ones, sorted."""
     if len(measured) == len(recorder.labels):
         return []
-    partners: dict[int, set[int]] = {}
-    for targets in {each.qubits for each in recorder.columns.gates()}:
-        for qubit in targets:
-            partners.setdefault(qubit, set()).update(targets)
-    reached = list(measured)
-    seen = set(measured)
-    for qubit in reached:
-        reached += (found := partners.get(qubit, set()) - seen)
-        seen |= found
-    return sorted(reached[len(measured) :])
+    columns = recorder.columns
+    read = set(measured)
+    used = set(columns.qubits)
+    if used <= read:
+        return []
+    from xebnb.support.graphs import Hypergraph, connected_components  # with Numba, which most reading does without
+
+    graph = Hypergraph(len(recorder.labels), np.array(columns.widths, np.int64), np.array(columns.qubits, np.int64))
+    linked = set[int]()
+    for part in connected_components(graph, among=used):
+        if not read.isdisjoint(part):
+            linked.update(part)
+    return sorted(linked - read)
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #bfc2ae3a
 def _check_finite(circuit: Circuit) -> None:
