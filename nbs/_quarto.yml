@@ -143,7 +143,6 @@ website:
           - section: "In depth"
             contents:
               - 6_interface/in_depth/01_settings.ipynb
-              - 6_interface/in_depth/02_planner.ipynb
               - 6_interface/in_depth/03_fitting.ipynb
               - 6_interface/in_depth/04_open_qubits.ipynb
               - 6_interface/in_depth/05_engine.ipynb
@@ -153,6 +152,12 @@ website:
               - 6_interface/in_depth/09_final_state.ipynb
               - 6_interface/in_depth/10_methods.ipynb
               - 6_interface/in_depth/11_timings.ipynb
+              - 6_interface/in_depth/12_prediction.ipynb
+              - 6_interface/in_depth/13_effort.ipynb
+              - 6_interface/in_depth/14_shortlist.ipynb
+              - 6_interface/in_depth/15_contest.ipynb
+              - 6_interface/in_depth/16_planner.ipynb
+              - 6_interface/in_depth/17_prepared.ipynb
       - section: "Guides"
         contents:
           - guides/01_verify.ipynb

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import xebnb
-from xebnb.api import fitting, planner
+from xebnb.api import fitting, planner, shortlist
 from xebnb.circuits.gates import Circuit, gate
 from xebnb.circuits.samples import Samples
 from xebnb.circuits.state_vector import state_vector
@@ -65,7 +65,8 @@ def test_a_diagram_too_large_to_anneal_is_swept(monkeypatch):
 
 
 def test_a_circuit_far_out_of_reach_is_refused(monkeypatch):
-    monkeypatch.setattr(planner, "_MOST_SLICE_BITS", 5)
+    for module in (planner, shortlist):
+        monkeypatch.setattr(module, "MOST_SLICE_BITS", 5)
     with pytest.raises(InputError, match=r"over 2\^5 slices"):
         xebnb.plan(xebnb.random_circuit(5, 6, 16), 10, memory="256KiB", steps=0)
 

@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from .settings import Settings
+from .prepared import Prepared
 
+from .settings import Settings
 from ..circuits.gates import Circuit, Gate, Matrix
 from ..circuits.samples import Samples
 from ..circuits.state_vector import state_vector
-from ..circuits.unmeasured import all_measured, light_cone, one_state, summed_qubits
+from ..circuits.unmeasured import light_cone, one_state
 from ..support.errors import InputError
 
 # %% ../../nbs/6_interface/in_depth/09_final_state.ipynb #f3df0877
@@ -28,38 +29,43 @@ def for_side_job(main: Settings) -> Settings:
     return replace(main, method="auto", plan=None, plan_path=None, seconds=None, checkpoint=None)
 
 # %% ../../nbs/6_interface/in_depth/09_final_state.ipynb #b2c9acb1
-def _doubled(circuit: Circuit) -> Circuit:
+def _doubled(prepared: Prepared) -> Circuit:
     """A circuit whose amplitude for zeros, then a, then b, is that entry of the unmeasured qubits' density matrix."""
-    qubits = summed_qubits(circuit)
-    cone = light_cone(circuit.gates, qubits)
+    qubits = prepared.unmeasured_qubits
     count = len(qubits)
+    cone = light_cone(prepared.circuit.gates, qubits)
     handing = np.zeros((8, 8), np.complex128)
     handing[[0b000, 0b101, 0b010, 0b111], [0b000, 0b000, 0b100, 0b100]] = 1  # |a, 0, 0⟩ to the sum of |b, a, b⟩
     middle = [Gate("handing", (qubit, qubit + count, qubit + 2 * count), handing) for qubit in qubits]
     back = [Gate(each.name, each.qubits, each.matrix.conj().T) for each in reversed(cone)]
-    return Circuit(circuit.width + 2 * count, (*cone, *middle, *back))
+    return Circuit(prepared.circuit.width + 2 * count, (*cone, *middle, *back))
 
 # %% ../../nbs/6_interface/in_depth/09_final_state.ipynb #298942ce
 _SMALL_QUBITS = 14
 _MOST_UNMEASURED = 10
 _PROBES = 4
-Contract = Callable[[Circuit, Samples, tuple[int, ...]], NDArray[Any]]  # gives the batches for some open qubits
+Contract = Callable[[Prepared, Samples], NDArray[Any]]  # gives the batches of some bitstrings
 
 
-def final_state(circuit: Circuit, contract: Contract, precision: str | None) -> Matrix:
+def final_state(prepared: Prepared, contract: Contract, precision: str | None) -> Matrix:
     """The one state in which the unmeasured qubits end. If there is none, an `InputError` explains."""
+    circuit = prepared.circuit
     n = circuit.n_qubits
     count = len(circuit.unmeasured)
     if count > _MOST_UNMEASURED:
         cause = f"{count} unmeasured qubits take part in the circuit, and amplitudes allow {_MOST_UNMEASURED}"
         raise InputError(f"{cause}: measure them too, or use verify, which sums the probability over their outcomes")
     if circuit.width <= _SMALL_QUBITS:
-        batches = state_vector(all_measured(circuit)).reshape(2**n, -1)
+        batches = state_vector(prepared.whole).reshape(2**n, -1)
         return one_state(batches.T @ batches.conj(), circuit)
-    batches = contract(circuit, Samples.random(n, _PROBES), ()).reshape(_PROBES, -1) * 2.0 ** min(n / 2, 1000)
+
+    probes = contract(Prepared(circuit), Samples.random(n, _PROBES))
+    batches = probes.reshape(_PROBES, -1) * 2.0 ** min(n / 2, 1000)
     if 0.01 < np.linalg.norm(batches) < 100:  # and so they are more than rounding
         one_state(batches.T @ batches.conj(), circuit, 1e-4)
-    longer = _doubled(circuit)
+
+    longer = _doubled(prepared)
+    new_qubits = tuple(range(circuit.width, longer.n_qubits))
     zeros = Samples.from_bits(np.zeros((1, longer.n_qubits), np.uint8))
-    density = contract(longer, zeros, tuple(range(circuit.width, longer.n_qubits))).reshape(2**count, -1)
+    density = contract(Prepared(longer, new_qubits), zeros).reshape(2**count, -1)
     return one_state(density, circuit, 1e-10 if precision == "double" else 1e-5)

@@ -71,16 +71,29 @@ def state_seconds(states: StateVectors, settings: Settings, profile: Profile) ->
     return state_work(states, settings) / rate + fresh
 
 # %% ../../nbs/6_interface/in_depth/10_methods.ipynb #f2aa26d7
-def _is_deep(circuit: Circuit, part: tuple[int, ...]) -> bool:
+_DEEP_BITS_PER_QUBIT = 3
+
+
+def _bits_between_qubits(circuit: Circuit) -> NDArray[np.float64]:
+    """For each two qubits, the bits on the legs that their gates would need if those were cut in two."""
     pairs = [each for each in circuit.gates if len(each.qubits) == 2]
     matrices = np.reshape([each.matrix for each in pairs], (-1, 2, 2, 2, 2))
-    ranks = np.linalg.matrix_rank(matrices.transpose(0, 1, 3, 2, 4).reshape(-1, 4, 4), tol=1e-9)
+    across = matrices.transpose(0, 1, 3, 2, 4).reshape(-1, 4, 4)
+    ranks = np.linalg.matrix_rank(across, tol=1e-9)
+    firsts, seconds = np.reshape([each.qubits for each in pairs], (-1, 2)).astype(int).T
     bits = np.zeros((circuit.width, circuit.width))
-    np.add.at(bits, tuple(np.reshape([each.qubits for each in pairs], (-1, 2)).astype(int).T), np.log2(ranks))
-    bits = (bits + bits.T)[np.ix_(part, part)]
-    row = np.argsort(np.linalg.eigh(np.diag(bits.sum(axis=0)) - bits)[1][:, 1])
+    np.add.at(bits, (firsts, seconds), np.log2(ranks))
+    return bits + bits.T
+
+
+def _is_deep(circuit: Circuit, part: tuple[int, ...]) -> bool:
+    """Whether every cut through a connected `part` is so wide that no contraction can beat its state vector."""
+    bits = _bits_between_qubits(circuit)[np.ix_(part, part)]
+    _, modes = np.linalg.eigh(np.diag(bits.sum(axis=0)) - bits)
+    row = np.argsort(modes[:, 1])
     bits = bits[np.ix_(row, row)]
-    return all(bits[:cut, cut:].sum() >= 3 * min(cut, len(row) - cut) for cut in range(1, len(row)))
+    n = len(part)
+    return all(bits[:cut, cut:].sum() >= _DEEP_BITS_PER_QUBIT * min(cut, n - cut) for cut in range(1, n))
 
 # %% ../../nbs/6_interface/in_depth/10_methods.ipynb #8f911226
 _START_SECONDS = 0.1  # of a contraction: its diagrams, a first search, and the schedule
@@ -97,9 +110,9 @@ def rival_seconds(states: StateVectors, rows: int, settings: Settings) -> float:
         return math.inf
     if states.widest <= EXACT_QUBITS or state_seconds(states, settings, TYPICAL_CPU) < _START_SECONDS:
         return 0
-    return (
-        0 if _is_deep(states.circuit, max(states.parts, key=len)) else state_seconds(states, settings, settings.profile)
-    )
+    if _is_deep(states.circuit, max(states.parts, key=len)):
+        return 0
+    return state_seconds(states, settings, settings.profile)
 
 # %% ../../nbs/6_interface/in_depth/10_methods.ipynb #71dc5025
 def winning_seconds(states: StateVectors, plan: Plan, settings: Settings) -> float | None:

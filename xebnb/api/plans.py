@@ -11,18 +11,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from .fitting import check_fit, diagrams_of, keys_to_plan_for, network_for, networks_of, read_initial_state
-from .methods import winning_seconds
-from .open_qubits import open_qubits_for, to_contract
-from .planner import SearchOptions, plan_with_gain, priced_for
-from .settings import Settings, check_room, check_rows, job_bytes
-from ..networks.batches import cleared, with_inputs
+from .effort import SearchOptions
+from .planner import search_plan
+from .prepared import Prepared, prepare
 
-from .options import Options
-from ..circuits.gates import Circuit
+from .fitting import check_fit
+from .methods import winning_seconds
+from .open_qubits import job_for, open_qubits_for
+from .settings import Settings, check_room, job_bytes
 from ..circuits.samples import Samples
-from ..circuits.state_vector import StateVectors
-from ..circuits.unmeasured import all_measured, resized, summed_qubits
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike, SamplesLike, read_samples
 from ..formats.shots.meanings import ColumnsLike
@@ -32,21 +29,12 @@ from ..support.errors import InputError, checked_count
 from ..support.files import FilePath
 
 # %% ../../nbs/6_interface/02_plans.ipynb #56c826a4
-def _plan_circuit(
-    circuit: Circuit, keys: Samples | int, qubits: tuple[int, ...], settings: Settings, searching: SearchOptions
-) -> Plan:
-    qubits = qubits + summed_qubits(circuit)
-    circuit = all_measured(circuit)
-    if not isinstance(keys, int):
-        keys = resized(keys, circuit.n_qubits)
-        check_rows(settings, keys)
-    networks = networks_of(circuit, qubits)
-    earlier = settings.plan
-    if earlier:
-        networks[earlier.fusion or "full"] = network_for(earlier, circuit, settings.plan_path, qubits, None)
-    k = keys if isinstance(keys, int) else keys_to_plan_for(cleared(keys, qubits))
-    best = replace(plan_with_gain(diagrams_of(networks), k, settings, searching), open_qubits=qubits)
-    return best if isinstance(keys, int) else priced_for(best, networks[best.fusion].keys(keys), settings)
+def _plan_circuit(prepared: Prepared, shots: Samples | int, settings: Settings, searching: SearchOptions) -> Plan:
+    """The best plan, priced for the shots if there are any, and with the state vector's time if that is less."""
+    found = prepared.search(shots, settings, searching, asked=True)
+    if isinstance(shots, Samples):
+        found = prepared.priced(found, shots, settings)
+    return replace(found, state_vector_seconds=winning_seconds(prepared.states, found, settings))
 
 # %% ../../nbs/6_interface/02_plans.ipynb #debf7bf2
 def plan(
@@ -83,26 +71,45 @@ def plan(
     "climb". It continues from a `plan`, or from another optimiser's tree as `start`. With `open_count` it chooses so
     many cheap qubits to leave open, and the plan's `open_qubits` names them. Other options are as in `amplitudes`.
     """
-    machine: Options = {"threads": threads, "precision": precision, "backend": backend, "progress": progress}
     searching = SearchOptions(
         steps=steps, objective=objective, device=device, alpha=alpha, beta=beta, p=p, method=method, start=start
     )
-    settings = searching.settings(**(machine | {"plan": plan, "memory": memory, "seconds": seconds, "seed": seed}))
+    settings = searching.settings(
+        plan=plan,
+        memory=memory,
+        seconds=seconds,
+        seed=seed,
+        threads=threads,
+        precision=precision,
+        backend=backend,
+        progress=progress,
+    )
     k = checked_count("the number of bitstrings", samples) if isinstance(samples, int | float | np.number) else None
     if isinstance(circuit, Diagram):
         if k is None or any(option is not None for option in (open_qubits, open_count, initial_state)):
             raise InputError("a network is planned for a number of keys: it has no samples and no qubits")
         if settings.plan:
             check_fit(settings.plan, circuit, "network", settings.plan_path)
-        return plan_with_gain({None: circuit}, k, settings, searching)
-    circuit = to_contract(read_circuit(circuit), initial_state)
-    keys = read_samples(samples, circuit=circuit, bit_order=bit_order, columns=columns) if k is None else k
-    if k is not None and settings.memory_given:
-        check_room(settings, f"{k:,} rows of shots", during_bytes=job_bytes(k, circuit.n_qubits))
-    qubits = open_qubits_for(circuit, keys if isinstance(keys, int) else len(keys), settings, open_qubits, open_count)
+        return search_plan({None: circuit}, k, settings, searching, asked=True)
+
+    circuit = read_circuit(circuit)
+    if k is None:
+        shots = read_samples(samples, circuit=circuit, bit_order=bit_order, columns=columns)
+        prepared, keys = job_for(
+            circuit,
+            shots,
+            settings,
+            open_qubits=open_qubits,
+            open_count=open_count,
+            initial_state=initial_state,
+            bit_order=bit_order,
+        )
+        return _plan_circuit(prepared, keys, settings, searching)
+
     if initial_state is not None:
-        if isinstance(keys, int):
-            raise InputError("a plan for a given initial state needs the samples, and not just their number")
-        circuit, keys = with_inputs(circuit, keys, read_initial_state(initial_state, circuit, bit_order))
-    found = _plan_circuit(circuit, keys, qubits, settings, searching)
-    return replace(found, state_vector_seconds=winning_seconds(StateVectors(circuit), found, settings))
+        raise InputError("a plan for a given initial state needs the samples, and not just their number")
+    if settings.memory_given:
+        check_room(settings, f"{k:,} rows of shots", during_bytes=job_bytes(k, circuit.n_qubits))
+    prepared = prepare(circuit)
+    qubits = open_qubits_for(prepared, k, settings, open_qubits, open_count)
+    return _plan_circuit(replace(prepared, open_qubits=qubits), k, settings, searching)

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..api.amplitudes import batches_of, read_wanted
 from ..api.engine import run_task
 from ..api.settings import Settings
-from ..networks.batches import all_members
-
-from ..api.amplitudes import circuit_task, read_wanted, values_of
 from ..circuits.samples import Samples, pack_bits, row_blocks
 from ..formats.circuit_sources import read_circuit
 from ..formats.shots.text import write_parts
+from ..networks.batches import all_members
 from ..runs.identity import Identity
 from ..runs.shares import add_shares, parse_share, write_share
 from ..support.errors import InputError
@@ -51,14 +51,21 @@ def run(circuit: str, samples: str, output: str, part: str | None = None, **opti
         advice = "make it with 'xebnb plan -o FILE'"
         raise InputError(f"--part needs --plan, so that all parts follow the same one: {advice}")
     source = read_circuit(circuit)
-    read, shots, keys, qubits, finish = read_wanted(source, samples, settings, *reading)
-    notes: dict[str, Any] = {"qubits": shots.n_qubits, "bit_order": shots.bit_order, "open_qubits": qubits}
-    notes["stated"] = shots.bit_order != source.bare_order
+    wanted = read_wanted(source, samples, settings, *reading)
+    shots = wanted.shots
+    notes: dict[str, Any] = {
+        "qubits": shots.n_qubits,
+        "bit_order": shots.bit_order,
+        "open_qubits": wanted.prepared.open_qubits,
+        "stated": shots.bit_order != source.bare_order,
+    }
     if share:
-        done = run_task(circuit_task(read, keys, settings, qubits), settings, share)
-        write_share(done.job, Identity.of(done.job, done.network), share, finish(done.values), output, **notes)
+        done = run_task(wanted.prepared.task(wanted.keys, settings), settings, share)
+        values = wanted.amplitudes_from(done.values)
+        write_share(done.job, Identity.of(done.job, done.network), share, values, output, **notes)
     else:
-        _write(shots.words, finish(values_of(read, keys, settings, qubits)), notes, output)
+        values = wanted.amplitudes_from(batches_of(wanted.prepared, wanted.keys, settings))
+        _write(shots.words, values, notes, output)
 
 # %% ../../nbs/appendix/cli/03_amplitudes.ipynb #2124003e
 def merge(shares: list[str], output: str) -> None:

@@ -12,13 +12,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.layers import layers_of
-from ..api.fitting import diagrams_of, networks_of
-from ..api.planner import SearchOptions, search_plan
-from ..api.settings import Settings
+from ..api.effort import SearchOptions
+from ..api.prepared import prepare
 
+from ..analysis.layers import layers_of
+from ..api.settings import Settings
 from ..circuits.gates import Circuit
-from ..circuits.unmeasured import all_measured, summed_qubits, without_spares
 from .versions import shortened
 from ..experiments.tables import as_html, as_text
 from ..formats.circuit_sources import read_circuit
@@ -143,13 +142,10 @@ class _Pricer:
 
     def search(self, depth: int, seconds: float) -> float:
         """Price a depth, and return its predicted seconds."""
-        circuit = without_spares(shortened(self._circuit, depth))
         plans = self.prices.plans
-        summed = summed_qubits(circuit)
-        variants = diagrams_of(networks_of(all_measured(circuit), summed))
         settings = replace(self._settings, plan=plans.get(depth), seconds=seconds, seed=next(self._seeds))
         self.prices.searched[depth] = self.prices.searched.get(depth, 0) + seconds
-        plans[depth] = replace(search_plan(variants, self._k, settings, self._searching), open_qubits=summed)
+        plans[depth] = prepare(shortened(self._circuit, depth)).search(self._k, settings, self._searching)
         return plans[depth].predicted_seconds
 
     def frontier(self, every_depth: bool) -> int | None:

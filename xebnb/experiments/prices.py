@@ -12,13 +12,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..api.fitting import diagrams_of, keys_to_plan_for, network_for, networks_of
-from ..api.planner import SearchOptions, priced_for, search_plan
-from ..api.settings import Settings
-
+from ..api.effort import SearchOptions
+from ..api.fitting import keys_to_plan_for
 from ..api.options import Options
+from ..api.prepared import prepare
+from ..api.settings import Settings
 from ..circuits.gates import Circuit
-from ..circuits.unmeasured import all_measured, resized, summed_qubits, without_spares
 from .batch import announce, each_alone
 from .groups import Row, split_by
 from .matching import Listing, Pair, family_of
@@ -87,9 +86,7 @@ class _Searches:
         began = time.perf_counter()
         seconds = self._seconds(layout_of(circuit).digest)
         settings = replace(self._settings, plan=self._given.find(circuit, k), seconds=seconds)
-        own = without_spares(circuit)
-        variants = diagrams_of(networks_of(all_measured(own), summed := summed_qubits(own)))
-        plan = replace(search_plan(variants, k, settings, self._searching), open_qubits=summed)
+        plan = prepare(circuit).search(k, settings, self._searching)
         self._left, self._spent = self._left - 1, self._spent + time.perf_counter() - began
         return plan
 
@@ -144,8 +141,6 @@ def price_listing(listing: Listing, k: int | None = None, output: FilePath | Non
                     if output is not None:
                         plan.save(Path(output, f"plan-{layout_of(circuit).digest}-k{keys}.json"))
                 if shots is not None:
-                    whole = all_measured(without_spares(circuit))
-                    built = network_for(plan, whole, None, plan.open_qubits, None)
-                    plan = priced_for(plan, built.keys(resized(shots, whole.n_qubits)), settings)
+                    plan = prepare(circuit).priced(plan, shots, settings)
                 price.circuits.append(plan_figures(plan) | {"name": pair.name, "plan": name_of_plan(plan)})
     return price

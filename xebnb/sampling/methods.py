@@ -15,15 +15,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from ..api.prepared import Prepared
+
 from ..api.engine import run_task
-from ..api.settings import Settings, beside, piece_bytes
+from ..api.settings import Settings, piece_bytes, with_less_memory
+from ..circuits.gates import Circuit, Gate
+from ..circuits.samples import Samples, pack_bits, row_blocks, rows_of
 from ..contraction.executor import times_power_of_two
 from ..contraction.words import Words, distinct
 from ..networks.batches import cleared, members
-
-from ..api.amplitudes import circuit_task
-from ..circuits.gates import Circuit, Gate
-from ..circuits.samples import Samples, pack_bits, row_blocks, rows_of
 from ..planning.plan import Plan
 from ..support.compiling import compiled
 from ..support.errors import InputError
@@ -142,7 +142,7 @@ class Drawer:
         self.rows_at_once = max(self._piece_bytes // (80 + 6 * word_bytes), 1)
         one_batch = BYTES_PER_AMPLITUDE << width
         pieces = min(self._piece_bytes + max(self._piece_bytes, one_batch), max(2 * k, 512) * (one_batch + 128))
-        self.settings = beside(settings, k * (16 + 2 * word_bytes) + pieces)
+        self.settings = with_less_memory(settings, k * (16 + 2 * word_bytes) + pieces)
         self._jobs = 0
         self._planned: tuple[Circuit, int, Plan] | None = None  # for so many batches
 
@@ -156,7 +156,7 @@ class Drawer:
         last = self._planned
         if last and last[0] is circuit and last[1] / 2 <= len(keys) <= 2 * last[1]:
             settings = replace(settings, plan=last[2])
-        run = run_task(circuit_task(circuit, keys, settings, qubits), settings)
+        run = run_task(Prepared(circuit, qubits).task(keys, settings), settings)
         self._planned = last if settings.plan else (circuit, len(keys), run.job.plan)
         scaled = times_power_of_two(run.values.reshape(len(keys), -1), np.full(len(keys), closed // 2))
         return np.asarray(np.abs(scaled) ** 2 * (1 + closed % 2))

@@ -14,19 +14,20 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
+from ..api.prepared import Prepared, prepare
+
 from ..api.methods import check_fits
 from ..api.open_qubits import open_qubits_for
-from ..api.settings import Settings, check_room, job_bytes
-from ..contraction.words import Indices, Words
-from ..networks.batches import members
-
 from ..api.options import Options
+from ..api.settings import Settings, check_room, job_bytes
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, row_blocks
 from ..circuits.state_vector import StateVectors, spared_bits
-from ..circuits.unmeasured import all_measured, resized, without_spares
+from ..circuits.unmeasured import resized
+from ..contraction.words import Indices, Words
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
+from ..networks.batches import members
 from .methods import BYTES_PER_AMPLITUDE, GROUP_QUBITS, Drawer, Survey, Weights, draw_within, gate_by_gate
 from .states import from_states
 from ..support.display import table_html, table_text
@@ -236,7 +237,7 @@ def sample(
     if odd:
         raise InputError(f"gate {odd.name!r} on {odd.qubits} is not unitary, so there is no distribution")
     if circuit.unmeasured:
-        circuit = all_measured(without_spares(circuit))
+        circuit = prepare(circuit).whole
         states = StateVectors(circuit)
     n = circuit.n_qubits
     rng = np.random.default_rng([settings.seed, 1])
@@ -253,7 +254,7 @@ def sample(
     else:
         if open_qubits is None and open_count is None and not settings.plan:
             open_count = n if n <= _ALL_OPEN_QUBITS else _OPEN_COUNT
-        qubits = open_qubits_for(circuit, max(2 * wanted, _LEAST_BATCHES), settings, open_qubits, open_count)
+        qubits = open_qubits_for(Prepared(circuit), max(2 * wanted, _LEAST_BATCHES), settings, open_qubits, open_count)
         check_room(settings, f"batches of 2^{len(qubits)} amplitudes", during_bytes=BYTES_PER_AMPLITUDE << len(qubits))
         words, method, found = _ideal(circuit, wanted, qubits, settings, rng)
     shots = (
