@@ -12,6 +12,7 @@ So far this script has run only with --quick, on the tests' stand-in for a GPU, 
 """
 
 import argparse
+import ast
 import json
 import math
 import multiprocessing
@@ -40,15 +41,12 @@ from xebnb.api.fitting import diagrams_of, networks_of  # noqa: E402
 from xebnb.api.planner import search_plan  # noqa: E402
 from xebnb.api.settings import Settings  # noqa: E402
 from xebnb.cli.selftest import Check, Sizes, check_results, longest_row, rms_error  # noqa: E402
-from xebnb.contraction.blocks import block_job  # noqa: E402
 from xebnb.contraction.executor import Executor  # noqa: E402
 from xebnb.contraction.jobs import Job, Runner  # noqa: E402
 from xebnb.contraction.parts import Part  # noqa: E402
+from xebnb.contraction.stacks import Traits  # noqa: E402
 from xebnb.gpu.device import Gpu  # noqa: E402
-from xebnb.gpu.executor import ArrayExecutor  # noqa: E402
 from xebnb.gpu.timing import chain_work  # noqa: E402
-from xebnb.networks.keys import Keys  # noqa: E402
-from xebnb.planning.cost import tally  # noqa: E402
 from xebnb.runs.backends import free_bytes, make_backend, profile_of  # noqa: E402
 from xebnb.runs.guard import choose_trial, guard  # noqa: E402
 from xebnb.support.machine import default_threads, usable_memory  # noqa: E402
@@ -58,6 +56,7 @@ SECONDS = 460
 MEMORY_BYTES = 16 * 2**30  # the paper's budget
 PLAIN_BLOCK_ELEMENTS = 2**25
 SHOWN_CHAINS = 8
+DEFINITIONS = (ast.Import, ast.ImportFrom, ast.FunctionDef, ast.ClassDef)
 # For each row of Sycamore's grid, its columns. The 54th qubit, at (2, 3), did not work.
 SYCAMORE = [(5, 7), (4, 8), (4, 9), (2, 10), (1, 10), (0, 9), (1, 8), (2, 7), (3, 6), (4, 5)]
 
@@ -86,6 +85,17 @@ def sycamore(spec: Spec) -> xebnb.Circuit:
     sites = [(row, column) for row, columns in enumerate(SYCAMORE) for column in range(*columns)]
     sites.sort(key=sum)
     return xebnb.random_circuit(10, 10, spec.cycles, pattern=spec.pattern, sites=sites[: spec.qubits])
+
+
+def plain_backend(xp: Any, traits: Traits) -> Any:
+    """The backend of chapter 4's first page, on the arrays of `xp`. It is not exported, so we take it from there."""
+    notebook = json.loads((ROOT / "nbs" / "4_gpu" / "01_executor.ipynb").read_text(encoding="utf-8"))
+    code = "\n".join("".join(cell["source"]) for cell in notebook["cells"] if cell["cell_type"] == "code")
+    page = ast.parse(code)
+    page.body = [each for each in page.body if isinstance(each, DEFINITIONS)]
+    names: dict[str, Any] = {}
+    exec(compile(page, "01_executor.ipynb", "exec"), names)
+    return names["ArrayBackend"](xp, traits)
 
 
 def synchronize() -> None:
@@ -196,22 +206,21 @@ class Timing:
             runner.run(Part(part.keys, range(0)))
             return timed(runner.run, part)
 
-    def run_plain(self, xp: Any, part: Part) -> tuple[float, Any]:
-        plan, given = self.plan, np.empty(self.job.distinct, np.int64)
-        given[self.job.places] = np.arange(len(self.job.places))
-        keys = Keys(self.job.keys.words[given[: part.keys.stop]], self.job.keys.bits)
-        sizes = tally(plan.diagram, plan.tree, self.bands(part.keys)[0], plan.sliced).sizes
-        widest = [max(sizes[each] for each in (node, *plan.tree.children(node))) for node in range(len(sizes))]
-        block_rows = [max(PLAIN_BLOCK_ELEMENTS // size, 1) for size in widest]
-        executor = ArrayExecutor(block_job(self.network, plan.tree, keys, block_rows), xp)
-        shape = plan.diagram.shape(plan.sliced)
-        settings = [dict(zip(plan.sliced, map(int, np.unravel_index(i, shape)), strict=True)) for i in part.slices]
-        try:
-            executor.run(settings[:1])  # As for the tuned path, compiling and taking memory are not timed.
-            return timed(executor.run, settings)
-        finally:
-            if xp is not np:
-                xp.get_default_memory_pool().free_all_blocks()
+    def plain(self, xp: Any, seconds: float) -> Iterator[Row]:
+        """The plain executor of chapter 4, on the arrays of `xp`."""
+        backend = plain_backend(xp, Traits(block_elements=PLAIN_BLOCK_ELEMENTS))
+        job = Job(self.plan, self.job.keys, backend.traits, max(self.job.memory_bytes, free_bytes("gpu") // 2))
+
+        def run(part: Part) -> tuple[float, Any]:
+            try:
+                # As for the tuned path, compiling and taking memory are not timed.
+                self.run(job, backend, Part(part.keys, range(1)))
+                return self.run(job, backend, part)
+            finally:
+                if xp is not np:
+                    xp.get_default_memory_pool().free_all_blocks()
+
+        yield from self.compared(run, seconds)
 
     def setup(self) -> Iterator[Row]:
         """The plan, and the time to open a workspace: first with new kernels, then with those compiled."""
@@ -284,7 +293,7 @@ class Timing:
 
 
 def whole_job(spec: Spec, quick: bool, seconds: float) -> Iterator[Row]:
-    """The plain executor comes last, as it has no budget and may run out of memory."""
+    """The plain executor comes last, as its temporary arrays lie outside the budget and it may run out of memory."""
     end, timing = time.monotonic() + seconds, Timing(spec, 0.1 if quick else 0.12 * seconds)
 
     def left(fraction: float) -> float:
@@ -295,8 +304,7 @@ def whole_job(spec: Spec, quick: bool, seconds: float) -> Iterator[Row]:
     yield from ({"kind": "tuned"} | row for row in timing.tuned(left(0.35)))
     yield from attempt("cpu", lambda: timing.cpu(left(0.35)))
     yield from attempt("chain", timing.chains)
-    plain = partial(timing.run_plain, np if quick else import_module("cupy"))
-    yield from attempt("plain", lambda: timing.compared(plain, left(0.4)))
+    yield from attempt("plain", lambda: timing.plain(np if quick else import_module("cupy"), left(0.4)))
 
 
 def in_a_process(rows: Callable[[], Iterator[Row]], seconds: float) -> Iterator[Row]:

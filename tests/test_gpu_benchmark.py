@@ -10,12 +10,16 @@ from dataclasses import replace
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
+import numpy as np
 import pytest
+from random_jobs import einsum_reference, random_job
 from stand_in import StandIn
+from test_executor import random_plan
 from test_gpu import stand_in  # noqa: F401
 
 from xebnb.cli import selftest
 from xebnb.contraction.jobs import Job
+from xebnb.contraction.stacks import Traits
 from xebnb.gpu.backend import gpu_traits
 from xebnb.gpu.timing import chain_work
 from xebnb.planning.devices import GPUS
@@ -39,6 +43,19 @@ def test_the_quick_mode_reaches_every_kind_of_result(tmp_path):
     kinds = {row.get("kind") for row in content["rows"]}
     assert content["hardware"] == "Stand-in" and kinds >= {"check", "setup", "guard", "tuned", "cpu", "chain", "plain"}
     assert "rescaling, generated" in run.stdout and "times its roofline" in run.stdout
+
+
+@pytest.mark.parametrize(("element_bytes", "error"), [(8, 2e-5), (16, 1e-12)])
+def test_the_plain_executor_gives_what_einsum_gives(benchmark, element_bytes, error):
+    plain = benchmark.plain_backend(np, Traits())
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        network, tree, keys = random_job(seed, k=int(rng.integers(1, 40)))
+        plan = random_plan(rng, network.diagram, tree, len(keys))
+        traits = Traits(element_bytes=element_bytes, tile_elements=16, block_elements=2 ** int(rng.integers(8)))
+        results = Job(plan, keys, traits, plan.memory_bytes).run(network, plain._replace(traits=traits))
+        expected = einsum_reference(network, keys)
+        np.testing.assert_allclose(results, expected, atol=error * max(abs(expected).max(), 1), strict=True)
 
 
 def test_the_circuits_have_their_qubits_and_sycamores_couplers(benchmark):

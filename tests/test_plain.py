@@ -7,7 +7,6 @@ from random_jobs import einsum_reference, random_diagram, random_job, random_tre
 from xebnb.contraction.blocks import block_job, eval_blocks
 from xebnb.contraction.eval_all import eval_all
 from xebnb.contraction.expression import Trace
-from xebnb.gpu.executor import ArrayExecutor, all_settings
 from xebnb.planning.bit_sets import anneal_in_numba
 from xebnb.planning.plain import anneal_by_recounting, random_moves
 from xebnb.planning.updates import anneal_by_updating
@@ -26,12 +25,6 @@ def test_blocks_of_any_size_give_what_einsum_gives_and_make_each_row_once(seed):
     for node, count in trace.contractions.items():
         made = [row for block in job.blocks if block.node == node for row in range(block.start, block.stop)]
         assert made == list(range(count))
-
-    closed = [leg for leg in rng.permutation(len(diagram.sizes)).tolist() if leg not in diagram.output]
-    settings = list(all_settings({leg: diagram.sizes[leg] for leg in closed[: seed % 3]}))
-    for dtype, error in ((np.complex64, 2e-5), (np.complex128, 1e-12)):
-        results = ArrayExecutor(job, np, dtype).run(settings)
-        np.testing.assert_allclose(results, expected, atol=error * max(abs(expected).max(), 1), strict=True)
 
 
 @pytest.mark.parametrize("seed", range(20))
