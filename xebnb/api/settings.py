@@ -188,7 +188,7 @@ def check_room(settings: Settings, what: str, *, during_bytes: int = 0, after_by
 
 
 def job_bytes(rows: int, n_qubits: int) -> int:
-    """The bytes that a job holds for so many bitstrings: they, their counts and their amplitudes, as given and as sorted."""
+    """The bytes that a job holds for so many bitstrings, their counts and their amplitudes, as given and sorted."""
     return rows * (44 + 16 * -(-n_qubits // 64))
 
 
