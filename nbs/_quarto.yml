@@ -133,6 +133,8 @@ website:
               - 5_xeb/in_depth/07_calibrations.ipynb
               - 5_xeb/in_depth/08_rate_fit.ipynb
               - 5_xeb/in_depth/09_cross_checks.ipynb
+              - 5_xeb/in_depth/20_scores.ipynb
+              - 5_xeb/in_depth/21_joints.ipynb
       - section: "6. The interface"
         contents:
           - 6_interface/01_options.ipynb
