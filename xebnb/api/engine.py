@@ -115,7 +115,7 @@ def _warn_of_loss(job: Job, bands: int, settings: Settings, snapshots: Snapshots
     seconds = first_cell_seconds(job, bands, settings.backend, settings.profile)
     if seconds <= _PROMISED_SECONDS:
         return
-    if snapshots is None or settings.backend_name == "numpy":
+    if snapshots is None or not settings.kind.pauses_within_steps:
         where = "on a cluster" if settings.on_cluster else f"with the backend {settings.backend_name}"
         doubt: str | None = f"{where} only a whole {'step' if snapshots else 'slice'} can be saved"
     else:
@@ -171,7 +171,7 @@ def run_task(task: Task, settings: Settings, share: tuple[int, int] | None = Non
             identity = Identity.of(job, network)
             checkpoint.attach(accumulator, job.plan, identity, share)
             snapshots = stack.enter_context(open_snapshots(checkpoint, job, identity, settings.backend, accumulator))
-        if cluster or settings.backend_name == "gpu":
+        if cluster or not settings.kind.in_main_memory:
             snapshots = None
         done_before = _say_if_resumed(job, wanted, accumulator.remaining, snapshots)
 
@@ -183,7 +183,7 @@ def run_task(task: Task, settings: Settings, share: tuple[int, int] | None = Non
         seconds, chain_seconds = _forecast(job, settings, portion, workers)
         if checkpoint and seconds > _PROMISED_SECONDS:
             _warn_of_loss(job, bands, settings, snapshots)
-        if settings.backend_name == "gpu" and accumulator.left and not cluster:
+        if settings.kind.needs_guard and accumulator.left and not cluster:
             guard(job, settings.backend, settings.profile, seconds)
 
         with progress_bar("Contracting", settings.progress, before=done_before, expected_seconds=seconds) as advance:
@@ -198,6 +198,6 @@ def run_task(task: Task, settings: Settings, share: tuple[int, int] | None = Non
             else:
                 values = job.run(network, settings.backend, chain_seconds, report, accumulator, queue, snapshots)
         stages = {"planning": planned - began, "contraction": time.perf_counter() - planned}
-        if settings.backend_name == "cpu" and not cluster:
+        if settings.kind.corrects_profile and not cluster:
             correct_profile(seconds, stages["contraction"])
         return Run(values, job, network, settings, stages, chain_seconds, portion)

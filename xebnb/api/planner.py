@@ -230,7 +230,7 @@ def _searched(
     diagrams: Diagrams, k: int, settings: Settings, searching: SearchOptions, gain: bool
 ) -> tuple[Plan, bool]:
     """The plan, and whether Ctrl-C ended the search."""
-    if searching.steps is not None and settings.backend_name != "gpu":
+    if searching.steps is not None and settings.kind.has_measured_profile:
         planner = Planner(diagrams, k, replace(settings, typical=True), searching, gain=gain)
         with suppress(InputError):  # a tight budget may not hold that plan with the scratch space of many threads
             return priced_for_random_keys(planner.run(), settings), planner.search.interrupted

@@ -16,7 +16,7 @@ from ..circuits.samples import Samples
 from ..contraction.executor import Backend
 from ..planning.devices import TYPICAL_CPU, Profile
 from ..planning.plan import Plan
-from ..runs.backends import BACKENDS, default_budget, free_bytes, make_backend, profile_of
+from ..runs.backends import BACKENDS, BackendKind, default_budget, free_bytes, make_backend, profile_of
 from ..runs.workers import Offer
 from ..support.errors import InputError, check_choice, check_number
 from ..support.files import FilePath
@@ -58,7 +58,9 @@ def _budget(plan: Plan | None, backend_name: str, offer: Offer | None = None) ->
     if not plan:
         return offer.default_bytes if offer else default_budget(backend_name)
     free = offer.free_bytes if offer else free_bytes(backend_name)
-    return min(plan.memory_bytes, free if backend_name == "gpu" else int(0.9 * free))  # A card has no other users.
+    if BACKENDS[backend_name].in_main_memory:
+        free = int(0.9 * free)  # which other programs need too
+    return min(plan.memory_bytes, free)
 
 
 def _with_defaults(options: Options) -> dict[str, Any]:
@@ -139,6 +141,11 @@ class Settings:
         return None if self.backend_name == "cpu" else f"the backend {self.backend_name}"
 
     @property
+    def kind(self) -> BackendKind:
+        """What the backend needs, and what it can do."""
+        return BACKENDS[self.backend_name]
+
+    @property
     def element_bytes(self) -> int:
         """The size of a complex number."""
         return 8 if self.precision == "single" else 16
@@ -175,7 +182,7 @@ _SPARE_BYTES = 224 * 2**20
 
 def _is_local(settings: Settings) -> bool:
     """Whether the budget is for the memory of this process."""
-    return settings.backend_name != "gpu" and not settings.on_cluster
+    return settings.kind.in_main_memory and not settings.on_cluster
 
 
 def check_room(settings: Settings, what: str, *, during_bytes: int = 0, after_bytes: int = 0) -> None:
