@@ -39,8 +39,9 @@ website:
           - 1_diagrams/02_diagram.ipynb
           - 1_diagrams/03_keys.ipynb
           - 1_diagrams/04_gates.ipynb
-          - 1_diagrams/05_fusion.ipynb
-          - 1_diagrams/06_tree.ipynb
+          - 1_diagrams/05_absorbing.ipynb
+          - 1_diagrams/06_fusion.ipynb
+          - 1_diagrams/07_tree.ipynb
           - section: "In depth"
             contents:
               - 1_diagrams/in_depth/01_checks.ipynb
@@ -49,7 +50,7 @@ website:
               - 1_diagrams/in_depth/04_splitting.ipynb
               - 1_diagrams/in_depth/05_uncut.ipynb
               - 1_diagrams/in_depth/06_reduced.ipynb
-              - 1_diagrams/in_depth/07_blocks.ipynb
+              - 1_diagrams/in_depth/07_merged.ipynb
               - 1_diagrams/in_depth/08_wires.ipynb
       - section: "2. Annealing"
         contents:
@@ -292,7 +293,7 @@ website:
               - appendix/sampling/04_states.ipynb
           - section: "State vectors"
             contents:
-              - appendix/states/01_blocks.ipynb
+              - appendix/states/01_merged.ipynb
               - appendix/states/02_kernel.ipynb
               - appendix/states/03_passes.ipynb
               - appendix/states/04_evolution.ipynb

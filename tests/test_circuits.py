@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.sparse import csgraph
 
 from xebnb.circuits.gates import Circuit, Gate, gate, signature
 from xebnb.circuits.random import random_circuit
@@ -12,6 +13,7 @@ from xebnb.circuits.state_vector import noisy_samples, state_vector
 from xebnb.formats.inputs import shots_from
 from xebnb.formats.qsim import read_qsim
 from xebnb.support.errors import InputError
+from xebnb.support.graphs import Hypergraph, connected_components
 
 NAMES = "id1 x y z h s t x_1_2 y_1_2 hz_1_2 rx ry rz rxy id2 cz cnot cx sw is cp fs fsim"
 
@@ -51,6 +53,20 @@ def test_packing_loses_nothing(n_qubits):
     assert samples.strings() == ["".join(map(str, row)) for row in bits]
     np.testing.assert_array_equal(samples.bits(), bits)
     np.testing.assert_array_equal(Samples.from_strings(samples.strings()).words, samples.words)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_connected_components_are_those_of_scipy(seed):
+    rng = np.random.default_rng(seed)
+    edges = [rng.permutation(40)[:width].tolist() for width in rng.integers(1, 5, 2 * seed)]
+    among = rng.permutation(40)[:25].tolist() if seed % 2 else None
+    nodes = among or list(range(40))
+    adjacent = np.zeros((40, 40))
+    for edge in edges:
+        adjacent[np.ix_(edge, edge)] = 1
+    count, labels = csgraph.connected_components(adjacent[np.ix_(nodes, nodes)])
+    expected = [tuple(np.array(nodes)[labels == label].tolist()) for label in range(count)]
+    assert connected_components(Hypergraph.from_edges(40, edges), among) == expected
 
 
 def test_a_seed_fixes_a_random_circuit():

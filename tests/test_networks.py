@@ -1,7 +1,9 @@
 """Diagrams, trees, keys, the networks of circuits, and their drawings."""
 
+import zlib
 from collections import Counter
 from itertools import chain
+from typing import get_args
 
 import numpy as np
 import opt_einsum
@@ -17,7 +19,7 @@ from xebnb.contraction.eval_all import eval_all
 from xebnb.formats.qsim import read_qsim
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.drawing import draw_diagram, draw_tree
-from xebnb.networks.fusion import circuit_network
+from xebnb.networks.fusion import Fusion, circuit_network
 from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
 from xebnb.support.errors import InputError
@@ -25,10 +27,6 @@ from xebnb.support.errors import InputError
 every_fusion = pytest.mark.parametrize("fusion", ["none", "gates", "full", "split", "uncut", "reduced"])
 VECTOR = Diagram(((0,),), (), (2,), (1,))
 WORDS = np.zeros((1, 1), np.uint64)
-
-
-def caterpillar(m):
-    return Tree(tuple((m + j - 2 if j > 1 else 0, j) for j in range(1, m)))
 
 
 def random_gate(rng, qubits):
@@ -92,7 +90,7 @@ def amplitudes(circuit, samples, fusion):
         (lambda: Keys.from_table([[0, 1], [0]], [2, 2]), "same length"),
         (lambda: circuit_network(Circuit(1, ()), fusion="most"), "fusion must be"),
         (lambda: draw_diagram(VECTOR, sliced=[1]), "no leg 1"),
-        (lambda: draw_tree(caterpillar(3), counts=[1, 1]), "no count for node 3"),
+        (lambda: draw_tree(Tree.in_order(3), counts=[1, 1]), "no count for node 3"),
     ],
 )
 def test_bad_input_is_refused(make, message):
@@ -102,7 +100,7 @@ def test_bad_input_is_refused(make, message):
 
 def test_lists_and_arrays_become_hashable_values():
     assert {Diagram([np.array([0])], [], np.array([2]), [1]), VECTOR} == {VECTOR}
-    assert {Tree(np.array([[0, 1], [3, 2]])), caterpillar(3)} == {caterpillar(3)}
+    assert {Tree(np.array([[0, 1], [3, 2]])), Tree.in_order(3)} == {Tree.in_order(3)}
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -130,7 +128,7 @@ def test_linear_steps_of_one_and_of_many_operands():
 
 def test_a_caterpillar_of_5000_leaves():
     m = 5000
-    tree, ring = caterpillar(m), Diagram(tuple((j, (j + 1) % m) for j in range(m)), (), (2,) * m, (1,) * m)
+    tree, ring = Tree.in_order(m), Diagram(tuple((j, (j + 1) % m) for j in range(m)), (), (2,) * m, (1,) * m)
     assert tree.variables(tree.root) == tuple(range(m))
     assert tree.legs(ring)[-2:] == [{0, m - 1}, set()]
     assert str(tree).startswith("(" * (m - 1) + "X0*X1)*X2)")
@@ -236,3 +234,39 @@ def test_any_job_can_be_drawn_and_always_looks_the_same(seed):
     assert np.isfinite(places[0]).all()
     assert len(np.unique(places[0].round(1), axis=0)) == tree.leaves
     assert len(draw_tree(tree, counts=np.ones(tree.root + 1), ax=third).texts) == tree.root + 1
+
+
+def mixed_circuit():
+    """Eighteen qubits with diagonal gates, controls, fSim gates and fixed bits, made without any random number."""
+    toffoli = np.eye(8)[[0, 1, 2, 3, 4, 5, 7, 6]]
+    gates = [gate("x", 0), gate("cnot", 0, 1), *(gate("h", qubit) for qubit in range(4, 18))]
+    for layer, step in enumerate([1, 5, 7, 11, 13, 5]):
+        order = [(step * place + layer) % 18 for place in range(18)]
+        gates.append(Gate("ccx", order[:3], toffoli))
+        gates.append(gate("fs", *order[3:5], parameters=[1.1, 0.5]))
+        gates += [gate("cz", *order[place : place + 2]) for place in range(6, 18, 2)]
+        if layer in (1, 2, 3):
+            gates += [gate("rx", qubit, parameters=[1 + qubit / 10]) for qubit in range(18)]
+    return Circuit(18, tuple(gates))
+
+
+def checksum(fusion):
+    built = circuit_network(mixed_circuit(), fusion=fusion)
+    return zlib.crc32(repr((built.network.diagram.inputs, built.bits)).encode())
+
+
+RELEASED_CHECKSUMS = {
+    "none": 997699996,
+    "gates": 86556589,
+    "full": 2167432964,
+    "split": 3540647628,
+    "uncut": 3736754093,
+    "reduced": 4099166190,
+    "blocks": 2333241675,
+    "wires": 2617695476,
+}
+
+
+@pytest.mark.parametrize("fusion", get_args(Fusion))
+def test_each_fusion_gives_the_diagram_that_saved_plans_were_made_for(fusion):
+    assert checksum(fusion) == RELEASED_CHECKSUMS[fusion]

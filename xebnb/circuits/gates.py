@@ -59,26 +59,28 @@ class Gate:
         object.__setattr__(self, "parameters", tuple(map(float, self.parameters)))
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Gate)
-            and (self.name, self.qubits, self.parameters) == (other.name, other.qubits, other.parameters)
-            and np.array_equal(self.matrix, other.matrix)
-        )
+        if not isinstance(other, Gate):
+            return False
+        is_named_alike = (self.name, self.qubits, self.parameters) == (other.name, other.qubits, other.parameters)
+        return is_named_alike and np.array_equal(self.matrix, other.matrix)
 
     def __hash__(self) -> int:
         return hash((self.name, self.qubits, self.parameters))
 
     def __repr__(self) -> str:
-        angles = f"({', '.join(f'{angle:.4g}' for angle in self.parameters)})" if self.parameters else ""
-        return f"<Gate {self.name}{angles} on {', '.join(map(str, self.qubits))}>"
+        angles = ", ".join(f"{angle:.4g}" for angle in self.parameters)
+        call = f"{self.name}({angles})" if angles else self.name
+        return f"<Gate {call} on {', '.join(map(str, self.qubits))}>"
 
 # %% ../../nbs/appendix/circuits/01_gates.ipynb #9b026b01
 Form: TypeAlias = tuple[str, NDArray[np.complex128], tuple[float, ...]]  # a gate's name, matrix and parameters
 
 
 def _placed(form: Form, qubits: Iterable[int]) -> Gate:
+    """A gate of this form on `qubits`, made without any check or copy."""
+    name, matrix, parameters = form
     made = object.__new__(Gate)
-    vars(made).update(name=form[0], qubits=tuple(qubits), matrix=form[1], parameters=form[2])
+    vars(made).update(name=name, qubits=tuple(qubits), matrix=matrix, parameters=parameters)
     return made
 
 
@@ -94,12 +96,15 @@ def apply_gate(matrix: NDArray[Any], axes: Sequence[int], tensor: NDArray[Any]) 
     order = [*axes, *(axis for axis in range(tensor.ndim) if axis not in axes)]
     in_front = tensor.transpose(order)
     product = np.reshape(matrix @ in_front.reshape(len(matrix), -1), in_front.shape)
-    return product.transpose(sorted(range(tensor.ndim), key=order.__getitem__))
+    back = sorted(range(tensor.ndim), key=order.__getitem__)
+    return product.transpose(back)
 
 # %% ../../nbs/appendix/circuits/01_gates.ipynb #93e1656c
 Matrix: TypeAlias = NDArray[np.complex128]
-_X, _Y, _Z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-_ENTRIES = list(zip(*(each.ravel().tolist() for each in (np.eye(2), _X, _Y)), strict=True))
+_X = np.array([[0, 1], [1, 0]], np.complex128)
+_Y = np.array([[0, -1j], [1j, 0]], np.complex128)
+_Z = np.array([[1, 0], [0, -1]], np.complex128)
+_ENTRIES_OF_I_X_Y = list(zip(np.eye(2).ravel().tolist(), _X.ravel().tolist(), _Y.ravel().tolist(), strict=True))
 
 
 def rotation(axis: ArrayLike, phi: float) -> Matrix:
@@ -109,6 +114,7 @@ def rotation(axis: ArrayLike, phi: float) -> Matrix:
 
 
 def _root(axis: ArrayLike) -> ArrayLike:
+    """The square root of an axis whose square is the identity."""
     return np.asarray((1 + 1j) / 2 * (np.eye(2) - 1j * np.asarray(axis)))
 
 
@@ -118,7 +124,7 @@ def _rxy(theta: float, phi: float) -> ArrayLike:
     y = complex(math.sin(theta))
     stay = math.cos(phi / 2)
     turn = 1j * math.sin(phi / 2)
-    a, b, c, d = [complex(stay * one) - turn * (x * of_x + y * of_y) for one, of_x, of_y in _ENTRIES]
+    a, b, c, d = [complex(stay * one) - turn * (x * of_x + y * of_y) for one, of_x, of_y in _ENTRIES_OF_I_X_Y]
     return np.array([[a, b], [c, d]])
 
 
@@ -128,28 +134,34 @@ def _fsim(theta: float, phi: float) -> ArrayLike:
     return np.array([[1, 0, 0, 0], [0, stay, hop, 0], [0, hop, stay, 0], [0, 0, 0, np.exp(-1j * phi)]])
 
 # %% ../../nbs/appendix/circuits/01_gates.ipynb #6fb9b6a9
-_NAMED: dict[str, tuple[int, int, Callable[..., ArrayLike]]] = {
-    "id1": (1, 0, lambda: np.eye(2)),
-    "x": (1, 0, lambda: _X),
-    "y": (1, 0, lambda: _Y),
-    "z": (1, 0, lambda: _Z),
-    "h": (1, 0, lambda: (_X + _Z) / math.sqrt(2)),
-    "s": (1, 0, lambda: np.diag([1, 1j])),
-    "t": (1, 0, lambda: np.diag([1, (1 + 1j) / math.sqrt(2)])),
-    "x_1_2": (1, 0, lambda: _root(_X)),
-    "y_1_2": (1, 0, lambda: _root(_Y)),
-    "hz_1_2": (1, 0, lambda: _root((_X + _Y) / math.sqrt(2))),
-    "rx": (1, 1, lambda phi: rotation(_X, phi)),
-    "ry": (1, 1, lambda phi: rotation(_Y, phi)),
-    "rz": (1, 1, lambda phi: rotation(_Z, phi)),
-    "rxy": (1, 2, _rxy),
-    "id2": (2, 0, lambda: np.eye(4)),
-    "cz": (2, 0, lambda: np.diag([1, 1, 1, -1])),
-    "cnot": (2, 0, lambda: np.eye(4)[[0, 1, 3, 2]]),
-    "sw": (2, 0, lambda: np.eye(4)[[0, 2, 1, 3]]),
-    "is": (2, 0, lambda: np.diag([1, 1j, 1j, 1])[[0, 2, 1, 3]]),
-    "cp": (2, 1, lambda phi: _fsim(0, phi)),
-    "fs": (2, 2, _fsim),
+class _NamedGate(NamedTuple):
+    n_qubits: int
+    n_parameters: int
+    matrix: Callable[..., ArrayLike]
+
+
+_NAMED = {
+    "id1": _NamedGate(1, 0, lambda: np.eye(2)),
+    "x": _NamedGate(1, 0, lambda: _X),
+    "y": _NamedGate(1, 0, lambda: _Y),
+    "z": _NamedGate(1, 0, lambda: _Z),
+    "h": _NamedGate(1, 0, lambda: (_X + _Z) / math.sqrt(2)),
+    "s": _NamedGate(1, 0, lambda: np.diag([1, 1j])),
+    "t": _NamedGate(1, 0, lambda: np.diag([1, (1 + 1j) / math.sqrt(2)])),
+    "x_1_2": _NamedGate(1, 0, lambda: _root(_X)),
+    "y_1_2": _NamedGate(1, 0, lambda: _root(_Y)),
+    "hz_1_2": _NamedGate(1, 0, lambda: _root((_X + _Y) / math.sqrt(2))),
+    "rx": _NamedGate(1, 1, lambda phi: rotation(_X, phi)),
+    "ry": _NamedGate(1, 1, lambda phi: rotation(_Y, phi)),
+    "rz": _NamedGate(1, 1, lambda phi: rotation(_Z, phi)),
+    "rxy": _NamedGate(1, 2, _rxy),
+    "id2": _NamedGate(2, 0, lambda: np.eye(4)),
+    "cz": _NamedGate(2, 0, lambda: np.diag([1, 1, 1, -1])),
+    "cnot": _NamedGate(2, 0, lambda: np.eye(4)[[0, 1, 3, 2]]),
+    "sw": _NamedGate(2, 0, lambda: np.eye(4)[[0, 2, 1, 3]]),
+    "is": _NamedGate(2, 0, lambda: np.diag([1, 1j, 1j, 1])[[0, 2, 1, 3]]),
+    "cp": _NamedGate(2, 1, lambda phi: _fsim(0, phi)),
+    "fs": _NamedGate(2, 2, _fsim),
 }
 ALIASES = {"cx": "cnot", "fsim": "fs"}
 
@@ -158,7 +170,7 @@ def signature(name: str) -> tuple[int, int]:
     """How many qubits and how many parameters the gate of this name takes."""
     known = ALIASES.get(name, name)
     if known in _NAMED:
-        return _NAMED[known][:2]
+        return _NAMED[known].n_qubits, _NAMED[known].n_parameters
     close = difflib.get_close_matches(name.lower(), [*_NAMED, *ALIASES], n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"the gates are {', '.join(_NAMED)}"
     raise InputError(f"unknown gate {name!r}: {hint}")
@@ -166,15 +178,21 @@ def signature(name: str) -> tuple[int, int]:
 # %% ../../nbs/appendix/circuits/01_gates.ipynb #809ef677
 def named_matrix(name: str, *angles: float) -> Matrix:
     """The matrix in the table for this name and these angles."""
-    return np.asarray(_NAMED[name][2](*angles), dtype=np.complex128)
+    return np.asarray(_NAMED[name].matrix(*angles), dtype=np.complex128)
+
+
+def _check_arguments(name: str, noun: str, wanted: int, given: int) -> None:
+    if given != wanted:
+        nouns = noun if wanted == 1 else f"{noun}s"
+        raise InputError(f"gate {name!r} takes {wanted} {nouns}, not {given}")
 
 
 def gate(name: str, *qubits: int, parameters: Iterable[float] = ()) -> Gate:
     """The gate that qsim calls `name`, on `qubits`, with angles in radians as `parameters`."""
     angles = tuple(map(float, parameters))
-    for noun, wanted, given in zip(("qubit", "parameter"), signature(name), (len(qubits), len(angles)), strict=True):
-        if given != wanted:
-            raise InputError(f"gate {name!r} takes {wanted} {noun}{'' if wanted == 1 else 's'}, not {given}")
+    n_qubits, n_parameters = signature(name)
+    _check_arguments(name, "qubit", n_qubits, len(qubits))
+    _check_arguments(name, "parameter", n_parameters, len(angles))
     if not all(map(math.isfinite, angles)):
         raise InputError(f"the parameters of gate {name!r} must be finite, not {', '.join(map(str, angles))}")
     name = ALIASES.get(name, name)
@@ -185,12 +203,14 @@ def _check_gates(gates: tuple[Gate, ...], width: int) -> None:
     for kind in set(map(type, gates)):
         if not issubclass(kind, Gate):
             raise InputError(f"a circuit is made of Gate objects, not {kind.__name__}")
-    if max(map(max, {each.qubits for each in gates}), default=0) >= width:
+    placements = {each.qubits for each in gates}
+    if max(map(max, placements), default=0) >= width:
         beyond = next(each for each in gates if max(each.qubits) >= width)
         raise InputError(f"qubit {max(beyond.qubits)} of gate {beyond.name!r} is out of range 0 to {width - 1}")
 
 
 def _check_shot(n_qubits: int, registers: tuple[tuple[str, int], ...], unused_bits: tuple[int, ...]) -> None:
+    """Refuse registers and unused bits that do not describe one shot of `n_qubits` measured bits."""
     width = n_qubits + len(unused_bits)
     if len(set(unused_bits)) < len(unused_bits) or not all(0 <= place < width for place in unused_bits):
         raise InputError(f"unused_bits must be different places from 0 to {width - 1}, not {reprlib.repr(unused_bits)}")
@@ -198,7 +218,8 @@ def _check_shot(n_qubits: int, registers: tuple[tuple[str, int], ...], unused_bi
         raise InputError(f"each register needs a name and at least one bit, unlike {reprlib.repr(registers)}")
     if len(dict(registers)) < len(registers):
         raise InputError(f"two registers have the same name: {reprlib.repr(registers)}")
-    if registers and (total := sum(size for _, size in registers)) != width:
+    total = sum(size for _, size in registers)
+    if registers and total != width:
         raise InputError(f"the registers have {total} bits in all, but a shot has {width}")
 
 # %% ../../nbs/appendix/circuits/01_gates.ipynb #c5ce3047
@@ -216,10 +237,10 @@ class Circuit:
     unused_bits: tuple[int, ...] = ()  # the places in a shot that no measurement writes
     keys: tuple[tuple[str, str], ...] = field(default=(), compare=False)  # Cirq's key for each register that it renamed
     out_of_order: bool = field(default=False, compare=False)  # whether Cirq lists its measurements unlike its qubits
-    unmeasured: tuple[str, ...] = field(default=(), kw_only=True)  # what the source calls each of them
-    doubts: tuple[str, ...] = field(default=(), compare=False, kw_only=True)  # about what the source means
-    question: str = field(default="", compare=False, kw_only=True)  # about which bit is which, that no shots can settle
-    bare_order: str | None = field(default="big", compare=False, kw_only=True)  # of shots that state none
+    unmeasured: tuple[str, ...] = field(default=(), kw_only=True)  # what the source calls the unmeasured qubits
+    doubts: tuple[str, ...] = field(default=(), compare=False, kw_only=True)  # warnings about the source
+    question: str = field(default="", compare=False, kw_only=True)  # about bit order, which only the user can answer
+    bare_order: str | None = field(default="big", compare=False, kw_only=True)  # for shots that state no order
 
     def __post_init__(self) -> None:
         if not isinstance(self.n_qubits, int | np.integer) or self.n_qubits < 1:
@@ -246,7 +267,9 @@ class Circuit:
         return self.n_qubits + len(self.unmeasured)
 
     def __repr__(self) -> str:
-        qubits = f"{self.n_qubits} qubits" + f" and {len(self.unmeasured)} unmeasured" * bool(self.unmeasured)
+        qubits = f"{self.n_qubits} qubits"
+        if self.unmeasured:
+            qubits += f" and {len(self.unmeasured)} unmeasured"
         entangling = sum(len(each.qubits) > 1 for each in self.gates)
         return f"<Circuit: {qubits}, {len(self.gates):,} gates, {entangling:,} on several qubits>"
 
@@ -274,7 +297,7 @@ class GateColumns(NamedTuple):
 
 
 def columns_of(gates: Sequence[Gate]) -> GateColumns:
-    """The columns of some gates."""
+    """The forms, widths and qubits of some gates."""
     placed = [each.qubits for each in gates]
     forms = [(each.name, each.matrix, each.parameters) for each in gates]
     return GateColumns(forms, list(map(len, placed)), list(chain.from_iterable(placed)))
@@ -289,7 +312,7 @@ def from_columns(empty: Circuit, columns: GateColumns) -> Circuit:
 
 # %% ../../nbs/appendix/circuits/01_gates.ipynb #aa07f1c9
 class GateArrays(NamedTuple):
-    """Gates end to end."""
+    """The gates of a circuit end to end, as compiled code takes them."""
 
     widths: NDArray[np.int64]  # how many qubits each has
     qubits: NDArray[np.int64]
@@ -301,7 +324,8 @@ def arrays_of(circuit: Circuit) -> GateArrays:
     known = vars(circuit)
     if "_arrays" not in known:
         forms, widths, qubits = known.get("_columns") or columns_of(circuit.gates)
-        entries = np.frombuffer(bytearray().join([form[1].tobytes() for form in forms]), np.complex128)
+        joined = bytearray().join([matrix.tobytes() for _, matrix, _ in forms])
+        entries = np.frombuffer(joined, np.complex128)
         known["_arrays"] = GateArrays(np.array(widths, np.int64), np.array(qubits, np.int64), entries)
     arrays: GateArrays = known["_arrays"]
     return arrays

@@ -10,6 +10,7 @@ __all__ = ['MAX_OPERATIONS', 'MAX_DEPTH', 'MAX_MATRIX_QUBITS', 'MAX_DENSE_QUBITS
 # %% ../../nbs/appendix/circuits/05_operations.ipynb #008edf66
 import math
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -40,12 +41,16 @@ def check_depth(depth: int, what: str) -> None:
 
 # %% ../../nbs/appendix/circuits/05_operations.ipynb #ac463826
 def check_count(text: str, at_most: int, pattern: re.Pattern[str], what: str, path: FilePath | None) -> None:
-    """Refuse a text in which the first group of `pattern` is found too often. It is not found more than `at_most`."""
-    if at_most > MAX_OPERATIONS:
-        beyond = next(islice(pattern.finditer(text), MAX_OPERATIONS, None), None)
-        if beyond and beyond[1]:
-            cause = f"the circuit has more than {MAX_OPERATIONS:,} {what}, which is the limit"
-            raise InputError(cause, path, text.count("\n", 0, beyond.start(1)) + 1)
+    """Refuse a text in which the first group of `pattern` is found too often.
+
+    `at_most` is a cheap upper bound on that number, which spares most texts the search.
+    """
+    if at_most <= MAX_OPERATIONS:
+        return
+    beyond = next(islice(pattern.finditer(text), MAX_OPERATIONS, None), None)
+    if beyond and beyond[1]:
+        line = text.count("\n", 0, beyond.start(1)) + 1
+        raise InputError(f"the circuit has more than {MAX_OPERATIONS:,} {what}, which is the limit", path, line)
 
 # %% ../../nbs/appendix/circuits/05_operations.ipynb #9aab0e9b
 class Operation(NamedTuple):
@@ -68,7 +73,8 @@ class Operation(NamedTuple):
             return self
         qubits, values = zip(*self.controls, strict=True)
         size = len(self.matrix)
-        start = size * int("".join(map(str, values)), 2)
+        setting = int("".join(map(str, values)), 2)
+        start = size * setting
         matrix = np.eye(size << len(qubits), dtype=np.complex128)
         matrix[start : start + size, start : start + size] = self.matrix
         return Operation(self.name, matrix, qubits + self.targets, (), self.parameters)
@@ -77,13 +83,15 @@ class Operation(NamedTuple):
 def operation(name: str, matrix: ArrayLike, parameters: Iterable[float] = ()) -> Operation:
     """A matrix on the qubits 0, 1 and so on, as many as its size takes."""
     matrix = np.asarray(matrix, dtype=np.complex128)
-    return Operation(name, matrix, tuple(range(len(matrix).bit_length() - 1)), (), tuple(parameters))
+    width = len(matrix).bit_length() - 1
+    return Operation(name, matrix, tuple(range(width)), (), tuple(parameters))
 
 
 def controlled(operations: Sequence[Operation], values: Sequence[int]) -> list[Operation]:
     """The gate with new first qubits, which must have these values for it to act."""
     check_size(len(operations) * len(values))
-    shifted = (each.on(range(len(values), 1 << 62)) for each in operations)
+    after_the_controls = range(len(values), sys.maxsize)
+    shifted = (each.on(after_the_controls) for each in operations)
     controls = tuple(enumerate(values))
     return [each._replace(name=f"ctrl @ {each.name}", controls=controls + each.controls) for each in shifted]
 
@@ -103,19 +111,24 @@ def as_one(name: str, operations: list[Operation], width: int, parameters: Itera
     return [operation(name, unitary(operations, width), parameters)] if width <= 2 else operations
 
 # %% ../../nbs/appendix/circuits/05_operations.ipynb #27d6f412
+_ROUNDING_RADIANS = 1e-12
+
+
 def _matrix_power(matrix: Matrix, exponent: float) -> Matrix:
+    """A unitary matrix to a real power."""
     if exponent % 1 == 0:
         return np.linalg.matrix_power(matrix if exponent > 0 else matrix.conj().T, abs(int(exponent)))
     from scipy.linalg import schur
 
     triangle, vectors = schur(matrix, output="complex")
     angles = np.angle(np.diag(triangle))
-    angles[angles < 1e-12 - math.pi] = math.pi
-    return np.asarray(vectors * np.exp(1j * exponent * angles) @ vectors.conj().T, dtype=np.complex128)
+    angles[angles < _ROUNDING_RADIANS - math.pi] = math.pi
+    eigenvalues = np.exp(1j * exponent * angles)
+    return np.asarray((vectors * eigenvalues) @ vectors.conj().T, dtype=np.complex128)
 
 
 def power(operations: Sequence[Operation], exponent: float, width: int) -> list[Operation]:
-    """A gate on `width` qubits to any real power. That of −1 is the inverse."""
+    """The operations of a gate on `width` qubits, raised to any real power. The power −1 is its inverse."""
     if abs(exponent) > MAX_OPERATIONS:
         raise InputError(f"the power {exponent:g} is beyond the limit of {MAX_OPERATIONS:,}")
     if len(operations) > 1 and exponent % 1:
@@ -139,10 +152,15 @@ def fourier(width: int) -> list[Operation]:
     check_size(width * width // 2)
     turns = [controlled([phase_gate(math.pi * 0.5**distance)], [1])[0] for distance in range(width)]
     hadamard = operation("h", named_matrix("h"))
-    return [turns[j - i].on([j, i]) if j > i else hadamard.on([i]) for i in range(width) for j in range(i, width)]
+    operations = []
+    for i in range(width):
+        operations.append(hadamard.on([i]))
+        operations += [turns[j - i].on([j, i]) for j in range(i + 1, width)]
+    return operations
 
 
 def _add_one(width: int) -> list[Operation]:
+    """The operations that add 1 to a number of `width` bits, modulo 2^width."""
     there = fourier(width)
     turns = [phase_gate(2 * math.pi * 0.5 ** (width - i)).on([i]) for i in range(width)]
     return there + turns + power(there, -1, width)
@@ -163,6 +181,9 @@ def without_controls(whole: Operation) -> list[Operation]:
         return Operation(f"root of {whole.name}", _matrix_power(whole.matrix, exponent), whole.targets, controls)
 
     flips = [Operation("x", named_matrix("x"), (qubit,)) for qubit, value in whole.controls if not value]
-    up = [each.on(qubits) for each in _add_one(n)]
-    forth, back = ([root(sign * 0.5 ** (i + 1), (qubit, 1)) for i, qubit in enumerate(qubits)] for sign in (1, -1))
-    return [each.dense() for each in (*flips, *forth, *up, *back, *power(up, -1, n), root(0.5**n), *flips)]
+    add_one = [each.on(qubits) for each in _add_one(n)]
+    subtract_one = power(add_one, -1, n)
+    roots = [root(0.5**place, (qubit, 1)) for place, qubit in enumerate(qubits, 1)]
+    inverse_roots = [root(-(0.5**place), (qubit, 1)) for place, qubit in enumerate(qubits, 1)]
+    pieces = [*flips, *roots, *add_one, *inverse_roots, *subtract_one, root(0.5**n), *flips]
+    return [each.dense() for each in pieces]

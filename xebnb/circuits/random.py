@@ -8,6 +8,7 @@ __all__ = ['random_circuit']
 # %% ../../nbs/appendix/circuits/03_random.ipynb #7311ac08
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..support.errors import InputError
 
 # %% ../../nbs/appendix/circuits/03_random.ipynb #e4cf051f
 def _numbered_sites(rows: int, columns: int, sites: Iterable[tuple[int, int]] | None) -> dict[tuple[int, int], int]:
+    """The qubit at each site (row, column) of the chip."""
     if rows < 1 or columns < 1:
         raise InputError(f"a grid needs at least one row and one column, not {rows} × {columns}")
     grid = {(row, column) for row in range(rows) for column in range(columns)}
@@ -26,25 +28,33 @@ def _numbered_sites(rows: int, columns: int, sites: Iterable[tuple[int, int]] | 
     return {site: qubit for qubit, site in enumerate(sorted(chosen))}
 
 # %% ../../nbs/appendix/circuits/03_random.ipynb #754e25c0
-# For each layer: the step from a coupler's first site to its second, whether it is staggered, and its offset.
+class _CouplerLayer(NamedTuple):
+    down: int  # the step from a coupler's first site to its second
+    right: int
+    staggered: bool
+    offset: int
+
+
 _LAYERS = {
-    "A": ((1, 0), True, 0),
-    "B": ((1, 0), True, 1),
-    "C": ((0, 1), True, 1),
-    "D": ((0, 1), True, 0),
-    "E": ((0, 1), False, 0),
-    "F": ((0, 1), False, 1),
-    "G": ((1, 0), False, 0),
-    "H": ((1, 0), False, 1),
+    "A": _CouplerLayer(down=1, right=0, staggered=True, offset=0),
+    "B": _CouplerLayer(down=1, right=0, staggered=True, offset=1),
+    "C": _CouplerLayer(down=0, right=1, staggered=True, offset=1),
+    "D": _CouplerLayer(down=0, right=1, staggered=True, offset=0),
+    "E": _CouplerLayer(down=0, right=1, staggered=False, offset=0),
+    "F": _CouplerLayer(down=0, right=1, staggered=False, offset=1),
+    "G": _CouplerLayer(down=1, right=0, staggered=False, offset=0),
+    "H": _CouplerLayer(down=1, right=0, staggered=False, offset=1),
 }
 
 
 def _couplers(qubit_at: dict[tuple[int, int], int], layer: str) -> list[tuple[int, int]]:
-    (down, right), staggered, offset = _LAYERS[layer]
+    """The pairs of qubits that the layer of this letter joins."""
+    down, right, staggered, offset = _LAYERS[layer]
     pairs = []
     for (row, column), qubit in qubit_at.items():
         position = row + column if staggered else row * down + column * right
-        if position % 2 == offset and (neighbour := (row + down, column + right)) in qubit_at:
+        neighbour = (row + down, column + right)
+        if position % 2 == offset and neighbour in qubit_at:
             pairs.append((qubit, qubit_at[neighbour]))
     return pairs
 
@@ -78,5 +88,5 @@ def random_circuit(
         gates += [gate(_ONE_QUBIT_GATES[choice], qubit) for qubit, choice in enumerate(choices)]
         if cycle < cycles:
             gates += [fsim[pair] for pair in _couplers(qubit_at, pattern[cycle % len(pattern)])]
-        choices = (choices + rng.integers(1, 3, size=len(choices))) % 3
+        choices = (choices + rng.integers(1, 3, size=len(choices))) % 3  # either of the other two
     return Circuit(len(qubit_at), tuple(gates))

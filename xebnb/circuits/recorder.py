@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .gates import Circuit, Form, GateColumns, arrays_of, columns_of, from_columns, named_matrix
+from .gates import Circuit, Form, GateColumns, arrays_of, columns_of, from_columns, gate
 from .operations import Operation, check_size, without_controls
 from ..support.errors import InputError
 from ..support.files import FilePath
@@ -32,7 +32,8 @@ def no_amplitude(name: str, kind: str) -> InputError:
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #7923bdd4
 MAX_QUBITS = 1_000_000
-_MAX_ENTRIES = 1 << 25
+_MAX_MATRIX_MIB = 512  # of all gates together
+_MAX_ENTRIES = _MAX_MATRIX_MIB * 2**20 // np.dtype(np.complex128).itemsize
 
 
 def check_width(count: int, what: str = "qubits") -> None:
@@ -41,6 +42,9 @@ def check_width(count: int, what: str = "qubits") -> None:
         raise InputError(f"{count:,} {what} are more than the limit of {MAX_QUBITS:,}")
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #15d9adbc
+_MOST_QUBITS_NAMED = 9  # in a message
+
+
 class Recorder:
     """Takes a program's declarations, gates and measurements in order, and checks them as they come."""
 
@@ -53,10 +57,10 @@ class Recorder:
         self.phase = 1 + 0j
         self.columns = GateColumns([], [], [])
         self._entries = 0
-        self.bit_of: dict[int, int] = {}
-        self.qubit_of: dict[int, int] = {}
-        self._touched: set[int] = set()  # among so many of the first qubits in the columns:
-        self._looked_at = 0
+        self.bit_of: dict[int, int] = {}  # each measured qubit
+        self.qubit_of: dict[int, int] = {}  # each bit that is measured into
+        self._touched: set[int] = set()  # the qubits that had a gate before the latest reset
+        self._looked_at = 0  # how far into `columns.qubits` that is
         self.unstored: dict[int, None] = {}  # the qubits that are measured into no bit, in order
 
     def add_qubits(self, count: int, label: Callable[[int], str] = str) -> range:
@@ -68,14 +72,16 @@ class Recorder:
     def add_bits(self, count: int, name: str | None = None) -> range:
         """New places at the end of a shot, which are a register if they have a name."""
         check_width(self.n_bits + count, "classical bits")
-        self.registers += [(name, count)] if count else []
+        if count:
+            self.registers.append((name, count))
         self.n_bits += count
         return range(self.n_bits - count, self.n_bits)
 
     def apply(self, name: str, operations: Sequence[Operation], qubits: Sequence[int]) -> None:
         """Apply a gate, whose operations are on the qubits 0, 1 and so on, to `qubits`."""
         if len(set(qubits)) < len(qubits):
-            raise InputError(f"gate {name!r} has a repeated qubit: {', '.join(self.labels[q] for q in qubits[:9])}")
+            labels = ", ".join(self.labels[qubit] for qubit in qubits[:_MOST_QUBITS_NAMED])
+            raise InputError(f"gate {name!r} has a repeated qubit: {labels}")
         check_size(len(self.columns.forms) + len(operations))
         for whole in operations:
             if not whole.controls:
@@ -85,9 +91,10 @@ class Recorder:
                 self._keep(name, each, range(len(self.labels)))
 
     def _keep(self, name: str, each: Operation, qubits: Sequence[int]) -> None:
+        """Add an operation without controls: a gate, or a global phase if it has no target."""
         self._entries += each.matrix.size
         if self._entries > _MAX_ENTRIES:
-            raise InputError(f"the gates' matrices take more than {_MAX_ENTRIES >> 16} MiB, which is the limit")
+            raise InputError(f"the gates' matrices take more than {_MAX_MATRIX_MIB} MiB, which is the limit")
         if not each.targets:
             self.phase *= each.matrix.item()
             return
@@ -97,15 +104,19 @@ class Recorder:
 
     def add(self, form: Form, qubits: Sequence[int], name: str | None = None) -> None:
         """Apply one matrix to different `qubits`. An error calls it by this `name`, or by its own."""
-        for qubit in qubits if self.bit_of or self.unstored else ():
-            if qubit in self.bit_of or qubit in self.unstored:
-                cause = f"gate {name or form[0]!r} acts on qubit {self.labels[qubit]}, which is already measured"
-                raise InputError(f"{cause}: shots have amplitudes only if each qubit is measured last")
+        if self.bit_of or self.unstored:
+            self._check_not_measured(name or form[0], qubits)
         forms, widths, all_qubits = self.columns
         forms.append(form)
         widths.append(len(qubits))
         all_qubits += qubits
         check_size(len(forms))
+
+    def _check_not_measured(self, name: str, qubits: Sequence[int]) -> None:
+        for qubit in qubits:
+            if qubit in self.bit_of or qubit in self.unstored:
+                cause = f"gate {name!r} acts on qubit {self.labels[qubit]}, which is already measured"
+                raise InputError(f"{cause}: shots have amplitudes only if each qubit is measured last")
 
     def extend(self, more: GateColumns, places: Iterable[int]) -> None:
         """`add` many gates, which stand at these `places` of the source."""
@@ -115,7 +126,8 @@ class Recorder:
             self.columns.qubits.extend(more.qubits)
             check_size(len(self.columns.forms))
             return
-        for self.place, form, each in zip(places, more.forms, more.gates(), strict=False):
+        for place, form, each in zip(places, more.forms, more.gates(), strict=False):
+            self.place = place
             self.add(form, each.qubits)
 
     def reset(self, name: str, qubit: int) -> None:
@@ -173,30 +185,44 @@ def _kept(recorder: Recorder, position: dict[int, int]) -> GateColumns:
     kept = kept._replace(qubits=list(map(position.__getitem__, kept.qubits)))
     if recorder.phase == 1:
         return kept
-    kept = kept if kept.forms else GateColumns([("id1", named_matrix("id1"), ())], [1], [0])
+    if not kept.forms:
+        kept = columns_of([gate("id1", 0)])
     name, matrix, parameters = kept.forms[0]
     matrix = recorder.phase * matrix
     matrix.setflags(write=False)
     return kept._replace(forms=[(name, matrix, parameters), *kept.forms[1:]])
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #888e5927
+def _in_shot_order(recorder: Recorder) -> list[int]:
+    """The qubits that a shot holds, in the order of its bits."""
+    if recorder.qubit_of:
+        return [recorder.qubit_of[bit] for bit in sorted(recorder.qubit_of)]
+    return list(recorder.unstored or range(len(recorder.labels)))
+
+
 def recorded_circuit(recorder: Recorder) -> Circuit:
     """The circuit whose qubit j is the j-th bit that the program measures into."""
     recorder.place = None
-    measured = recorder.qubit_of
-    order = [measured[bit] for bit in sorted(measured)] or list(recorder.unstored) or range(len(recorder.labels))
+    order = _in_shot_order(recorder)
     if not order:
         raise InputError("the circuit has no qubits")
     linked = _linked(recorder, order)
     position = {qubit: j for j, qubit in enumerate([*order, *linked])}
     labels = tuple(recorder.labels[qubit] for qubit in order)
-    named = tuple((name, width) for name, width in recorder.registers if name is not None)
+    are_numbers = labels == tuple(map(str, range(len(labels))))
+    registers: tuple[tuple[str, int], ...] = ()
+    unused_bits: tuple[int, ...] = ()
+    if recorder.qubit_of:
+        named = tuple((name, width) for name, width in recorder.registers if name is not None)
+        if len(named) == len(recorder.registers):
+            registers = named
+        unused_bits = tuple(bit for bit in range(recorder.n_bits) if bit not in recorder.qubit_of)
     empty = Circuit(
         len(order),
         (),
-        labels=() if labels == tuple(map(str, range(len(labels)))) else labels,
-        registers=named if measured and len(named) == len(recorder.registers) else (),
-        unused_bits=tuple(bit for bit in range(recorder.n_bits) if bit not in measured) if measured else (),
+        labels=() if are_numbers else labels,
+        registers=registers,
+        unused_bits=unused_bits,
         unmeasured=tuple(recorder.labels[qubit] for qubit in linked),
         bare_order=recorder.bare_order,
     )
@@ -207,9 +233,11 @@ def recorded_circuit(recorder: Recorder) -> Circuit:
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #6190188d
 def as_of_cirq(circuit: Circuit, recorder: Recorder, keys: Sequence[tuple[str, str]] = ()) -> Circuit:
     """The recorded circuit with the `keys` of its registers, and marked if it measures its qubits out of order."""
-    measured = [recorder.qubit_of[bit] for bit in sorted(recorder.qubit_of)]
+    measured = _in_shot_order(recorder) if recorder.qubit_of else []
     out_of_order = measured != sorted(measured)
-    return replace(circuit, keys=tuple(keys), out_of_order=out_of_order) if keys or out_of_order else circuit
+    if not keys and not out_of_order:
+        return circuit
+    return replace(circuit, keys=tuple(keys), out_of_order=out_of_order)
 
 # %% ../../nbs/appendix/circuits/06_recorder.ipynb #4e9426a7
 @contextmanager

@@ -13,15 +13,16 @@ from numpy.typing import NDArray
 
 from .gates import Circuit, Gate, arrays_of
 from .parts import connected_parts
-from .samples import Samples, pack_bits
+from .samples import Samples, qubit_mask
 from .unmeasured import all_measured, one_state, resized, without_spares
-from ..states.blocks import QUBIT, Blocks, first_not_unitary, merged
+from ..states.blocks import QUBIT, MergedGates, first_not_unitary, merge_gates
 from ..states.evolution import Evolution, power_sums
 from ..support.errors import InputError
 from ..support.machine import default_threads
 
 # %% ../../nbs/appendix/circuits/04_state_vector.ipynb #d996236b
-_MOST_BITS = 62
+_MOST_BITS = 62  # of an index
+_DOUBLE_BYTES = 16  # of a complex number
 
 
 class StateVectors:
@@ -41,26 +42,32 @@ class StateVectors:
         return self.circuit.gates[place] if place >= 0 else None
 
     @cached_property
-    def _blocks(self) -> list[Blocks]:
+    def _merged(self) -> list[MergedGates]:
+        """The merged gates of each part."""
         bits = [0] * self.circuit.width
         part_of = [0] * self.circuit.width
         for number, part in enumerate(self.parts):
             for place, qubit in enumerate(reversed(part)):
-                bits[qubit] = 1 << place % _MOST_BITS  # no state is ever made of a wider part
+                bits[qubit] = 1 << (place % _MOST_BITS)  # no state is ever made of a wider part
                 part_of[qubit] = number
-        blocks = merged(*arrays_of(self.circuit), np.array(bits, np.int64))
+        merged = merge_gates(*arrays_of(self.circuit), np.array(bits, np.int64))
         if len(self.parts) == 1:
-            return [blocks]
-        owners = np.array(part_of)[blocks.rows[:, QUBIT]]
-        ends = np.bincount(owners, minlength=len(self.parts)).cumsum()
-        in_order = blocks.rows[np.argsort(owners, kind="stable")]
-        return [blocks._replace(rows=rows) for rows in np.split(in_order, ends[:-1])]
+            return [merged]
+        part_of_row = np.array(part_of)[merged.rows[:, QUBIT]]
+        ends = np.bincount(part_of_row, minlength=len(self.parts)).cumsum()
+        in_order = merged.rows[np.argsort(part_of_row, kind="stable")]
+        return [merged._replace(rows=rows) for rows in np.split(in_order, ends[:-1])]
 
     def evolution(self, number: int, element_bytes: int, threads: int) -> Evolution:
-        """The way to the state of one part. Gates that are not unitary get double precision, for its range."""
-        key = number, 16 if self.not_unitary else element_bytes, threads
+        """The `Evolution` whose `run` gives the state of one part.
+
+        A circuit with gates that are not unitary gets double precision, for its range.
+        """
+        if self.not_unitary:
+            element_bytes = _DOUBLE_BYTES
+        key = number, element_bytes, threads
         if key not in self._evolutions:
-            self._evolutions[key] = Evolution(self._blocks[number], len(self.parts[number]), *key[1:])
+            self._evolutions[key] = Evolution(self._merged[number], len(self.parts[number]), element_bytes, threads)
         return self._evolutions[key]
 
 # %% ../../nbs/appendix/circuits/04_state_vector.ipynb #0c302e38
@@ -72,38 +79,48 @@ def state_vector(circuit: Circuit) -> NDArray[np.complex128]:
     circuit = without_spares(circuit)
     if circuit.unmeasured:
         batches = state_vector(all_measured(circuit)).reshape(2**circuit.n_qubits, -1)
-        return batches @ one_state(batches.T @ batches.conj(), circuit).conj()
+        density = batches.T @ batches.conj()
+        return batches @ one_state(density, circuit).conj()
     if circuit.n_qubits > _MAX_QUBITS:
         raise InputError(f"a state vector of {circuit.n_qubits} qubits is too large: the limit is {_MAX_QUBITS} qubits")
-    return StateVectors(circuit, [tuple(range(circuit.n_qubits))]).evolution(0, 16, default_threads()).run()
+    as_one_part = StateVectors(circuit, [tuple(range(circuit.n_qubits))])
+    return as_one_part.evolution(0, _DOUBLE_BYTES, default_threads()).run()
 
 # %% ../../nbs/appendix/circuits/04_state_vector.ipynb #96503b9e
+_MAX_UNIFORM_QUBITS = 16  # a wider part is taken to be a patch without looking
+_UNIFORM_COLLISIONS = 1.0001  # 2^n Σp² is 1 for a uniform distribution
+
+
 def _patches(circuit: Circuit) -> list[tuple[int, ...]]:
+    """The connected parts of a circuit that fail on their own."""
     groups = [part for part in connected_parts(circuit) if len(part) > 1]
     if len(groups) < 2:
         return groups
     states = StateVectors(circuit)
 
     def is_uniform(part: tuple[int, ...]) -> bool:
-        if len(part) > 16:
+        if len(part) > _MAX_UNIFORM_QUBITS:
             return False
-        _, squares, _ = power_sums(states.evolution(states.parts.index(part), 16, 1).run())
-        return squares * (1 << len(part)) < 1.0001
+        state = states.evolution(states.parts.index(part), _DOUBLE_BYTES, threads=1).run()
+        _, squares, _ = power_sums(state)
+        return squares * len(state) < _UNIFORM_COLLISIONS
 
     return [part for part in groups if not is_uniform(part)]
 
 # %% ../../nbs/appendix/circuits/04_state_vector.ipynb #5d320907
 def spared_bits(circuit: Circuit, shots: int, fidelity: float, rng: np.random.Generator) -> NDArray[np.uint64]:
     """For each shot, a mask of the bits that no error has touched, packed as in `Samples`."""
-    everyone = np.arange(circuit.n_qubits)
-    patches = (_patches(circuit) if 0 < fidelity < 1 else []) or [tuple(range(circuit.n_qubits))]
-    whole = pack_bits(np.ones((1, circuit.n_qubits), np.uint8))
+    everyone = tuple(range(circuit.n_qubits))
+    patches = _patches(circuit) if 0 < fidelity < 1 else []
+    if not patches:
+        patches = [everyone]
+    whole = qubit_mask(everyone, circuit.n_qubits)
     total = sum(map(len, patches))
     masks = np.zeros((shots, whole.shape[1]), np.uint64)
     perfect = np.ones(shots, bool)
     for qubits in patches:
         good = rng.random(shots) < fidelity ** (len(qubits) / total)
-        masks[good] |= pack_bits(np.isin(everyone, qubits).astype(np.uint8)[None])
+        masks[good] |= qubit_mask(qubits, circuit.n_qubits)
         perfect &= good
     masks[perfect] = whole
     return masks
@@ -126,8 +143,10 @@ def noisy_samples(circuit: Circuit, shots: int, *, fidelity: float, seed: int = 
     n = circuit.n_qubits
     by_patch = len(_patches(circuit)) > 1
     chances = ideal if by_patch else fidelity * ideal + (1 - fidelity) / len(ideal)
-    words = rng.choice(len(chances), size=(shots, 1), p=chances).astype(np.uint64) << np.uint64(64 - n)
+    indices = rng.choice(len(chances), size=(shots, 1), p=chances)
+    words = indices.astype(np.uint64) << np.uint64(64 - n)
     if by_patch:
         spared = spared_bits(circuit, shots, fidelity, rng)
-        words = words & spared | Samples.random(n, shots, int(rng.integers(2**63))).words & ~spared
+        noise = Samples.random(n, shots, seed=int(rng.integers(2**63)))
+        words = (words & spared) | (noise.words & ~spared)
     return Samples(n, words, np.ones(shots, dtype=np.int64))

@@ -8,7 +8,7 @@ __all__ = ['all_measured', 'summed_qubits', 'resized', 'light_cone', 'without_sp
 # %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #87b727c6
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,9 +22,11 @@ def all_measured(circuit: Circuit) -> Circuit:
     """The circuit with its unmeasured qubits measured too, into a last register."""
     if not circuit.unmeasured:
         return circuit
-    labels = (*(circuit.labels or map(str, range(circuit.n_qubits))), *circuit.unmeasured)
-    registers = circuit.registers and (*circuit.registers, ("not measured", len(circuit.unmeasured)))
-    return Circuit(circuit.width, circuit.gates, labels, registers, circuit.unused_bits)
+    labels = circuit.labels or tuple(map(str, range(circuit.n_qubits)))
+    registers = circuit.registers
+    if registers:
+        registers += (("not measured", len(circuit.unmeasured)),)
+    return Circuit(circuit.width, circuit.gates, labels + circuit.unmeasured, registers, circuit.unused_bits)
 
 
 def summed_qubits(circuit: Circuit) -> tuple[int, ...]:
@@ -43,10 +45,25 @@ def resized(shots: Samples, n_qubits: int) -> Samples:
     return replace(shots, n_qubits=n_qubits, words=words)
 
 # %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #bffd82e1
+_AS_LARGE = 0.999  # of the largest amplitude
+
+
 def _phased(state: NDArray[Any]) -> Matrix:
     """A state with the phase that gives its likeliest outcome, or the first of them, a positive amplitude."""
-    largest = state[np.argmax(abs(state) > 0.999 * abs(state).max())]
+    is_likeliest = abs(state) > _AS_LARGE * abs(state).max()
+    largest = state[np.argmax(is_likeliest)]
     return np.asarray(state * (abs(largest) / largest), np.complex128)
+
+# %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #9f6fa8f1
+_PRODUCT_STATE = 1e-10  # the second singular value, beside the first
+
+
+class _FoundSpare(NamedTuple):
+    """A qubit that comes out of a window in a fixed state."""
+
+    qubit: int
+    state: Matrix
+    rest: Matrix  # the gate on the window's other qubits, once this one is swapped with its first
 
 
 class _SpareWindow:
@@ -56,33 +73,45 @@ class _SpareWindow:
         self.qubits = [qubit]
         self.array: NDArray[Any] = state.reshape(2, 1)
 
-    def apply(self, each: Gate) -> None:
-        for qubit in each.qubits:
+    def _by_qubit(self) -> NDArray[Any]:
+        return self.array.reshape((2,) * len(self.qubits) + (-1,))
+
+    def apply(self, gate: Gate) -> None:
+        """Multiply the next gate into the window, which takes in its qubits."""
+        for qubit in gate.qubits:
             if qubit not in self.qubits:
                 self.qubits.append(qubit)
                 self.array = np.kron(self.array, np.eye(2))
-        tensor = self.array.reshape((2,) * len(self.qubits) + (-1,))
-        self.array = apply_gate(each.matrix, [*map(self.qubits.index, each.qubits)], tensor).reshape(self.array.shape)
+        axes = [self.qubits.index(qubit) for qubit in gate.qubits]
+        self.array = apply_gate(gate.matrix, axes, self._by_qubit()).reshape(self.array.shape)
 
-    def split(self) -> tuple[int, Matrix, Matrix] | None:
-        """The place of a qubit in a fixed state, that state, and the others' gate after a swap with the first."""
-        for place in range(len(self.qubits)):
-            rows = self.array.reshape((2,) * len(self.qubits) + (-1,)).swapaxes(0, place).reshape(2, -1)
+    def find_spare(self) -> _FoundSpare | None:
+        """The first qubit whose state does not depend on the inputs, if there is one."""
+        for place, qubit in enumerate(self.qubits):
+            rows = self._by_qubit().swapaxes(0, place).reshape(2, -1)
             vectors, sizes, _ = np.linalg.svd(rows, full_matrices=False)
-            if sizes[1] < 1e-10 * sizes[0]:
+            if sizes[1] < _PRODUCT_STATE * sizes[0]:
                 state = _phased(vectors[:, 0])
-                return place, state, (state.conj() @ rows).reshape(len(self.array) // 2, -1)
+                rest = (state.conj() @ rows).reshape(len(self.array) // 2, -1)
+                return _FoundSpare(qubit, state, rest)
         return None
 
 # %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #c1fe7e93
 _MAX_WINDOW = 5
 
 
-def _followed(gates: Sequence[Gate], start: int, n_qubits: int, width: int) -> tuple[list[Gate], list[int]] | None:
-    """The gates without the qubit that starts as `start`, and the qubit on which each qubit's contents end."""
+class _Rerouted(NamedTuple):
+    """The `gates` of a circuit without one spare qubit."""
+
+    gates: list[Gate]
+    ends: list[int]  # the qubit on which the contents of each qubit end
+
+
+def _without_spare(gates: Sequence[Gate], start: int, n_qubits: int, width: int) -> _Rerouted | None:
+    """The gates without the qubit that starts as `start`, or None if that is no spare."""
     window = _SpareWindow(start, np.array([1, 0], np.complex128))
-    origin = list(range(width))
-    kept: list[tuple[Gate, list[int]]] = []  # each with the qubits on which its inputs started
+    origin = list(range(width))  # the qubit on which the contents of each qubit started
+    kept: list[tuple[Gate, list[int]]] = []  # each with the origins of its qubits
     for each in gates:
         if not any(qubit in window.qubits for qubit in each.qubits):
             kept.append((each, [origin[qubit] for qubit in each.qubits]))
@@ -90,29 +119,33 @@ def _followed(gates: Sequence[Gate], start: int, n_qubits: int, width: int) -> t
         if len({*window.qubits, *each.qubits}) > _MAX_WINDOW:
             return None
         window.apply(each)
-        if len(each.qubits) > 1 and (found := window.split()):
-            place, state, matrix = found
+        spare = window.find_spare() if len(each.qubits) > 1 else None
+        if spare:
             first, *others = window.qubits
-            kept.append((Gate("routed", tuple(others), matrix), [origin[qubit] for qubit in others]))
-            spare = window.qubits[place]
-            origin[first], origin[spare], window = origin[spare], origin[first], _SpareWindow(spare, state)
+            kept.append((Gate("routed", tuple(others), spare.rest), [origin[qubit] for qubit in others]))
+            origin[first], origin[spare.qubit] = origin[spare.qubit], origin[first]
+            window = _SpareWindow(spare.qubit, spare.state)
     if len(window.qubits) > 1 or window.qubits[0] < n_qubits:
         return None
-    ends = np.argsort(origin).tolist()
     phase = np.vdot(_phased(window.array[:, 0]), window.array)
     kept.append((Gate("phase", (0,), phase * np.eye(2)), [origin[0]]))
-    return [moved(each, (ends[qubit] for qubit in qubits)) for each, qubits in kept], ends
+    ends = np.argsort(origin).tolist()
+    return _Rerouted([moved(each, map(ends.__getitem__, origins)) for each, origins in kept], ends)
+
+# %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #99a48a3f
+def _used_qubits(gates: Iterable[Gate]) -> set[int]:
+    return {qubit for each in gates for qubit in each.qubits}
 
 
-def _sifted(gates: list[Gate], n_qubits: int, width: int) -> list[Gate]:
-    untried = sorted({qubit for each in gates for qubit in each.qubits})
-    left = sum(qubit >= n_qubits for qubit in untried)
-    while untried and left:
-        found = _followed(gates, untried.pop(), n_qubits, width)
-        if found:
-            gates = found[0]
-            untried = [found[1][qubit] for qubit in untried]
-            left = left - 1
+def _without_swapped_spares(gates: list[Gate], n_qubits: int, width: int) -> list[Gate]:
+    untried = sorted(_used_qubits(gates))
+    unmeasured_left = sum(qubit >= n_qubits for qubit in untried)
+    while untried and unmeasured_left:
+        rerouted = _without_spare(gates, untried.pop(), n_qubits, width)
+        if rerouted:
+            gates = rerouted.gates
+            untried = [rerouted.ends[qubit] for qubit in untried]
+            unmeasured_left -= 1
     return gates
 
 
@@ -126,28 +159,36 @@ def light_cone(gates: Sequence[Gate], qubits: Iterable[int]) -> list[Gate]:
             kept.append(each)
     return kept[::-1]
 
-# %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #99a48a3f
+# %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #f6444a2d
 def without_spares(circuit: Circuit) -> Circuit:
     """A circuit with the same shots and as few unmeasured qubits as can be seen from its gates."""
     if not circuit.unmeasured:
         return circuit
     n = circuit.n_qubits
-    gates = _sifted(list(circuit.gates), circuit.n_qubits, circuit.width)
+    gates = _without_swapped_spares(list(circuit.gates), n, circuit.width)
     cone = light_cone(gates, range(n))
-    used, needed = ({qubit for each in some for qubit in each.qubits if qubit >= n} for some in (gates, cone))
+    used = _used_qubits(gates).difference(range(n))
+    needed = _used_qubits(cone).difference(range(n))
     if len(needed) == len(circuit.unmeasured):
         return circuit
+    if used != needed:
+        gates = cone
     number = {qubit: j for j, qubit in enumerate([*range(n), *sorted(needed)])}
-    gates = [moved(each, map(number.__getitem__, each.qubits)) for each in (gates if used == needed else cone)]
+    gates = [moved(each, map(number.__getitem__, each.qubits)) for each in gates]
     labels = tuple(circuit.unmeasured[qubit - n] for qubit in sorted(needed))
     return without_spares(replace(circuit, gates=tuple(gates), unmeasured=labels))
 
 # %% ../../nbs/appendix/circuits/08_unmeasured.ipynb #bc8d7181
+_MOST_NAMED = 5  # qubits, in a message
+
+
 def one_state(density: NDArray[Any], circuit: Circuit, tolerance: float = 1e-10) -> Matrix:
     """The state in which the unmeasured qubits end, from their `density` matrix. A mixture is refused."""
     weights, states = np.linalg.eigh(density)
     if weights[:-1].sum() > tolerance * weights[-1]:
-        names = ", ".join(circuit.unmeasured[:5]) + ", …" * (len(circuit.unmeasured) > 5)
+        names = ", ".join(circuit.unmeasured[:_MOST_NAMED])
+        if len(circuit.unmeasured) > _MOST_NAMED:
+            names += ", …"
         cause = f"the circuit leaves qubits unmeasured ({names}) that end entangled with the measured ones"
         advice = "verify sums the probability over their outcomes; for amplitudes, measure them too"
         raise InputError(f"{cause}, so a shot has a probability but no amplitude: {advice}")

@@ -12,10 +12,10 @@ from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
-from .checks import whole_numbers
 
 from ..circuits.gates import Circuit, Gate, gate
-from ..circuits.samples import Samples, pack_bits
+from ..circuits.samples import Samples, pack_bits, qubit_mask
+from .checks import whole_numbers
 from .diagram import Diagram, Network
 from .gates import CircuitNetwork
 from ..support.errors import InputError
@@ -35,10 +35,15 @@ def checked_open_qubits(qubits: Iterable[int], n_qubits: int) -> tuple[int, ...]
 # %% ../../nbs/1_diagrams/in_depth/03_batches.ipynb #2c50fded
 def open_diagram(closed: CircuitNetwork, qubits: tuple[int, ...]) -> Diagram:
     """The diagram of `closed` with the outputs of `qubits` as its open legs, in that order."""
-    own = [[~qubit for qubit in bits if qubit in qubits] for bits in closed.bits]  # below 0, and so no bond's name
-    inputs = [(*bonds, *legs) for bonds, legs in zip(closed.network.diagram.inputs, own, strict=True)]
-    values = [count >> len(legs) for count, legs in zip(closed.network.diagram.values, own, strict=True)]
-    diagram = Diagram.from_labels(inputs, [~qubit for qubit in qubits], dict.fromkeys(chain(*inputs), 2), values)
+    label_of = {qubit: -1 - qubit for qubit in qubits}  # below 0, and so no bond's label
+    shape = closed.network.diagram
+    inputs = []
+    values = []
+    for bits, bonds, n_values in zip(closed.bits, shape.inputs, shape.values, strict=True):
+        open_legs = [label_of[qubit] for qubit in bits if qubit in label_of]
+        inputs.append((*bonds, *open_legs))
+        values.append(n_values >> len(open_legs))
+    diagram = Diagram.from_labels(inputs, label_of.values(), dict.fromkeys(chain(*inputs), 2), values)
     return replace(diagram, labels=())
 
 # %% ../../nbs/1_diagrams/in_depth/03_batches.ipynb #477d86c9
@@ -48,33 +53,39 @@ def open_network(closed: CircuitNetwork, qubits: tuple[int, ...]) -> CircuitNetw
         return closed
     diagram = open_diagram(closed, qubits)
     tensors = []
+    fixed = []
     for bits, stack, legs in zip(closed.bits, closed.network.tensors, diagram.inputs, strict=True):
         axes = [axis for axis, qubit in enumerate(bits) if qubit in qubits]
         unpacked = stack.reshape((2,) * len(bits) + stack.shape[1:])
-        tensors.append(np.moveaxis(unpacked, axes, range(-len(axes), 0)).reshape(-1, *diagram.shape(legs)))
-    fixed = tuple(tuple(qubit for qubit in bits if qubit not in qubits) for bits in closed.bits)
-    return CircuitNetwork(Network(diagram, tuple(tensors)), fixed, qubits)
+        open_last = np.moveaxis(unpacked, axes, range(-len(axes), 0))
+        tensors.append(open_last.reshape(-1, *diagram.shape(legs)))
+        fixed.append(tuple(qubit for qubit in bits if qubit not in qubits))
+    return CircuitNetwork(Network(diagram, tuple(tensors)), tuple(fixed), qubits)
 
 # %% ../../nbs/1_diagrams/in_depth/03_batches.ipynb #49749762
 def cleared(shots: Samples, qubits: tuple[int, ...]) -> Samples:
     """`shots` with 0 in the places of `qubits`."""
-    others = pack_bits(np.isin(np.arange(shots.n_qubits), qubits, invert=True).astype(np.uint8)[None])
-    return replace(shots, words=shots.words & others) if qubits else shots
+    if not qubits:
+        return shots
+    return replace(shots, words=shots.words & ~qubit_mask(qubits, shots.n_qubits))
 
 
 def members(shots: Samples, qubits: tuple[int, ...], places: NDArray[np.int64]) -> Samples:
     """For each row the bitstring at this place of its batch. The first of `qubits` is the most significant."""
     words = cleared(shots, qubits).words.copy()
     for shift, qubit in enumerate(reversed(qubits)):
-        words[:, qubit // 64] |= (places >> shift & 1).astype(np.uint64) << np.uint64(63 - qubit % 64)
+        bits = ((places >> shift) & 1).astype(np.uint64)
+        words[:, qubit // 64] |= bits << np.uint64(63 - qubit % 64)
     return Samples(shots.n_qubits, words, np.ones(len(words), np.int64))
 
 
 def all_members(shots: Samples, qubits: tuple[int, ...]) -> Samples:
-    """The whole batch of each row, in order."""
+    """All the bitstrings of each row's batch, in order."""
+    if not qubits:
+        return shots
     size = 2 ** len(qubits)
     repeated = Samples(shots.n_qubits, shots.words.repeat(size, axis=0), shots.counts.repeat(size))
-    return members(repeated, qubits, np.arange(len(repeated)) % size) if qubits else shots
+    return members(repeated, qubits, np.arange(len(repeated)) % size)
 
 # %% ../../nbs/1_diagrams/in_depth/03_batches.ipynb #710af442
 def with_inputs(circuit: Circuit, shots: Samples, inputs: Samples) -> tuple[Circuit, Samples]:
@@ -83,11 +94,12 @@ def with_inputs(circuit: Circuit, shots: Samples, inputs: Samples) -> tuple[Circ
         raise InputError(f"there are {len(inputs):,} initial states: give one, or one for each of {len(shots):,} rows")
     n = circuit.n_qubits
     bits = inputs.bits()
-    always = bits.all(axis=0)
-    varying = np.flatnonzero(bits.any(axis=0) & ~bits.all(axis=0))
-    start = [gate("x", qubit) for qubit in np.flatnonzero(always).tolist()]
+    always_one = bits.all(axis=0)
+    varying = np.flatnonzero(bits.any(axis=0) & ~always_one)
+    start = [gate("x", qubit) for qubit in np.flatnonzero(always_one).tolist()]
     for extra, qubit in enumerate(varying.tolist(), n):
-        start += [Gate("both", (extra,), np.array([[1, 1], [1, -1]], complex)), gate("cnot", extra, qubit)]
+        start.append(Gate("both", (extra,), np.array([[1, 1], [1, -1]], complex)))  # |0⟩ + |1⟩, not normalised
+        start.append(gate("cnot", extra, qubit))
     if len(varying):
         shots = Samples(n + len(varying), pack_bits(np.hstack([shots.bits(), bits[:, varying]])), shots.counts)
     return Circuit(n + len(varying), (*start, *circuit.gates)), shots

@@ -12,8 +12,8 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from .checks import checked_diagram
 
+from .checks import checked_diagram
 from ..support.errors import InputError
 
 # %% ../../nbs/1_diagrams/02_diagram.ipynb #b9bbb737
@@ -48,7 +48,9 @@ class Diagram:
     ) -> Self:
         """The diagram whose legs have any hashable names. Without `values`, each variable has one value."""
         number: dict[_Label, int] = {}
-        legs = tuple(tuple(number.setdefault(label, len(number)) for label in labels) for labels in inputs)
+        legs = []
+        for labels in inputs:
+            legs.append(tuple([number.setdefault(label, len(number)) for label in labels]))
         output = tuple(output)
         stray = [label for label in output if label not in number]
         if stray:
@@ -58,7 +60,8 @@ class Diagram:
             raise InputError(f"leg {unsized[0]!r} has no size")
         sizes = tuple(size_dict[label] for label in number)
         values = (1,) * len(legs) if values is None else tuple(values)
-        return cls(legs, tuple(number[label] for label in output), sizes, values, tuple(number))
+        open_legs = tuple(number[label] for label in output)
+        return cls(tuple(legs), open_legs, sizes, values, labels=tuple(number))
 
     def shape(self, legs: Iterable[int]) -> tuple[int, ...]:
         """The shape of a tensor with these legs."""

@@ -41,6 +41,7 @@ def _lines(diagram: Diagram) -> tuple[dict[tuple[int, int], list[int]], list[int
 
 # %% ../../nbs/1_diagrams/in_depth/02_drawing.ipynb #be25477d
 def _distances(n_points: int, lines: Iterable[tuple[int, int]]) -> NDArray[np.float64]:
+    """The number of lines on the shortest route between each two points."""
     distance = np.where(np.eye(n_points), 0.0, np.inf)
     for a, b in lines:
         distance[a, b] = distance[b, a] = 1
@@ -50,16 +51,23 @@ def _distances(n_points: int, lines: Iterable[tuple[int, int]]) -> NDArray[np.fl
     return distance
 
 # %% ../../nbs/1_diagrams/in_depth/02_drawing.ipynb #b675aa21
+_NUDGE = 0.05
+_ROUNDS = 200
+
+
 def _places(distance: NDArray[np.float64]) -> NDArray[np.complex128]:
+    """Points x + iy that lie about these distances apart."""
     n_points = len(distance)
     if n_points == 1:
         return np.zeros(1, np.complex128)
     centring = np.eye(n_points) - 1 / n_points
     spread, axes = np.linalg.eigh(-centring @ distance**2 @ centring / 2)
-    guess = axes[:, -2:] * np.sqrt(spread[-2:].clip(0)) * np.where(axes[0, -2:] > 0, -1, 1)
-    place: NDArray[np.complex128] = (guess + np.random.default_rng(0).normal(0, 0.05, guess.shape)) @ [-1j, 1]
+    signs = np.where(axes[0, -2:] > 0, -1, 1)  # an eigenvector's own sign differs between machines
+    guess = axes[:, -2:] * np.sqrt(spread[-2:].clip(0)) * signs
+    guess += np.random.default_rng(0).normal(0, _NUDGE, guess.shape)
+    place: NDArray[np.complex128] = guess @ [-1j, 1]
     weight = (distance > 0) / np.maximum(distance, 1) ** 2
-    for _ in range(200):
+    for _ in range(_ROUNDS):
         away = place[:, None] - place
         wished = place + distance * away / np.maximum(abs(away), 1e-9)
         place = (place + (weight * wished).sum(axis=1) / weight.sum(axis=1)) / 2
@@ -83,6 +91,7 @@ def _canvas(ax: "Axes | None", size_inches: tuple[float, float]) -> "Axes":
 
 
 def _mark(ax: "Axes", places: NDArray[np.complex128], texts: Sequence[str] | None, colours: Sequence[str]) -> None:
+    """Draw a dot at each place, and over it a box with its text, if there are `texts`."""
     area = 26 if len(places) > 100 else 48
     ax.scatter(places.real, places.imag, s=area, c=colours, edgecolors=_INK, linewidths=0.6, zorder=3)
     for place, text, colour in zip(places, texts or (), colours, strict=False):
@@ -91,15 +100,26 @@ def _mark(ax: "Axes", places: NDArray[np.complex128], texts: Sequence[str] | Non
 
 
 def _names(names: Sequence[str] | None, count: int) -> Sequence[str]:
+    """The given names of `count` tensors, or X with a subscript for each."""
     if names is not None and len(names) != count:
         raise InputError(f"{len(names)} names for {count} tensors")
     return names or [f"$X_{{{j}}}$" for j in range(count)]
 
 # %% ../../nbs/1_diagrams/in_depth/02_drawing.ipynb #b93cdfa0
 def _curves(start: complex, end: complex, count: int) -> NDArray[np.complex128]:
+    """The points of `count` arcs from `start` to `end`, one arc in each row."""
     along = np.linspace(0, 1, 17)
     bows = (np.arange(count) - (count - 1) / 2)[:, None] * min(0.9, 3 / count)
     return np.asarray(start + (end - start) * (along + 1j * bows * along * (1 - along)), np.complex128)
+
+
+def _draw_leg(ax: "Axes", curve: NDArray[np.complex128], colour: str, label: str | None) -> None:
+    is_sliced = colour == _SLICED
+    ax.plot(curve.real, curve.imag, "--" if is_sliced else "-", c=colour, lw=2 if is_sliced else 1)
+    if label is not None:
+        middle = curve[len(curve) // 2]
+        gap = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        ax.text(middle.real, middle.imag, label, c=colour, ha="center", va="center", fontsize=8, bbox=gap)
 
 # %% ../../nbs/1_diagrams/in_depth/02_drawing.ipynb #00475462
 def draw_diagram(
@@ -127,15 +147,12 @@ def draw_diagram(
     named = m <= _MAX_NAMED
     ax = _canvas(ax, (5, 3) if m <= 10 else (6, 4))
     ax.set_aspect("equal" if places is None else "auto", adjustable="datalim")
-    colour = defaultdict(lambda: _INK, dict.fromkeys(diagram.output, _OPEN) | dict.fromkeys(sliced, _SLICED))
+    colour = dict.fromkeys(range(len(diagram.sizes)), _INK)
+    colour |= dict.fromkeys(diagram.output, _OPEN)
+    colour |= dict.fromkeys(sliced, _SLICED)
     for (a, b), legs in lines.items():
         for leg, curve in zip(legs, _curves(place[a], place[b], len(legs)), strict=True):
-            ax.plot(curve.real, curve.imag, "--" if leg in sliced else "-", c=colour[leg], lw=2 if leg in sliced else 1)
-            if named:
-                middle = curve[len(curve) // 2]
-                label = str(diagram.labels[leg])
-                gap = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-                ax.text(middle.real, middle.imag, label, c=colour[leg], ha="center", va="center", fontsize=8, bbox=gap)
+            _draw_leg(ax, curve, colour[leg], str(diagram.labels[leg]) if named else None)
     for leg, joint in zip(joints, place[m:], strict=True):
         ax.plot(joint.real, joint.imag, "o", c=colour[leg], ms=5, mfc="white" if leg in diagram.output else colour[leg])
     _mark(ax, place[:m], texts if named else None, [_PLAIN if n == 1 else _VARYING for n in diagram.values])
@@ -143,10 +160,13 @@ def draw_diagram(
 
 # %% ../../nbs/1_diagrams/in_depth/02_drawing.ipynb #a14f5dd8
 def _tree_places(tree: Tree) -> NDArray[np.complex128]:
+    """The point x + iy of each node."""
     place = np.zeros(tree.root + 1, np.complex128)
     place[list(tree.variables(tree.root))] = np.arange(tree.leaves)
     for node, (left, right) in enumerate(tree.path, tree.leaves):
-        place[node] = complex((place[left] + place[right]).real / 2, max(place[left].imag, place[right].imag) + 1)
+        x = (place[left].real + place[right].real) / 2
+        y = max(place[left].imag, place[right].imag) + 1
+        place[node] = complex(x, y)
     return place
 
 # %% ../../nbs/1_diagrams/in_depth/02_drawing.ipynb #586c3ad0
@@ -165,9 +185,12 @@ def draw_tree(
     m = tree.leaves
     place = _tree_places(tree)
     names = _names(names, tree.leaves)
-    count = dict(counts) if isinstance(counts, Mapping) else dict(enumerate(() if counts is None else counts))
-    if counts is not None and (missing := set(range(m, tree.root + 1)) - set(count)):
-        raise InputError(f"there is no count for node {min(missing)}")
+    count: dict[int, float] = {}
+    if counts is not None:
+        count = dict(counts) if isinstance(counts, Mapping) else dict(enumerate(counts))
+        missing = set(range(m, tree.root + 1)) - set(count)
+        if missing:
+            raise InputError(f"there is no count for node {min(missing)}")
     ax = _canvas(ax, (min(2 + 0.4 * m, 12), 3 if m <= 10 else 5))
     named = m <= _MAX_NAMED
     forks = place[np.array([(left, node, right) for node, (left, right) in enumerate(tree.path, m)], int)]
@@ -180,24 +203,30 @@ def draw_tree(
     return ax
 
 # %% ../../nbs/1_diagrams/in_depth/02_drawing.ipynb #3a17cdd7
+_LAYER_GAP = 0.7
+_COLUMN_GAP = 0.3
+
+
 def circuit_places(circuit: Circuit) -> NDArray[np.complex128]:
     """Where `draw_circuit` puts each input and then each gate."""
     places = [complex(0, -qubit) for qubit in range(circuit.n_qubits)]
     left = 0.0
     width = 0
-    used = set[int]()
-    columns = [set[int]()]
+    used = set[int]()  # the qubits of this layer's gates
+    columns = [set[int]()]  # the wires that are covered in each of its columns
     for each in circuit.gates:
         if used & set(each.qubits) or len(each.qubits) != width:
-            left = left + 0.7 + 0.3 * len(columns)
+            left += _LAYER_GAP + _COLUMN_GAP * len(columns)
             width = len(each.qubits)
             used = set()
             columns = []
         span = set(range(min(each.qubits), max(each.qubits) + 1))
         column = next((i for i, covered in enumerate(columns) if not covered & span), len(columns))
-        columns[column : column + 1] = [span.union(*columns[column : column + 1])]
+        if column == len(columns):
+            columns.append(set())
+        columns[column] |= span
         used |= set(each.qubits)
-        places.append(complex(left + 0.3 * column, -sum(each.qubits) / width))
+        places.append(complex(left + _COLUMN_GAP * column, -sum(each.qubits) / width))
     return np.array(places, np.complex128)
 
 
@@ -212,8 +241,10 @@ def draw_circuit(circuit: Circuit, ax: "Axes | None" = None) -> "Axes":
         ax.text(-0.1, -qubit, "|0⟩", ha="right", va="center", fontsize=9)
     for x, each in zip(xs[n:], circuit.gates, strict=True):
         ys = -np.array(each.qubits)
-        alone = len(each.qubits) == 1
-        ax.plot([x] * len(ys), ys, "s-" if alone else "o-", c=_INK, mfc=_PLAIN if alone else _INK, ms=7 if alone else 4)
+        if len(each.qubits) == 1:
+            ax.plot([x], ys, "s-", c=_INK, mfc=_PLAIN, ms=7)
+        else:
+            ax.plot([x] * len(ys), ys, "o-", c=_INK, mfc=_INK, ms=4)
         if named and each.name == "cnot":
             ax.text(x, ys[1], "+", ha="center", va="center", bbox={"boxstyle": "circle,pad=0.1", "facecolor": "white"})
         elif named:

@@ -12,27 +12,30 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from .checks import check_indices, checked_bits, checked_table, whole_numbers
 
+from .checks import check_indices, checked_bits, checked_table, whole_numbers
 from ..support.errors import InputError
 
 # %% ../../nbs/1_diagrams/03_keys.ipynb #d4ceacf0
-def _pack(
-    table: NDArray[np.integer], values: tuple[int, ...]
-) -> tuple[NDArray[np.uint64], tuple[tuple[int, ...], ...]]:
+_WORD_BITS = 64
+_Positions = tuple[tuple[int, ...], ...]
+
+
+def _pack(table: NDArray[np.integer], values: tuple[int, ...]) -> tuple[NDArray[np.uint64], _Positions]:
+    """The words of the keys in a table of indices, and the bit positions of each variable."""
     words = [np.zeros(len(table), np.uint64)]
     bits = []
-    free = 64
+    free_bits = _WORD_BITS
     for j, n_values in enumerate(values):
         width = (n_values - 1).bit_length()
-        if width > free:
+        if width > free_bits:
             words.append(np.zeros(len(table), np.uint64))
-            free = 64
-        start = 64 * len(words) - free
+            free_bits = _WORD_BITS
+        start = _WORD_BITS * len(words) - free_bits
         bits.append(tuple(range(start, start + width)))
-        free -= width
+        free_bits -= width
         if width:
-            words[-1] |= table[:, j].astype(np.uint64) << np.uint64(free)
+            words[-1] |= table[:, j].astype(np.uint64) << np.uint64(free_bits)
     return np.stack(words, axis=1), tuple(bits)
 
 # %% ../../nbs/1_diagrams/03_keys.ipynb #3b3b3472
@@ -57,8 +60,10 @@ class Keys:
         """Variable j's index into V_j, for each key."""
         indices = np.zeros(len(self), np.uint64)
         for position in self.bits[j]:
+            word, from_left = divmod(position, _WORD_BITS)
+            shift = np.uint64(_WORD_BITS - 1 - from_left)
             indices <<= np.uint64(1)
-            indices |= (self.words[:, position // 64] >> np.uint64(63 - position % 64)) & np.uint64(1)
+            indices |= (self.words[:, word] >> shift) & np.uint64(1)
         return indices.view(np.int64)
 
     def table(self) -> NDArray[np.int64]:
@@ -72,7 +77,8 @@ class Keys:
     def from_table(cls, table: ArrayLike, values: Iterable[int]) -> Self:
         """Pack a (k, m) table of indices, for variables that have `values[j]` = |V_j| values."""
         values = whole_numbers(values, "numbers of values", least=1)
-        return cls(*_pack(checked_table(table, values), values))
+        words, bits = _pack(checked_table(table, values), values)
+        return cls(words, bits)
 
     def check(self, values: tuple[int, ...]) -> None:
         """Refuse keys that do not fit a diagram with these `values`."""

@@ -10,26 +10,27 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
-from string import ascii_lowercase
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from .splitting import as_a_rule
+
+from ..circuits.gates import Circuit, Gate, gate
+from .absorbing import Fused, contracted, is_flip
+from .gates import Wired
+from .splitting import without_lucky
 from xebnb.networks.uncut import (
     ROUNDING,
     Diagonal,
     Link,
+    absorb_on_hyperedges,
     adjoint,
     diagonal_forms,
     hang,
     in_order,
     in_phase,
     links_of,
-    merged,
 )
-
-from ..circuits.gates import Circuit, gate
-from .gates import Fused, Wired, contracted, is_flip
 
 # %% ../../nbs/1_diagrams/in_depth/06_reduced.ipynb #2b3df90d
 _Array = NDArray[np.complex128]
@@ -38,18 +39,35 @@ _Array = NDArray[np.complex128]
 def _control_frames(wires: _Array) -> tuple[_Array, _Array]:
     """A and C of a stack of wires with the axes (out, in, all others), supposing that they are controls."""
     u, weights, _ = np.linalg.svd(wires.reshape(len(wires), 4, -1), full_matrices=False)
-    p, q = pair = u[..., :2].transpose(2, 0, 1).reshape(2, -1, 2, 2)
+    pair = u[..., :2].transpose(2, 0, 1).reshape(2, -1, 2, 2)
+    p, q = pair
     cross = adjoint(p) @ q
-    each = np.arange(len(wires))
     three = np.stack([adjoint(p) @ p - adjoint(q) @ q, cross + adjoint(cross), 1j * (cross - adjoint(cross))])
-    vectors = np.linalg.eigh(three[np.linalg.norm(three, axis=(2, 3)).argmax(axis=0), each])[1]
-    vectors = in_order(np.where((weights[:, 1] > ROUNDING * weights[:, 0])[:, None, None], vectors, np.eye(2)))
-    first, second = weights.T[:2, :, None, None] * pair @ vectors
+    largest = np.linalg.norm(three, axis=(2, 3)).argmax(axis=0)
+    vectors = np.linalg.eigh(three[largest, np.arange(len(wires))]).eigenvectors
+    spans_a_plane = weights[:, 1] > ROUNDING * weights[:, 0]
+    vectors = in_order(np.where(spans_a_plane[:, None, None], vectors, np.eye(2)))
+    first, second = (weights.T[:2, :, None, None] * pair) @ vectors  # both have the columns a_r, but for their sizes
     larger = np.linalg.norm(first, axis=1) >= np.linalg.norm(second, axis=1)
     return in_phase(np.where(larger[:, None], first, second)), adjoint(vectors)
 
+# %% ../../nbs/1_diagrams/in_depth/06_reduced.ipynb #9f2c380e
+def _form(
+    middle: _Array, after: tuple[_Array, ...], before: tuple[_Array, ...], is_control: Sequence[bool]
+) -> Diagonal | None:
+    """The form of a gate that is `middle` between the matrices A and C, or None if it has no control."""
+    width = len(is_control)
+    cuts = tuple(side for side in range(width) if not is_control[side])
+    if len(cuts) == width:
+        return None
+    outgoing = list(range(width))
+    incoming = [width + side if side in cuts else side for side in outgoing]
+    kept = outgoing + [width + side for side in cuts]
+    operands: list[Any] = [middle, outgoing + incoming, kept]
+    return Diagonal(np.einsum(*operands), after, before, cuts=cuts)
+
 # %% ../../nbs/1_diagrams/in_depth/06_reduced.ipynb #b06b76eb
-def _controls(gates: _Array) -> list[Diagonal | None]:
+def _control_forms(gates: _Array) -> list[Diagonal | None]:
     """The forms of a stack of gates on equally many qubits."""
     width = gates.ndim // 2
     norms = np.linalg.norm(gates.reshape(len(gates), -1), axis=1)
@@ -62,79 +80,113 @@ def _controls(gates: _Array) -> list[Diagonal | None]:
         wires = moved.reshape(len(gates), 2, 2, -1)
         after, before = _control_frames(wires)
         middle = np.einsum("gar,gabx,gsb->grsx", after.conj(), wires, before.conj())
-        controls.append(abs(middle[:, [0, 1], [1, 0]]).max(axis=(1, 2)) < ROUNDING * norms)
-        is_control = controls[-1][:, None, None]
-        afters.append(np.where(is_control, after, np.eye(2)))
-        befores.append(np.where(is_control, before, np.eye(2)))
-        gates = np.moveaxis(np.where(is_control[..., None], middle, wires).reshape(moved.shape), (1, 2), axes)
-    return list(map(_form, gates, zip(*afters, strict=True), zip(*befores, strict=True), np.transpose(controls)))
-
-# %% ../../nbs/1_diagrams/in_depth/06_reduced.ipynb #9fd58ff0
-def _form(
-    middle: _Array, after: tuple[_Array, ...], before: tuple[_Array, ...], controls: Sequence[bool]
-) -> Diagonal | None:
-    outgoing = ascii_lowercase[: len(controls)]
-    incoming = "".join(name if control else name.upper() for name, control in zip(outgoing, controls, strict=True))
-    table = np.einsum(f"{outgoing}{incoming}->{outgoing}{''.join(filter(str.isupper, incoming))}", middle)
-    cuts = tuple(side for side, control in enumerate(controls) if not control)
-    return Diagonal(table, after, before, cuts=cuts) if any(controls) else None
+        off_diagonal = abs(middle[:, [0, 1], [1, 0]]).max(axis=(1, 2))
+        is_control = off_diagonal < ROUNDING * norms
+        controls.append(is_control)
+        afters.append(np.where(is_control[:, None, None], after, np.eye(2)))
+        befores.append(np.where(is_control[:, None, None], before, np.eye(2)))
+        wires = np.where(is_control[:, None, None, None], middle, wires)
+        gates = np.moveaxis(wires.reshape(moved.shape), (1, 2), axes)
+    after_by_gate = zip(*afters, strict=True)
+    before_by_gate = zip(*befores, strict=True)
+    return list(map(_form, gates, after_by_gate, before_by_gate, np.transpose(controls).tolist()))
 
 
-def _forms(pieces: Sequence[Fused]) -> list[Diagonal | None]:
-    found = diagonal_forms([piece.array for piece in pieces])
-    for width in {len(piece.qubits) for piece in pieces} - {1, 2}:
-        places = [j for j, piece in enumerate(pieces) if len(piece.qubits) == width]
-        for j, form in zip(places, _controls(np.array([pieces[j].array for j in places])), strict=True):
+def _forms(fused: Sequence[Fused]) -> list[Diagonal | None]:
+    """The form of each gate that has a control, on any number of qubits, and None for the others."""
+    found = diagonal_forms([each.array for each in fused])
+    for width in {len(each.qubits) for each in fused} - {1, 2}:
+        places = [j for j, each in enumerate(fused) if len(each.qubits) == width]
+        gates = np.array([fused[j].array for j in places])
+        for j, form in zip(places, _control_forms(gates), strict=True):
             found[j] = form
     return found
 
-# %% ../../nbs/1_diagrams/in_depth/06_reduced.ipynb #b6c91275
-def _no_luck(links: Sequence[Link]) -> bool:
-    mixing = Counter(link.mixes for link in links if link.turned)
-    return not mixing[True] or mixing[False] >= 6 * (mixing[True] + 1)
+# %% ../../nbs/1_diagrams/in_depth/06_reduced.ipynb #917244e7
+_DIAGONAL_FOR_EACH_MIXING = 6
 
 
-def _trusted(layer: Sequence[Link], everywhere: bool) -> list[Link]:
-    """Those links of a layer that stay whole."""
-    trusted = everywhere or _no_luck(layer)
-    return [link for link in layer if not link.mixes and (trusted or not link.turned)]
+def _diagonal_by_design(links: Sequence[Link]) -> bool:
+    """Whether too few of the one-qubit gates on these links mix for them to have been drawn at random."""
+    mixes = [link.mixes for link in links if link.turned]
+    mixing = sum(mixes)
+    diagonal = len(mixes) - mixing
+    return mixing == 0 or diagonal >= _DIAGONAL_FOR_EACH_MIXING * (mixing + 1)
+
+
+def _whole_in_layer(layer: Sequence[Link], trust_all: bool) -> list[Link]:
+    """Those links of a layer that need no cut. With `trust_all`, no gate counts as diagonal by chance."""
+    unmixed = [link for link in layer if not link.mixes]
+    if trust_all or _diagonal_by_design(layer):
+        return unmixed
+    return [link for link in unmixed if not link.turned]
 
 # %% ../../nbs/1_diagrams/in_depth/06_reduced.ipynb #4785efe6
-def _fixed_legs(
-    tensors: list[Wired], pieces: Sequence[Fused], n_qubits: int, everywhere: bool
-) -> tuple[dict[int, int], dict[int, tuple[int, NDArray[np.intp]]]]:
-    """The legs that inputs fix, with their values; and those that outputs fix, with the qubit and each bit's value."""
-    shared = {leg for leg, times in Counter(chain(*(each.legs for each in tensors))).items() if times > 2}
-    firsts = [each for each in tensors if each.legs[0] in shared and n_qubits <= each.legs[-1] < 2 * n_qubits]
-    states = {(q := each.legs[1] - n_qubits): (each.legs[0], abs(each.array @ tensors[q].array)) for each in firsts}
-    inputs = [
-        Link(leg, q, bool(pieces[q].turned), size.min() > ROUNDING * size.max()) for q, (leg, size) in states.items()
-    ]
-    turned = {qubit: qubit in piece.turned for piece in pieces for qubit in piece.qubits}
-    lasts = {each.legs[0]: (each.legs[1], abs(each.array)) for each in tensors[-n_qubits:] if each.legs[1] in shared}
-    outputs = [Link(leg, q, turned[q], size.min() >= ROUNDING) for q, (leg, size) in lasts.items()]
-    return (
-        {leg: int(states[q][1].argmax()) for leg, q, *_ in _trusted(inputs, everywhere)},
-        {leg: (q, lasts[q][1].argmax(axis=1)) for leg, q, *_ in _trusted(outputs, everywhere)},
-    )
+def _fixed_by_inputs(
+    tensors: list[Wired], fused: Sequence[Fused], hyperedges: set[int], n_qubits: int, trust_all: bool
+) -> dict[int, int]:
+    """The value of each hyperedge that its qubit reaches in a basis state. The `tensors` are those of `hang`."""
+    first_leg = {}
+    value = {}
+    links = []
+    for legs, matrix in tensors:
+        qubit = legs[-1] - n_qubits
+        follows_an_input = 0 <= qubit < n_qubits
+        if follows_an_input and legs[0] in hyperedges:
+            sizes = abs(matrix @ tensors[qubit].array)
+            first_leg[qubit] = legs[0]
+            value[qubit] = int(sizes.argmax())
+            links.append(Link(qubit, turned=bool(fused[qubit].turned), mixes=sizes.min() > ROUNDING * sizes.max()))
+    return {first_leg[link.qubit]: value[link.qubit] for link in _whole_in_layer(links, trust_all)}
 
 # %% ../../nbs/1_diagrams/in_depth/06_reduced.ipynb #983df35d
-def _without(tensor: Wired, values: dict[int, int], outputs: dict[int, tuple[int, NDArray[np.intp]]]) -> Wired:
+class _MeasuredLeg(NamedTuple):
+    """A leg whose value follows from the bit that is measured on a `qubit`."""
+
+    qubit: int
+    values: NDArray[np.intp]  # for the bits 0 and 1
+
+
+def _fixed_by_outputs(
+    tensors: list[Wired], fused: Sequence[Fused], hyperedges: set[int], n_qubits: int, trust_all: bool
+) -> dict[int, _MeasuredLeg]:
+    """The hyperedges that a measured bit fixes. The `tensors` are those of `hang`."""
+    last_gate = {qubit: each for each in fused for qubit in each.qubits}
+    outputs = tensors[-n_qubits:]
+    links = []
+    for (qubit, leg), matrix in outputs:
+        if leg in hyperedges:
+            links.append(Link(qubit, turned=qubit in last_gate[qubit].turned, mixes=abs(matrix).min() >= ROUNDING))
+    fixed = {}
+    for link in _whole_in_layer(links, trust_all):
+        (qubit, leg), matrix = outputs[link.qubit]
+        fixed[leg] = _MeasuredLeg(qubit, abs(matrix).argmax(axis=1))
+    return fixed
+
+# %% ../../nbs/1_diagrams/in_depth/06_reduced.ipynb #e4c0065c
+def _without_fixed_legs(tensor: Wired, values: dict[int, int], measured: dict[int, _MeasuredLeg]) -> Wired:
+    """The tensor at the known `values` of some legs, and with output legs in the places of the `measured` ones."""
     legs = list(tensor.legs)
     array = tensor.array
     for leg in tensor.legs:
         axis = legs.index(leg)
         if leg in values:
-            array = np.asarray(array.take(values[legs.pop(axis)], axis))
-        elif leg in outputs:
-            legs[axis], array = outputs[leg][0], array.take(outputs[leg][1], axis)
-    return Wired(legs[:1], array.diagonal()) if len(set(legs)) < len(legs) else Wired(legs, array)
+            del legs[axis]
+            array = np.asarray(array.take(values[leg], axis))
+        elif leg in measured:
+            legs[axis] = measured[leg].qubit
+            array = array.take(measured[leg].values, axis)
+    if len(set(legs)) < len(legs):  # the matrix between a leg and the output that fixes it
+        return Wired(legs[:1], array.diagonal())
+    return Wired(legs, array)
 
 # %% ../../nbs/1_diagrams/in_depth/06_reduced.ipynb #faf8baa8
 _MOST_BITS = 6
 
 
 def _gathered(tensors: list[Wired], n_qubits: int) -> list[Wired]:
+    """The `tensors`, with those multiplied together that have the same single bond, or none."""
+
     def outputs(legs: Sequence[int]) -> list[int]:
         return sorted({leg for leg in legs if leg < n_qubits})
 
@@ -142,54 +194,83 @@ def _gathered(tensors: list[Wired], n_qubits: int) -> list[Wired]:
     for each in sorted(tensors, key=lambda tensor: outputs(tensor.legs)):
         bonds = tuple(leg for leg in each.legs if leg >= n_qubits)
         group = groups[bonds]
-        if group and len(bonds) < 2 and len(bits := outputs(group[-1].legs + each.legs)) <= _MOST_BITS:
-            each = contracted(group.pop(), each, [*bits, *bonds])
+        if group and len(bonds) < 2:
+            bits = outputs(group[-1].legs + each.legs)
+            if len(bits) <= _MOST_BITS:
+                each = contracted(group.pop(), each, [*bits, *bonds])
         group.append(each)
     return list(chain(*groups.values()))
 
 # %% ../../nbs/1_diagrams/in_depth/06_reduced.ipynb #042938d0
-def reduced_tensors(pieces: Sequence[Fused], n_qubits: int) -> list[Wired] | None:
-    """The tensors of a circuit in which controls cut no wire and known bits have no leg, if it has any controls."""
-    forms = _forms(pieces)
-    links = links_of(pieces, forms)
-    everywhere = bool(links) and _no_luck(links)
-    if not everywhere:
-        ruled = as_a_rule(forms, [piece.entanglers if piece.depth else 0 for piece in pieces])
-        forms, links = ruled, links if ruled.count(None) == forms.count(None) else links_of(pieces, ruled)
+def _without_known_bits(tensors: list[Wired], fused: Sequence[Fused], n_qubits: int, trust_all: bool) -> list[Wired]:
+    """The `tensors` of `hang` without the legs that inputs and outputs fix, and ready for the last absorbing."""
+    carriers = Counter(chain(*(each.legs for each in tensors)))
+    hyperedges = {leg for leg, count in carriers.items() if count > 2}
+    values = _fixed_by_inputs(tensors, fused, hyperedges, n_qubits, trust_all)
+    measured = _fixed_by_outputs(tensors, fused, hyperedges, n_qubits, trust_all)
+    if not values and not measured:
+        return tensors
+    smaller = [_without_fixed_legs(each, values, measured) for each in tensors]
+    return _gathered(absorb_on_hyperedges(smaller, n_qubits), n_qubits)
+
+
+def reduced_tensors(fused: Sequence[Fused], n_qubits: int) -> list[Wired] | None:
+    """The tensors of a circuit in which controls cut no wire and known bits have no leg. None without controls."""
+    forms = _forms(fused)
+    links = links_of(fused, forms)
+    by_design = bool(links) and _diagonal_by_design(links)
+    if not by_design:
+        trusted = without_lucky(forms, [each.entanglers for each in fused])
+        if trusted.count(None) > forms.count(None):
+            forms = trusted
+            links = links_of(fused, forms)
     if not any(forms):
         return None
     layers = defaultdict[int, list[Link]](list)
     for link in links:
-        layers[pieces[link.place].depth].append(link)
-    tensors = hang(pieces, forms, [link for each in layers.values() for link in _trusted(each, everywhere)], n_qubits)
-    values, outputs = _fixed_legs(tensors, pieces, n_qubits, everywhere and any(link.turned for link in links))
-    if not values and not outputs:
-        return merged(tensors, n_qubits)
-    return merged(
-        _gathered(merged([_without(each, values, outputs) for each in tensors], n_qubits), n_qubits), n_qubits
-    )
+        layers[fused[link.leads_to].depth].append(link)
+    whole = [link for layer in layers.values() for link in _whole_in_layer(layer, by_design)]
+    tensors = hang(fused, forms, whole, n_qubits)
+    # Links without any gate say nothing of the gates at the two ends of the circuit.
+    trust_ends = by_design and any(link.turned for link in links)
+    return absorb_on_hyperedges(_without_known_bits(tensors, fused, n_qubits, trust_ends), n_qubits)
 
 # %% ../../nbs/1_diagrams/in_depth/06_reduced.ipynb #b5c96051
+def _is_classical(gate: Gate) -> bool:
+    """Whether this is an X gate, or a gate on several qubits that takes each basis state to a basis state."""
+    if len(gate.qubits) == 1:
+        return is_flip(gate)
+    return bool((np.count_nonzero(gate.matrix, axis=0) == 1).all())
+
+
+def _carry_out(gate: Gate, bits: list[int]) -> complex:
+    """Change the `bits` as a classical gate does, and return the phase that it gives them."""
+    index = 0
+    for qubit in gate.qubits:
+        index = 2 * index + bits[qubit]
+    column = gate.matrix[:, index]
+    index = int(abs(column).argmax())
+    for qubit in reversed(gate.qubits):
+        index, bits[qubit] = divmod(index, 2)
+    return complex(column.sum())
+
+# %% ../../nbs/1_diagrams/in_depth/06_reduced.ipynb #ef9fadd1
 def after_classical_start(circuit: Circuit) -> Circuit | None:
-    """The same circuit with X gates for its classical start, if that has a gate on several qubits."""
-    bits = dict.fromkeys(range(circuit.n_qubits), 0)
-    rest = []
+    """The same circuit with X gates for its classical start, or None if that has no gate on several qubits."""
+    bits = [0] * circuit.n_qubits
+    classical = set(range(circuit.n_qubits))
     phase = 1 + 0j
-    shorter = False
-    classical = set(bits)
+    rest = []
+    is_shorter = False
     for each in circuit.gates:
-        if not classical.issuperset(each.qubits) or not (
-            (np.count_nonzero(each.matrix, axis=0) == 1).all() if len(each.qubits) > 1 else is_flip(each)
-        ):
+        if classical.issuperset(each.qubits) and _is_classical(each):
+            phase *= _carry_out(each, bits)
+            is_shorter |= len(each.qubits) > 1
+        else:
             classical.difference_update(each.qubits)
             rest.append(each)
-            continue
-        column = each.matrix[:, int("".join(str(bits[qubit]) for qubit in each.qubits), 2)]
-        bits.update(zip(each.qubits, map(int, f"{abs(column).argmax():0{len(each.qubits)}b}"), strict=True))
-        phase = phase * column.sum()
-        shorter = shorter or len(each.qubits) > 1
-    if not shorter:
+    if not is_shorter:
         return None
     first, *others = rest or [gate("id1", 0)]
-    flips = (gate("x", qubit) for qubit, bit in bits.items() if bit)
+    flips = [gate("x", qubit) for qubit, bit in enumerate(bits) if bit]
     return Circuit(circuit.n_qubits, (*flips, replace(first, matrix=phase * first.matrix), *others))

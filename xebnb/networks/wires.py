@@ -9,10 +9,11 @@ __all__ = ['places_along', 'widest_cut', 'along_wires']
 from itertools import pairwise
 
 import numpy as np
-from ..support.graphs import distances_from_an_end
+from .absorbing import contracted
 
 from ..circuits.gates import Circuit
-from .gates import Wired, contracted
+from .gates import Wired
+from ..support.graphs import distances_from_an_end
 
 # %% ../../nbs/1_diagrams/in_depth/08_wires.ipynb #54bf3b33
 def places_along(circuit: Circuit) -> list[int]:

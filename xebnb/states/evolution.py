@@ -14,8 +14,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .blocks import MASK, MATRIX, Blocks
-from .kernel import PACE_UNIT, apply_pair, apply_wide, cell_bytes, copy_cell, interleave_cell, wide_bytes
+from .blocks import MASK, MATRIX, MergedGates
+from xebnb.states.kernel import (
+    PACE_UNIT,
+    Lookahead,
+    apply_pair,
+    apply_wide,
+    cell_bytes,
+    copy_cell,
+    interleave_cell,
+    wide_bytes,
+)
 from .passes import Pass, passes_of
 from ..support.compiling import compiled, helper, plain_array, popcount, summing
 from ..support.machine import allocate, cache_bytes
@@ -27,8 +36,9 @@ def _within(mask: int, tile: int) -> int:
     """Where the bits of `mask` stand among those of `tile`."""
     packed = 0
     while mask:
-        packed |= 1 << popcount(tile & (mask & -mask) - 1)
-        mask &= mask - 1
+        lowest = mask & -mask
+        packed |= 1 << popcount(tile & (lowest - 1))
+        mask -= lowest
     return packed
 
 
@@ -37,52 +47,65 @@ def _among(number: int, bits: int) -> int:
     """The index that has the digits of `number` in these `bits`."""
     index = 0
     while number:
-        index |= bits & -bits if number & 1 else 0
-        bits &= bits - 1
+        lowest = bits & -bits
+        if number & 1:
+            index |= lowest
+        bits -= lowest
         number >>= 1
     return index
 
 # %% ../../nbs/appendix/states/04_evolution.ipynb #bdf6807e
+_LINE_BYTES = 64
+_OFFSET_BYTES = 8
+_LEAST_GATES_TO_FETCH_A_TILE = 4  # any sooner, and the arithmetic would wait for the memory
+
+
 @compiled
 def _run_tiles(
     real: Any,
     size: int,
     memory: Any,
     scratch: Any,
-    blocks: Any,
+    gates: Any,
     tile: int,
     outer: int,
     start: int,
     stop: int,
     last: bool,
 ) -> None:
-    """Apply the `blocks` of a pass to its tiles from `start` to `stop`. The `last` pass interleaves the cells."""
+    """Apply the `gates` of a pass to its tiles from `start` to `stop`. The `last` pass interleaves the cells."""
     state = np.int64(memory.ctypes.data)
     tile_bytes = size << popcount(tile)
     cells = tile_bytes // cell_bytes()
     is_gathered = tile_bytes < len(memory)
-    gathered = np.int64(scratch.ctypes.data) if is_gathered else state
-    table = np.int64(scratch.ctypes.data) + tile_bytes * is_gathered
-    spare = table + (8 * cells + 63 & -64)
+    if is_gathered:
+        gathered = np.int64(scratch.ctypes.data)
+        table = gathered + tile_bytes
+        pace = PACE_UNIT // max(len(gates), _LEAST_GATES_TO_FETCH_A_TILE)
+    else:
+        gathered = state
+        table = np.int64(scratch.ctypes.data)
+        pace = 0
+    spare = table + ((_OFFSET_BYTES * cells + _LINE_BYTES - 1) & -_LINE_BYTES)
     offsets = pointer_to(table, np.int64(0))
-    cell_bits = tile * size & -cell_bytes()
+    cell_bits = (tile * size) & -cell_bytes()
     offset = 0
     for cell in range(cells):
         offsets[cell] = offset
-        offset = offset - cell_bits & cell_bits
-    pace = PACE_UNIT // max(len(blocks), 4) * is_gathered
+        offset = (offset - cell_bits) & cell_bits  # the next number that has only these bits
     for number in range(start, stop):
         home = state + size * _among(number, outer)
         upcoming = state + size * _among(number + 1, outer)
-        for cell in range(cells * is_gathered):
-            copy_cell(real, home + offsets[cell], gathered + cell * cell_bytes())
-        for block in range(len(blocks)):
-            mask = _within(blocks[block, MASK], tile)
-            ahead = upcoming, table, block * cells * pace, pace
+        if is_gathered:
+            for cell in range(cells):
+                copy_cell(real, home + offsets[cell], gathered + cell * cell_bytes())
+        for gate in range(len(gates)):
+            mask = _within(gates[gate, MASK], tile)
+            ahead = Lookahead(upcoming, table, gate * cells * pace, pace)
             if popcount(mask) == 2:
-                apply_pair(real, size, gathered, cells, mask, blocks[block, MATRIX], spare, ahead)
+                apply_pair(real, size, gathered, cells, mask, gates[gate, MATRIX], spare, ahead)
             else:
-                apply_wide(real, size, gathered, cells, mask, blocks[block, MATRIX], spare, ahead)
+                apply_wide(real, size, gathered, cells, mask, gates[gate, MATRIX], spare, ahead)
         for cell in range(cells):
             if last:
                 interleave_cell(real, gathered + cell * cell_bytes(), home + offsets[cell])
@@ -90,59 +113,75 @@ def _run_tiles(
                 copy_cell(real, gathered + cell * cell_bytes(), home + offsets[cell])
 
 # %% ../../nbs/appendix/states/04_evolution.ipynb #7eaeeed2
-_LOW_BITS = 6
+_LOW_BITS = 6  # that are in every tile
 _LEAST_TILE_BITS = 13
+_LEAST_CACHE_BYTES = 2**19
+_MOST_CACHE_BYTES = 2**20
+
+
+def _tile_bits(qubits: int, widest_gate: int, element_bytes: int, threads: int) -> int:
+    """The most bits that a tile should have."""
+    usable_bytes = min(max(cache_bytes(2, _LEAST_CACHE_BYTES), _LEAST_CACHE_BYTES), _MOST_CACHE_BYTES)
+    bits = int(math.log2(usable_bytes / 2 / element_bytes))
+    if qubits > bits:
+        one_tile_each = qubits - (threads - 1).bit_length()
+        bits = min(bits, max(one_tile_each, _LEAST_TILE_BITS))
+    return max(bits, _LOW_BITS + widest_gate)
+
+# %% ../../nbs/appendix/states/04_evolution.ipynb #674210e2
+_LANE_BITS = 4  # at most
 _MOST_WORK_AT_ONCE = 2**26
 
 
 class Evolution:
-    """How some blocks take |0…0⟩ to a state of so many `qubits`, in complex numbers of `element_bytes`."""
+    """How some merged gates take |0…0⟩ to a state of so many `qubits`, in complex numbers of `element_bytes`."""
 
-    def __init__(self, blocks: Blocks, qubits: int, element_bytes: int, threads: int) -> None:
-        self._blocks = blocks  # whose matrices must outlive the passes that point to them
+    def __init__(self, gates: MergedGates, qubits: int, element_bytes: int, threads: int) -> None:
+        self._gates = gates  # whose matrices must outlive the passes that point to them
         self.qubits = qubits
-        widest = min(blocks.widest, qubits)
         self.element_bytes = element_bytes
+        widest = min(gates.widest, qubits)
         self._spare_bytes = wide_bytes(widest)
-        self._bits = max(
-            qubits, 4 if widest <= 2 else 4 + widest
-        )  # a whole cell, or a cell for each row of a wide gate
-        self._tile_bits = int(math.log2(min(max(cache_bytes(2, 2**19), 2**19), 2**20) / 2 / element_bytes))
-        if qubits > self._tile_bits:
-            self._tile_bits = min(self._tile_bits, max(qubits - (threads - 1).bit_length(), _LEAST_TILE_BITS))
-        self._tile_bits = min(max(self._tile_bits, _LOW_BITS + widest), self._bits)
-        self.threads = min(threads, 1 << self._bits - self._tile_bits)
-        self.passes = passes_of(blocks.rows, self._bits, self._tile_bits, _LOW_BITS)
+        least_bits = _LANE_BITS if widest <= 2 else _LANE_BITS + widest  # a cell, or one for each row of a wide gate
+        self._bits = max(qubits, least_bits)
+        self._tile_bits = min(_tile_bits(qubits, widest, element_bytes, threads), self._bits)
+        self.threads = min(threads, 1 << (self._bits - self._tile_bits))
+        self.passes = passes_of(gates.rows, self._bits, self._tile_bits, _LOW_BITS)
         self.work = sum(each.work for each in self.passes)
 
     def _scratch(self) -> NDArray[np.uint8]:
         tile_bytes = self.element_bytes << self._tile_bits
-        return allocate(tile_bytes * (self._tile_bits < self._bits) + tile_bytes // 8 + 64 + self._spare_bytes)
+        gathered_bytes = tile_bytes if self._tile_bits < self._bits else 0
+        table_bytes = _OFFSET_BYTES * (tile_bytes // _LINE_BYTES) + _LINE_BYTES
+        return allocate(gathered_bytes + table_bytes + self._spare_bytes)
 
     def _work(self, memory: Any, scratch: Any, own: Pass, starts: Iterator[int], at_once: int) -> None:
+        """Do `at_once` tiles of a pass from each of the `starts`, which other threads may draw from too."""
         real = np.float32(0) if self.element_bytes == 8 else np.float64(0)
+        is_last = own is self.passes[-1]
         for start in starts:
             stop = min(start + at_once, 1 << own.outer.bit_count())
-            _run_tiles(real, self.element_bytes, memory, scratch, *own, start, stop, own is self.passes[-1])
+            _run_tiles(real, self.element_bytes, memory, scratch, own.gates, own.tile, own.outer, start, stop, is_last)
 
     def _run_together(self, memory: Any, report: Callable[[int], None]) -> None:
         mine, *others = (self._scratch() for _ in range(self.threads))
         with ThreadPoolExecutor(self.threads) as pool:
             for own in self.passes:
                 tiles = 1 << own.outer.bit_count()
-                at_once = max(min(tiles // self.threads // 2, tiles * _MOST_WORK_AT_ONCE // own.work), 1)
+                half_a_share = tiles // self.threads // 2
+                at_once = max(min(half_a_share, tiles * _MOST_WORK_AT_ONCE // own.work), 1)
                 starts = iter(range(0, tiles, at_once))
-                helpers = [pool.submit(self._work, memory, each, own, starts, at_once) for each in others[: tiles - 1]]
+                futures = [pool.submit(self._work, memory, each, own, starts, at_once) for each in others[: tiles - 1]]
                 try:
                     self._work(memory, mine, own, starts, at_once)
                 finally:
-                    list(starts)  # after a Ctrl-C, the helpers find nothing more to do
-                for each in helpers:
+                    list(starts)  # after a Ctrl-C, the other threads find nothing more to do
+                for each in futures:
                     each.result()
                 report(own.work)
 
     def run(self, report: Callable[[int], None] = lambda work: None) -> NDArray[Any]:
-        """The amplitudes. `report` is told of each piece of the `work` that is done."""
+        """The amplitudes of the final state. `report` is told of each piece of the `work` that is done."""
         memory = allocate(self.element_bytes << self._bits)
         state = memory.view(np.complex64 if self.element_bytes == 8 else np.complex128)
         state[0] = 1
@@ -172,33 +211,40 @@ def _square(state: NDArray[Any], squares: NDArray[np.float64]) -> None:
 
 
 def probabilities_of(state: NDArray[Any]) -> NDArray[np.float64]:
-    """The squares of the sizes of some amplitudes."""
+    """The probability |a|² of each amplitude, in double precision."""
     squares = np.empty(len(state))
     _square(state, squares)
     return squares
 
 # %% ../../nbs/appendix/states/04_evolution.ipynb #4b47fc35
+_CHUNK_ROWS = 2048  # so many stay in the cache from run to run
+
+
 @compiled
 def _move_bits(words: Any, qubits: Any, indices: Any, to_words: bool) -> None:
+    """Copy the bits of these `qubits` from `words` into `indices`, or the other way."""
     width = words.shape[1]
     flat = pointer_to(np.int64(words.ctypes.data), np.int64(0))
-    for start in range(0, len(indices), 2048):  # so many stay in the cache from run to run
-        some = indices[start : start + 2048]
+    for start in range(0, len(indices), _CHUNK_ROWS):
+        chunk = indices[start : start + _CHUNK_ROWS]
         place = 0
         while place < len(qubits):
             first = qubits[place]
+            longest = min(len(qubits) - place, 64 - (first & 63))  # a run ends with its word
             length = 1
-            while place + length < len(qubits) and qubits[place + length] == first + length and (first + length) & 63:
+            while length < longest and qubits[place + length] == first + length:
                 length += 1
             place += length
             word = start * width + (first >> 6)
-            in_word = 64 - length - (first & 63) & 63
-            in_index = len(qubits) - place & 63
+            shift_in_word = (64 - length - (first & 63)) & 63
+            shift_in_index = (len(qubits) - place) & 63
             mask = (1 << length) - 1
-            for row in range(len(some) * to_words):
-                flat[word + row * width] |= (some[row] >> in_index & mask) << in_word
-            for row in range(len(some) * (not to_words)):
-                some[row] |= (flat[word + row * width] >> in_word & mask) << in_index
+            if to_words:
+                for row in range(len(chunk)):
+                    flat[word + row * width] |= ((chunk[row] >> shift_in_index) & mask) << shift_in_word
+            else:
+                for row in range(len(chunk)):
+                    chunk[row] |= ((flat[word + row * width] >> shift_in_word) & mask) << shift_in_index
 
 
 def indices_of(words: NDArray[np.uint64], qubits: Sequence[int]) -> NDArray[np.int64]:
@@ -215,6 +261,6 @@ def write_indices(indices: NDArray[np.int64], qubits: Sequence[int], words: NDAr
 # %% ../../nbs/appendix/states/04_evolution.ipynb #0778f838
 @compiled
 def add_to_tally(indices: NDArray[np.int64], counts: NDArray[np.int64], tally: NDArray[np.int64]) -> None:
-    """Count some shots."""
+    """Add the count of each row to the entry of `tally` at its index."""
     for row in range(len(indices)):
         tally[indices[row]] += counts[row]

@@ -15,64 +15,74 @@ from .blocks import MASK
 from ..support.compiling import compiled, helper, popcount
 
 # %% ../../nbs/appendix/states/03_passes.ipynb #df1bdc04
-_HORIZON = 512  # blocks
+_HORIZON = 512  # merged gates
 
 
 @helper
 def _reach(rows: Any, tile: int) -> int:
-    """How many blocks can go into a pass over these bits."""
-    blocked = ~tile
+    """How many of the gates in `rows` can go into a pass over the bits of `tile`."""
+    barred = ~tile
     count = 0
-    for block in range(len(rows)):
-        if rows[block, MASK] & blocked:
-            blocked |= rows[block, MASK]
-            if blocked == -1:
+    for gate in range(len(rows)):
+        if rows[gate, MASK] & barred:
+            barred |= rows[gate, MASK]
+            if barred == -1:
                 break
         else:
             count += 1
     return count
 
 # %% ../../nbs/appendix/states/03_passes.ipynb #921b4c0b
+_UNTOUCHED_PENALTY_BITS = 10  # each untouched bit divides a gain by 2 to this power,
+_MOST_PENALTIES = 6  # for as long as that fits into a word
+
+
 @helper
 def _grown(rows: Any, tile: int, most_bits: int, touched: int) -> int:
-    """The tile with the bits of one more block, or as it is if none fits."""
+    """The tile with the bits of one more gate, or as it is if none fits."""
     before = _reach(rows, tile)
     best = tile
     best_gain = 0.0
-    blocked = np.int64(0)
-    for block in range(len(rows)):
-        mask = rows[block, MASK]
-        if not mask & blocked and mask & ~tile and popcount(tile | mask) <= most_bits:
-            gain = (_reach(rows, tile | mask) - before) / popcount(mask & ~tile)
-            gain /= 1 << 10 * min(popcount(mask & ~tile & ~touched), 6)
+    barred = np.int64(0)
+    for gate in range(len(rows)):
+        mask = rows[gate, MASK]
+        added = mask & ~tile
+        is_next = not mask & barred
+        if is_next and added and popcount(tile | mask) <= most_bits:
+            gain = (_reach(rows, tile | mask) - before) / popcount(added)
+            penalties = min(popcount(added & ~touched), _MOST_PENALTIES)
+            gain /= 1 << (_UNTOUCHED_PENALTY_BITS * penalties)
             if gain > best_gain:
                 best = tile | mask
                 best_gain = gain
-        if mask & (blocked | ~tile):
-            blocked |= mask
+        if added or not is_next:
+            barred |= mask
     return best
 
 # %% ../../nbs/appendix/states/03_passes.ipynb #0f7d2e2e
-_PASS_BLOCKS = 3  # that cost as much as the trip through memory
+_PASS_GATES = 3  # that cost as much as the trip through memory
 
 
 @compiled
 def _next_pass(rows: Any, tile: int, most_bits: int, touched: int) -> tuple[int, int]:
-    """The bits of a pass and the number of its blocks, which are moved to the front of `rows`."""
+    """The bits of a pass and the number of its gates, which are moved to the front of `rows`."""
     while True:
         larger = _grown(rows, tile, most_bits, touched)
-        if larger == tile or (touched and larger & ~tile & ~touched and _reach(rows, tile) > _PASS_BLOCKS):
+        if larger == tile:
+            break
+        grows_the_state = touched != 0 and (larger & ~tile & ~touched) != 0
+        if grows_the_state and _reach(rows, tile) > _PASS_GATES:
             break
         tile = larger
-    blocked = ~tile
+    barred = ~tile
     count = 0
-    for block in range(len(rows)):
-        if rows[block, MASK] & blocked:
-            blocked |= rows[block, MASK]
+    for gate in range(len(rows)):
+        if rows[gate, MASK] & barred:
+            barred |= rows[gate, MASK]
             continue
         for column in range(rows.shape[1]):
-            moved = rows[block, column]
-            for place in range(block, count, -1):
+            moved = rows[gate, column]
+            for place in range(gate, count, -1):
                 rows[place, column] = rows[place - 1, column]
             rows[count, column] = moved
         count += 1
@@ -80,20 +90,21 @@ def _next_pass(rows: Any, tile: int, most_bits: int, touched: int) -> tuple[int,
 
 # %% ../../nbs/appendix/states/03_passes.ipynb #730527f4
 class Pass(NamedTuple):
-    """The `blocks` for each tile. The bits of `tile` vary within one, and those of `outer` from one to the next."""
+    """One trip through the state, a tile at a time."""
 
-    blocks: NDArray[np.int64]
-    tile: int
-    outer: int
+    gates: NDArray[np.int64]  # the rows of the merged gates that are applied to each tile
+    tile: int  # the bits that vary within a tile
+    outer: int  # the bits that vary from one tile to the next
 
     @property
     def work(self) -> int:
-        """Its time, in units of one block on one amplitude."""
-        return len(self.blocks) + _PASS_BLOCKS << (self.tile | self.outer).bit_count()
+        """Its time, in units of one gate on one amplitude."""
+        amplitudes = 1 << (self.tile | self.outer).bit_count()
+        return (len(self.gates) + _PASS_GATES) * amplitudes
 
 
 def passes_of(rows: NDArray[np.int64], bits: int, tile_bits: int, low_bits: int) -> list[Pass]:
-    """The passes that apply the blocks in these `rows` to a state of so many `bits`."""
+    """The passes that apply the merged gates in these `rows` to a state of so many `bits`."""
     if bits <= tile_bits:
         return [Pass(rows, (1 << bits) - 1, 0)]
     passes: list[Pass] = []
@@ -102,8 +113,11 @@ def passes_of(rows: NDArray[np.int64], bits: int, tile_bits: int, low_bits: int)
     while len(rows) or not passes:
         tile, count = _next_pass(rows[:_HORIZON], (1 << low_bits) - 1, tile_bits, touched)
         touched |= tile
-        while tile.bit_count() < tile_bits and (spare := touched & ~tile):
-            tile |= spare & -spare
-        passes.append(Pass(rows[:count], tile, touched & ~tile))
+        outer = touched & ~tile
+        while outer and tile.bit_count() < tile_bits:  # a larger tile, for the same gates
+            lowest = outer & -outer
+            tile |= lowest
+            outer -= lowest
+        passes.append(Pass(rows[:count], tile, outer))
         rows = rows[count:]
     return passes
