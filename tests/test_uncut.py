@@ -134,7 +134,7 @@ def fixed_at_both_ends(seed):
 
 @pytest.mark.parametrize("open_qubits", [(), (7, 2, 3)])
 def test_one_plan_with_fixed_bits_serves_other_gates_and_inputs(open_qubits, monkeypatch):
-    monkeypatch.setattr("xebnb.api.plans.networks_of", lambda *given: {"reduced": networks_of(*given)["reduced"]})
+    monkeypatch.setattr("xebnb.api.prepared.networks_of", lambda *given: {"reduced": networks_of(*given)["reduced"]})
     plan, samples = xebnb.plan(fixed_at_both_ends(0), 40, steps=1000, open_qubits=open_qubits), Samples.random(10, 40)
     assert len(diagram_of(fixed_at_both_ends(0)).sizes) < len(diagram_of(fixed_at_both_ends(0), "uncut").sizes) - 10
     for seed, start in enumerate(["0000000000", "1100000001", "1111111111", "0110010100"]):
@@ -167,7 +167,7 @@ def test_a_classical_circuit_of_many_qubits_leaves_no_leg():
 @pytest.mark.parametrize("open_qubits", [None, (7, 2)])
 def test_a_saved_plan_gives_exact_amplitudes(entangler, open_qubits, tmp_path, monkeypatch):
     circuit, samples = ions(11, 6, entangler), Samples.random(11, 50)
-    monkeypatch.setattr("xebnb.api.plans.networks_of", lambda *given: {"reduced": networks_of(*given)["reduced"]})
+    monkeypatch.setattr("xebnb.api.prepared.networks_of", lambda *given: {"reduced": networks_of(*given)["reduced"]})
     xebnb.plan(circuit, 50, steps=1000, memory="200KiB", open_qubits=open_qubits).save(tmp_path / "plan.json")
     assert xebnb.Plan.load(tmp_path / "plan.json").fusion == "reduced"
     computed = xebnb.amplitudes(circuit, samples, plan=tmp_path / "plan.json", precision="double")

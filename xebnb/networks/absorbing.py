@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits.gates import Circuit, Gate, apply_gate
-from .gates import Placed, Wired, gate_tensor, input_tensor, wire_up
+from .gates import Wired, gate_tensor, input_tensor
 
 # %% ../../nbs/1_diagrams/05_absorbing.ipynb #c9038178
 def is_flip(gate: Gate) -> bool:
