@@ -9,10 +9,10 @@ __all__ = ['connected_parts', 'circuit_on', 'samples_on']
 from collections.abc import Sequence
 
 import numpy as np
-from ..support.graphs import Hypergraph, connected_components
 
 from .gates import Circuit, arrays_of, moved
 from .samples import Samples, pack_bits, row_blocks, rows_of
+from ..support.graphs import Hypergraph, connected_components
 
 # %% ../../nbs/appendix/circuits/09_parts.ipynb #3166dd7d
 def connected_parts(circuit: Circuit) -> list[tuple[int, ...]]:

@@ -10,9 +10,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Literal, get_args
 
-from .absorbing import Hosts, absorb, fuse_gates
-
 from ..circuits.gates import Circuit
+from .absorbing import Hosts, absorb, fuse_gates
 from .blocks import merged_tensors
 from .gates import CircuitNetwork, Placed, Wired, gate_network, network_of, wire_up
 from .reduced import after_classical_start, reduced_tensors

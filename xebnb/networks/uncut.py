@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from .absorbing import Fused, Hosts, absorb
 
+from .absorbing import Fused, Hosts, absorb
 from .gates import Wired
 from .splitting import two_term_gates, without_lucky
 

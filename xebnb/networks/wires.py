@@ -9,9 +9,9 @@ __all__ = ['places_along', 'widest_cut', 'along_wires']
 from itertools import pairwise
 
 import numpy as np
-from .absorbing import contracted
 
 from ..circuits.gates import Circuit
+from .absorbing import contracted
 from .gates import Wired
 from ..support.graphs import distances_from_an_end
 
