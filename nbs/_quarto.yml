@@ -118,22 +118,21 @@ website:
           - 5_xeb/02_estimators.ipynb
           - 5_xeb/03_intervals.ipynb
           - 5_xeb/04_rule.ipynb
-          - 5_xeb/05_distribution.ipynb
-          - 5_xeb/06_pooling.ipynb
-          - 5_xeb/07_patches.ipynb
-          - 5_xeb/08_error_model.ipynb
-          - 5_xeb/09_cross_checks.ipynb
+          - 5_xeb/05_pooling.ipynb
+          - 5_xeb/06_error_model.ipynb
           - section: "In depth"
             contents:
               - 5_xeb/in_depth/01_checks.ipynb
-              - 5_xeb/in_depth/02_diagnosis.ipynb
-              - 5_xeb/in_depth/03_figures.ipynb
+              - 5_xeb/in_depth/02_distribution.ipynb
+              - 5_xeb/in_depth/03_patches.ipynb
               - 5_xeb/in_depth/04_records.ipynb
-              - 5_xeb/in_depth/05_layers.ipynb
-              - 5_xeb/in_depth/06_rates.ipynb
-              - 5_xeb/in_depth/07_calibrations.ipynb
-              - 5_xeb/in_depth/08_rate_fit.ipynb
-              - 5_xeb/in_depth/09_cross_checks.ipynb
+              - 5_xeb/in_depth/05_diagnosis.ipynb
+              - 5_xeb/in_depth/06_figures.ipynb
+              - 5_xeb/in_depth/07_layers.ipynb
+              - 5_xeb/in_depth/08_rates.ipynb
+              - 5_xeb/in_depth/09_calibrations.ipynb
+              - 5_xeb/in_depth/10_rate_fit.ipynb
+              - 5_xeb/in_depth/11_cross_checks.ipynb
               - 5_xeb/in_depth/20_scores.ipynb
               - 5_xeb/in_depth/21_joints.ipynb
       - section: "6. The interface"

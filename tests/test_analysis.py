@@ -48,7 +48,8 @@ def test_a_pool_of_one_is_that_one():
 
 
 def test_what_cannot_be_pooled_is_undefined():
-    few, many = ([result(0.3, shots, seed) for seed in range(3)] for shots in (20, 2000))
+    few = [result(0.3, 20, seed) for seed in range(3)]
+    many = [result(0.3, 2000, seed) for seed in range(3)]
     assert str(analysis.pool(many, "unbiased_linear")) == "undefined"
     for results in (few, many):
         together = analysis.max_likelihood(np.concatenate([each.x for each in results]))
@@ -124,7 +125,8 @@ def labelled(ax, start):
 
 
 def test_instances_have_the_papers_bars_and_band():
-    results, ax = [result(0.2, 2500, seed) for seed in range(4)], Figure().subplots()
+    results = [result(0.2, 2500, seed) for seed in range(4)]
+    ax = Figure().subplots()
     assert analysis.plot_instances(results, ax=ax) is ax
     values = np.array([each.fidelity.value for each in results])
     bars = np.array(ax.containers[0].lines[2][0].get_segments())[:, :, 1]

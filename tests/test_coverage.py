@@ -49,7 +49,8 @@ def test_the_unbiased_estimator_covers_on_circuits_of_8_qubits(fidelity):
 
 def records(x):
     """What `linear` gives for each row of shots, all at once."""
-    shots, values = x.shape[1], x.mean(axis=1) - 1
+    shots = x.shape[1]
+    values = x.mean(axis=1) - 1
     clipped = values.clip(0, 1)
     figures = np.array([values, x.std(axis=1, ddof=1), np.sqrt(1 + 2 * clipped - clipped**2)])
     figures[1:] /= math.sqrt(shots)
@@ -93,7 +94,8 @@ def test_the_bootstrap_of_many_shots_agrees_with_the_normal_interval(estimator):
 @pytest.mark.parametrize("shots", [20, 70_000])
 def test_the_test_of_the_law_is_scipys(shots):
     rng = np.random.default_rng(8)
-    x, counts = porter_thomas(rng, 0.3, shots), rng.integers(0, 3, shots)
+    x = porter_thomas(rng, 0.3, shots)
+    counts = rng.integers(0, 3, shots)
     for weights in (None, counts):
         ours = analysis.porter_thomas_test(x, weights, fidelity=0.3)
         theirs = stats.kstest(np.repeat(x, 1 if weights is None else weights), lambda t: 1 - (1 + 0.3 * t) * np.exp(-t))
@@ -118,7 +120,9 @@ def test_the_shots_needed_give_the_precision(name):
 
 
 def test_the_fitted_error_per_cycle_covers_though_deep_circuits_score_below_zero():
-    rng, fits, negative = np.random.default_rng(11), [], 0
+    rng = np.random.default_rng(11)
+    fits = []
+    negative = 0
     for _ in range(300):
         results = [
             record | {"depth": depth}

@@ -34,7 +34,9 @@ def backend(name):
 @cache
 def compiled(name):
     """A circuit that needs routing, with an identity gate and delays, measured out of order."""
-    device, rng, circuit = backend(name), np.random.default_rng(1), qiskit.QuantumCircuit(5, 5, global_phase=0.3)
+    device = backend(name)
+    rng = np.random.default_rng(1)
+    circuit = qiskit.QuantumCircuit(5, 5, global_phase=0.3)
     for a, b in [(0, 1), (2, 3), (4, 0), (1, 2), (3, 4), (2, 0)]:
         circuit.u(*rng.uniform(0, 3, 3), a)
         circuit.cx(a, b)
@@ -56,13 +58,15 @@ def kept(error, qubits):
 
 def product(circuit, target):
     """The prediction, from Qiskit's objects alone."""
-    fidelity, parts = 1.0, {qubit: {qubit} for qubit in circuit.qubits}
+    fidelity = 1.0
+    parts = {qubit: {qubit} for qubit in circuit.qubits}
     for each in circuit.data:
         joined = set().union(*(parts[qubit] for qubit in each.qubits))
         parts |= dict.fromkeys(joined, joined)
     for each in circuit.data:
         qubits = tuple(circuit.find_bit(qubit).index for qubit in each.qubits)
-        error, size = getattr(target[each.name].get(qubits), "error", None) or 0, 2 ** len(qubits)
+        error = getattr(target[each.name].get(qubits), "error", None) or 0
+        size = 2 ** len(qubits)
         width = len(parts[each.qubits[0]])
         fidelity *= 1 - error if each.name == "measure" else max(kept(error * (size + 1) / size, width), 0)
     return fidelity
@@ -71,16 +75,19 @@ def product(circuit, target):
 @pytest.mark.parametrize("form", [lambda circuit: circuit, qasm2.dumps, qasm3.dumps], ids=["object", "qasm2", "qasm3"])
 @pytest.mark.parametrize("name", BACKENDS)
 def test_the_prediction_is_the_product_from_the_target(name, form):
-    circuit, target = compiled(name), backend(name).target
+    circuit = compiled(name)
+    target = backend(name).target
     assert name in circuit.count_ops() and "id" in circuit.count_ops() and 0.1 < product(circuit, target) < 0.95
     assert ErrorModel.from_target(target).predict(form(circuit)) == pytest.approx(product(circuit, target), rel=1e-12)
 
 
 @pytest.mark.parametrize("name", BACKENDS)
 def test_saved_properties_say_what_the_target_says(name, tmp_path):
-    properties, path = backend(name).properties(), tmp_path / "properties.json"
+    properties = backend(name).properties()
+    path = tmp_path / "properties.json"
     path.write_text(json.dumps(properties.to_dict(), default=str))
-    circuit, expected = read_circuit(compiled(name)), product(compiled(name), backend(name).target)
+    circuit = read_circuit(compiled(name))
+    expected = product(compiled(name), backend(name).target)
     for source in (properties, properties.to_dict(), path):
         assert ErrorModel.from_properties(source).predict(circuit) == pytest.approx(expected, rel=1e-12)
     assert len(str(ErrorModel.from_file(path))) < 400
@@ -111,7 +118,8 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_ibms_csv_in_each_layout_says_what_the_target_says(name, tmp_path):
-    (label, item, separator, columns), target = LAYOUTS[name], backend(name).target
+    label, item, separator, columns = LAYOUTS[name]
+    target = backend(name).target
     columns = columns | {"ID error": "id"} | ({} if name == "u2" else {"√x (sx) error": "sx"})
 
     def cell(operation, q):
@@ -142,7 +150,8 @@ def test_a_dead_coupler_gives_zero_and_says_why():
 
 @pytest.fixture
 def uneven():
-    library, target = qiskit.circuit.library, Target(num_qubits=3)
+    library = qiskit.circuit.library
+    target = Target(num_qubits=3)
     errors = {(0, 1): 0.04, (1, 0): 0.08, (1, 2): None}
     target.add_instruction(library.CXGate(), {pair: InstructionProperties(error=e) for pair, e in errors.items()})
     target.add_instruction(library.XGate(), {None: InstructionProperties(error=0.02)})
@@ -312,13 +321,16 @@ CHAINS = [Circuit(3, CHAIN.gates[:count]) for count in (4, 10, 30, 60, 100)]
 
 
 def test_the_fit_covers_a_planted_error_though_fidelities_are_negative():
-    rng, model = np.random.default_rng(0), ErrorModel(kind="infidelity", readout=0.05, uncertainty={"readout": 0.004})
-    covered, negative = 0, 0
+    rng = np.random.default_rng(0)
+    model = ErrorModel(kind="infidelity", readout=0.05, uncertainty={"readout": 0.004})
+    covered = 0
+    negative = 0
     for _ in range(200):
         truth = (0.95 + 0.004 * rng.standard_normal()) ** 3 * kept(1.25 * 0.06, 3) ** np.array([4, 10, 30, 60, 100])
         measured = truth + 0.01 * rng.standard_normal(5)
         low, high = model.fit_two_qubit(CHAINS, measured, [0.01] * 5).interval()
-        covered, negative = covered + (low < 0.06 < high), negative + (measured.min() < 0)
+        covered += low < 0.06 < high
+        negative += measured.min() < 0
     assert 184 <= covered <= 198 and negative > 100
 
 
@@ -335,7 +347,8 @@ def test_the_fit_inverts_the_prediction_whatever_the_fidelities_come_as():
 def test_the_fit_takes_results_of_verify():
     from xebnb.circuits.state_vector import noisy_samples, state_vector
 
-    circuits, model = [random_circuit(3, 3, cycles) for cycles in (16, 24)], ErrorModel(kind="pauli", two_qubit=0.02)
+    circuits = [random_circuit(3, 3, cycles) for cycles in (16, 24)]
+    model = ErrorModel(kind="pauli", two_qubit=0.02)
     results = []
     for each in circuits:
         amplitudes = {f"{index:09b}": value for index, value in enumerate(state_vector(each))}
@@ -372,7 +385,8 @@ def mirrored(circuit):
 
 
 def test_a_circuit_exported_as_cnots_keeps_its_depth_and_is_warned_of():
-    native, theirs = random_circuit(3, 3, 14), qiskit.QuantumCircuit(9)
+    native = random_circuit(3, 3, 14)
+    theirs = qiskit.QuantumCircuit(9)
     for each in native.gates:
         theirs.unitary(each.matrix, each.qubits[::-1])
     exported = read_circuit(qasm2.dumps(qiskit.transpile(theirs, basis_gates=["u", "cx"], optimization_level=0)))
@@ -389,7 +403,8 @@ def test_a_circuit_exported_as_cnots_keeps_its_depth_and_is_warned_of():
 @pytest.mark.parametrize("qubits", [2, 6, 12])
 @pytest.mark.parametrize("cycles", [1, 2, 10])
 def test_random_pairs_and_their_mirrors_look_native(qubits, cycles):
-    rng, gates = np.random.default_rng(cycles), []
+    rng = np.random.default_rng(cycles)
+    gates = []
     for _ in range(cycles):
         gates += [gate("rxy", qubit, parameters=rng.uniform(0.5, 2.5, 2)) for qubit in range(qubits)]
         gates += [gate("cz", a, b) for a, b in rng.permutation(qubits).reshape(-1, 2)]

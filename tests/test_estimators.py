@@ -49,7 +49,8 @@ def test_a_planted_fidelity_is_recovered_with_true_error_bars(estimator, fidelit
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_counts_are_the_same_as_repeated_shots(estimator):
-    x, counts = np.append(porter_thomas(0.4, 50, 0), 0), np.append(np.arange(50) % 4, 0)
+    x = np.append(porter_thomas(0.4, 50, 0), 0)
+    counts = np.append(np.arange(50) % 4, 0)
     assert astuple(estimator(x, counts)) == pytest.approx(astuple(estimator(np.repeat(x, counts))))
 
 
