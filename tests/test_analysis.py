@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from xebnb import Circuit, Gate, InputError, Samples, analysis, read_circuit
 from xebnb.analysis import ErrorModel
 from xebnb.analysis.error_model import depth_of
+from xebnb.analysis.estimators import SHOT_ESTIMATORS
+from xebnb.analysis.patches import ESTIMATORS
 from xebnb.api.results import Verification
 from xebnb.circuits.gates import gate
 
@@ -40,6 +42,18 @@ def test_the_pool_is_the_mean_over_all_shots_also_after_storage(name, estimator)
     assert pooled.value == pytest.approx(estimator(np.concatenate([each.x for each in results])).value)
     assert (pooled.circuits, pooled.shots) == (4, 5321) and pooled.stderr >= pooled.shot_stderr > 0
     assert analysis.pool(json.loads(json.dumps([each.to_dict() for each in results])), name) == pooled
+
+
+def test_a_row_in_the_table_of_estimators_reaches_the_output(monkeypatch):
+    new = SHOT_ESTIMATORS["log"]._replace(title="another XEB")
+    assert ESTIMATORS.items() >= {name: each.title for name, each in SHOT_ESTIMATORS.items()}.items()
+    monkeypatch.setitem(SHOT_ESTIMATORS, "another", new)
+    monkeypatch.setitem(ESTIMATORS, "another", new.title)  # as importing the package would
+    results = [result(0.3, 500, seed) for seed in range(3)]
+    stored = json.loads(json.dumps([each.to_dict() for each in results]))
+    assert stored[0]["another"] == analysis.logarithmic(results[0].x).to_dict()
+    assert analysis.pool(stored, "another").value == analysis.pool(results, "log").value
+    assert analysis.shots_needed(0.01, estimator="another") == analysis.shots_needed(0.01, estimator="log")
 
 
 def test_a_pool_of_one_is_that_one():

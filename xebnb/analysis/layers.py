@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..circuits.gates import Circuit, Gate, arrays_of, named_matrix
 from ..circuits.parts import connected_parts
-from ..states.blocks import merged
+from ..states.blocks import merge_gates
 from ..support.compiling import compiled
 
 # %% ../../nbs/5_xeb/in_depth/07_layers.ipynb #acc244df
@@ -93,15 +93,13 @@ class Meetings(NamedTuple):
 def meetings_of(circuit: Circuit) -> Meetings:
     """The meetings of a circuit, in the order in which they start."""
     gates = arrays_of(circuit)
-    merged_gates = merged(*gates, np.ones(circuit.width, np.int64))
+    merged = merge_gates(*gates, np.ones(circuit.width, np.int64))
     only_pairs = max(map(len, connected_parts(circuit))) == 2
     runs = np.zeros((len(gates.widths), 3), np.int64)
     rows = np.zeros((len(gates.widths), 3), np.int64)
     wires = np.zeros((circuit.width, 2), np.int64)
-    count = _find_meetings(
-        gates.widths, gates.qubits, merged_gates.owners, merged_gates.matrices, only_pairs, runs, wires, rows
-    )
-    return Meetings(rows[:count], merged_gates.owners)
+    count = _find_meetings(gates.widths, gates.qubits, merged.owners, merged.matrices, only_pairs, runs, wires, rows)
+    return Meetings(rows[:count], merged.owners)
 
 # %% ../../nbs/5_xeb/in_depth/07_layers.ipynb #a9c0ea0b
 class Meeting(NamedTuple):
