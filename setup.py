@@ -12,7 +12,9 @@ settings = parser["DEFAULT"]
 
 
 def listed(key):
-    return [entry.strip() for entry in re.split(r"[,\n]", settings[key]) if entry.strip()]
+    """The entries of a list. A comma before a comparison belongs to a range of versions."""
+    entries = re.split(r"\n|,(?!\s*[<>=!~])", settings[key])
+    return [entry.strip() for entry in entries if entry.strip()]
 
 
 setup(
@@ -29,5 +31,5 @@ setup(
     },
     entry_points={"console_scripts": listed("console_scripts")},
     packages=find_packages(include=["xebnb", "xebnb.*"]),
-    package_data={"xebnb": ["py.typed"]},
+    package_data={"": ["py.typed", "*.pyi"]},
 )

@@ -308,5 +308,5 @@ website:
               - appendix/support/08_machine.ipynb
               - appendix/support/09_compiling.ipynb
               - appendix/support/10_vectors.ipynb
-              - appendix/support/11_csv_tables.ipynb
               - appendix/support/11_graphs.ipynb
+              - appendix/support/12_csv_tables.ipynb

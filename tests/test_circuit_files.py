@@ -106,7 +106,6 @@ WAYS_TO_SAVE = {
     "CR": lambda text: text.replace("\n", "\r").encode(),
     "BOM": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
-    "UTF-16 without BOM": lambda text: text.encode("utf-16-be"),
     "gzip": lambda text: gzip.compress(text.encode()),
     "tabs": lambda text: text.replace(" ", "\t").encode(),
     "no-break spaces": lambda text: text.replace(" ", "\xa0").encode(),
@@ -320,7 +319,7 @@ ONE = "CIRCUIT = cirq.Circuit(cirq.X(cirq.q(0)))"
         (PY + "x = [];" + "x = [x, x];" * 80 + "cirq.Circuit(x)", 2, "1,000,000 operations"),
         (PY + "cirq.CircuitOperation(cirq.Circuit(cirq.X(cirq.q(0))), 10**9)", 2, "1,000,000 operations"),
         (json.dumps(typed("VAL", key=0, val=typed("REF", key=0))), 1, "too often or too deeply"),
-        ("[" * 100_000, 1, "nested more than"),
+        ("[" * 100_000, None, "nested too deeply"),
     ],
     ids=lambda value: str(value)[-30:],
 )

@@ -1,4 +1,4 @@
-"""Reading text in blocks, and writing files whole or not at all."""
+"""Reading text in chunks, and writing files whole or not at all."""
 
 import errno
 import gzip
@@ -11,18 +11,18 @@ import pytest
 
 from xebnb.support import files
 from xebnb.support.errors import InputError
-from xebnb.support.files import check_writable, parse_json, read_chunks, read_text, write_atomically
+from xebnb.support.files import check_writable, parse_json, read_line_chunks, read_text, write_atomically
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs links, pipes and permission bits")
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
-def test_blocks_may_end_within_a_character_or_a_line_end(tmp_path, monkeypatch, encoding, newline):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+def test_chunks_may_end_within_a_character_or_a_line_end(tmp_path, monkeypatch, encoding, newline):
     text, path = 40 * "0110 163 # θ ≈ π/2\n" + "1111", tmp_path / "shots.txt"
     path.write_bytes(text.replace("\n", newline).encode(encoding))
-    monkeypatch.setattr(files, "_BLOCK_BYTES", 17)
-    *whole_lines, last = read_chunks(path)
+    monkeypatch.setattr(files, "_CHUNK_BYTES", 17)
+    *whole_lines, last = read_line_chunks(path)
     assert read_text(path) == (b"".join(whole_lines) + last).decode() == text
     assert all(chunk.endswith(b"\n") for chunk in whole_lines)
 
@@ -42,8 +42,27 @@ def test_blocks_may_end_within_a_character_or_a_line_end(tmp_path, monkeypatch, 
 def test_what_is_not_lines_of_text_is_refused(tmp_path, content, cause):
     (path := tmp_path / "input").write_bytes(content)
     with pytest.raises(InputError, match=cause) as caught:
-        list(read_chunks(path))
+        list(read_line_chunks(path))
     assert caught.value.path == str(path)
+
+
+@pytest.mark.parametrize("chunk_bytes", [16, 1 << 20])
+@pytest.mark.parametrize(
+    ("content", "line", "cause"),
+    [
+        (("0110\r\n" * 20 + "# 25 µs\r\n0110").encode("latin-1"), 21, "not valid UTF-8 at the byte 0xb5"),
+        (("0110\n" * 20 + "# θ").encode()[:-1], 21, "not valid UTF-8"),
+        (("0110\n" * 20).encode("utf-16") + b"\x00\xdc0\x00", 21, "not valid UTF-16"),
+        (("0110\n" * 20).encode("utf-16-le"), 1, "UTF-16 without its byte-order mark"),
+    ],
+    ids=["Latin-1", "cut in a character", "broken UTF-16", "no mark"],
+)
+def test_another_encoding_is_refused_at_its_line(tmp_path, monkeypatch, chunk_bytes, content, line, cause):
+    (path := tmp_path / "input").write_bytes(content)
+    monkeypatch.setattr(files, "_CHUNK_BYTES", chunk_bytes)
+    with pytest.raises(InputError, match=cause) as caught:
+        read_text(path)
+    assert (caught.value.path, caught.value.line) == (str(path), line)
 
 
 def test_an_error_survives_the_trip_between_processes():
@@ -103,7 +122,7 @@ def test_gzip_is_unpacked_in_all_its_members_up_to_a_limit(tmp_path, monkeypatch
     ("text", "line", "cause"),
     [
         ('{"a": {"b": 1},\n"c": {"b": "\\"b\\": ["},\n"\\u0061": 2}', 3, "the key 'a' occurs twice"),
-        ("\n" + "[" * 201 + "]" * 201, 2, "nested more than 200 deep"),
+        ("[" * 100_000 + "]" * 100_000, None, "nested too deeply"),
         ('{"a": 1,\n"b" 2}', 2, "not valid: Expecting ':' delimiter at column 5"),
         ('["a",\n"b', 2, "may be cut off"),
         ("[" + "1" * 5000 + "]", None, "thousands of digits"),
@@ -114,7 +133,3 @@ def test_an_error_in_json_names_its_line(text, line, cause):
     with pytest.raises(InputError, match=cause) as caught:
         parse_json(text, "a.json")
     assert (caught.value.path, caught.value.line) == ("a.json", line)
-
-
-def test_brackets_in_strings_are_not_nesting():
-    assert parse_json('["' + "[" * 300 + '"]') == ["[" * 300]

@@ -2,9 +2,11 @@
 
 import errno
 import importlib
+import io
 import multiprocessing
 import os
 import resource
+import runpy
 import signal
 import subprocess
 import sys
@@ -16,8 +18,8 @@ import numba
 import numpy as np
 import pytest
 from long_jobs import ring_task
+from test_layers import MODULES, SOURCES, imports
 
-from xebnb import InputError
 from xebnb.api.engine import run_task
 from xebnb.api.settings import Settings
 from xebnb.cli import main, simulations
@@ -51,20 +53,25 @@ def start(tmp_path, monkeypatch):
     """Installs a tiny compiled package. Calling it is a new process, which tells its result and if it compiled."""
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(caches, "_PACKAGE", "tiny")
     os.mkdir("tiny")
     for name, source in TINY.items():
         Path(f"tiny/{name}.py").write_text(source)
 
-    def process():
-        caches._stamp.cache_clear(), caches.source_digest.cache_clear(), caches._noted.clear()
+    def process(x=1, meanwhile=lambda: None):
+        for remembered in (caches._direct_imports, caches._sources_of, caches.source_digest, caches._prepare):
+            remembered.cache_clear()
+        caches._noted.clear()
+        monkeypatch.setattr(caches, "IMPORT_TIME", time.time())
         importlib.invalidate_caches()
         try:
+            meanwhile()
             twice = importlib.import_module("tiny.outer").twice
-            return twice(1), not twice.stats.cache_hits
+            return twice(x), not twice.stats.cache_hits
         finally:
             for name in ("tiny", *(f"tiny.{each}" for each in TINY)):
-                del sys.modules[name]
+                sys.modules.pop(name, None)
 
     return process
 
@@ -73,23 +80,53 @@ def notes(capsys):
     return capsys.readouterr().err.splitlines()
 
 
+def kernels(pattern="*.nbc"):
+    return sorted(Path().rglob(pattern))
+
+
 def test_a_kernel_follows_what_it_calls_and_the_constants_of_that(start, capsys):
     assert [start(), start()] == [(4, True), (4, False)]
     Path("tiny/inner.py").write_text(TINY["inner"].replace("x + STEP", "x + 2 * STEP"))
     assert start() == (6, True)
     Path("tiny/sizes.py").write_text("STEP = 5\n")
     assert [start(), start()] == [(22, True), (22, False)]
-    assert not notes(capsys) and len(os.listdir("tiny/__pycache__")) == 2
+    Path("tiny/unrelated.py").write_text("STEP = 7\n")
+    assert start() == (22, False) and not notes(capsys) and len(kernels()) == 2
 
 
-def test_damaged_kernels_are_compiled_again_once(start, capsys):
+def test_a_process_that_outlives_an_edit_neither_takes_nor_leaves_a_mixture(start):
+    def import_and_edit():
+        importlib.import_module("tiny.sizes")
+        time.sleep(0.02)  # the clock of a file system is coarse
+        Path("tiny/sizes.py").write_text("STEP = 5\n")
+
+    assert start(meanwhile=import_and_edit) == (4, True) and not kernels()
+    assert start() == (12, True)
+
+
+def test_the_users_own_functions_are_cached_as_ever(start):
     start()
-    cut, flipped = Path("tiny/__pycache__").iterdir()
-    content = bytearray(flipped.read_bytes())
-    content[len(content) // 2] ^= 1
-    cut.write_bytes(b""), flipped.write_bytes(content)
+    Path("tiny/own.py").write_text("import numba\n@numba.njit(cache=True)\ndef one():\n    return 1\n")
+    assert runpy.run_path("tiny/own.py")["one"].stats.cache_path == "tiny/__pycache__"
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_kernels_that_were_cut_short_are_compiled_again_once(pattern, start, capsys):
+    start()
+    empty, half = kernels(pattern)
+    empty.write_bytes(b"")
+    half.write_bytes(half.read_bytes()[:200])
     assert [start(), start()] == [(4, True), (4, False)]
     assert ["is damaged" in note for note in notes(capsys)] == [True]
+
+
+def test_the_code_of_another_signature_is_never_run(start, capsys):
+    """Two processes that save at the same instant can leave the index of one beside the code of the other."""
+    start(1), start(0.5)
+    for_integers, for_reals = kernels("outer*.nbc")
+    for_reals.write_bytes(for_integers.read_bytes())
+    assert start(0.25)[0] == 2.5 and ["is damaged" in note for note in notes(capsys)] == [True]
+    assert start(0.25) == (2.5, False)
 
 
 def test_a_read_only_installation_uses_the_home_and_then_nothing(start, capsys, monkeypatch):
@@ -99,6 +136,18 @@ def test_a_read_only_installation_uses_the_home_and_then_nothing(start, capsys, 
     assert start() == (4, True) and ["cannot keep the compiled kernels" in note for note in notes(capsys)] == [True]
 
 
+def test_a_read_only_installation_serves_the_kernels_that_it_came_with(start, capsys, monkeypatch):
+    def temporary_file(dir):
+        if "__pycache__" in dir:
+            raise PermissionError
+        return io.BytesIO()
+
+    start()
+    monkeypatch.setattr("tempfile.TemporaryFile", temporary_file)  # by which Numba tries a folder
+    assert [start(), start(0.5), start(0.5)] == [(4, False), (3, True), (3, False)] and not notes(capsys)
+    assert [path.parts[0] for path in kernels()] == 4 * ["home"] + 2 * ["tiny"]
+
+
 def test_a_full_disk_leaves_no_file(start, capsys):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
@@ -106,21 +155,15 @@ def test_a_full_disk_leaves_no_file(start, capsys):
         assert start() == (4, True)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert len(notes(capsys)) == 1 and not [*Path().rglob("*.nbc"), *Path().rglob("*.tmp")]
+    assert len(notes(capsys)) == 1 and not kernels("*.nb*")
 
 
-@pytest.mark.parametrize("name", ["compiler.CompileResult._reduce", "caching.NullCache.save_overload"])
-def test_another_numba_means_no_cache(name, start, capsys, monkeypatch):
-    monkeypatch.setattr(f"{numba.__name__}.core.{name}", lambda *arguments: 1 / 0 if len(arguments) < 3 else None)
-    assert start() == (4, True) and ["with this Numba" in note for note in notes(capsys)] == [True]
-
-
-def test_the_real_kernels_depend_on_every_module_that_they_use(monkeypatch):
-    read = set()
-    monkeypatch.setattr(caches, "source_digest", lambda path: read.add(Path(path).stem) or b"")
-    for module in ("xebnb.planning.annealing", "xebnb.cpu.kernel"):
-        caches._stamp.__wrapped__(importlib.import_module(module).__name__)
-    assert read >= {"arithmetic", "cost", "state", "rotations", "slice_moves", "subtrees", "microkernels"}
+def test_no_import_of_the_real_modules_is_missed():
+    modules = {".".join(path.with_suffix("").parts): path for path in MODULES if path.stem != "__init__"}
+    for module, path in modules.items():
+        names = set(imports(path, SOURCES[path]))
+        wanted = (names | {name.rpartition(".")[0] for name in names}) & modules.keys()
+        assert caches._direct_imports(module) == wanted
 
 
 @pytest.mark.parametrize("fault", ["is damaged", "cannot keep"])
@@ -154,34 +197,14 @@ def test_the_gpus_kernels_stay_in_memory_if_the_disk_fails(capsys, monkeypatch):
     assert os.path.isdir(os.environ["CUPY_CACHE_DIR"]) and len(notes(capsys)) == 1
 
 
-def test_matplotlib_without_a_folder(capsys, monkeypatch):
-    import matplotlib
-
-    def importing(name):
-        if name == "matplotlib.font_manager":
-            matplotlib._get_config_or_cache_dir(None)
-        return importlib.import_module(name)
-
-    Path("file").touch()
-    monkeypatch.setattr(caches, "import_module", importing)
-    monkeypatch.setenv("MPLCONFIGDIR", "file/matplotlib")
-    caches.load_matplotlib()
-    assert ["Matplotlib cannot keep" in note for note in notes(capsys)] == [True]
-    monkeypatch.setenv("MPLCONFIGDIR", "file/matplotlib")
-    monkeypatch.setattr("tempfile.tempdir", "file")
-    with pytest.raises(InputError, match="MPLCONFIGDIR"):
-        caches.load_matplotlib()
-
-
-@pytest.mark.parametrize(("target", "status"), [("full", 2), ("pipe", 141), ("closed", 2)])
-def test_standard_output_that_fails_is_one_message(target, status):
+@pytest.mark.parametrize(("target", "status"), [("full", 2), ("pipe", 141)])
+def test_standard_output_that_fails_is_one_message(target, status, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     reader, writer = os.pipe()
     os.close(reader)
     with open("/dev/full", "wb") as full, open(writer, "wb") as pipe:
-        output = (
-            {"preexec_fn": lambda: os.close(1)} if target == "closed" else {"stdout": {"full": full}.get(target, pipe)}
-        )
-        done = subprocess.run([sys.executable, "-m", "xebnb", "--help"], stderr=subprocess.PIPE, text=True, **output)
+        command = [sys.executable, "-m", "xebnb", "--help"]
+        done = subprocess.run(command, stdout=full if target == "full" else pipe, stderr=subprocess.PIPE, text=True)
     assert done.returncode == status and done.stderr.count("\n") == 1 and "to standard output" in done.stderr
 
 

@@ -1,10 +1,9 @@
 """Circuits at the ends of the range of numbers, hopeless ones, budgets in plans, and the limits of a container."""
 
 import json
-import subprocess
 import sys
 from dataclasses import replace
-from pathlib import Path
+from importlib import metadata
 
 import numpy as np
 import pytest
@@ -116,8 +115,7 @@ def test_a_workers_bare_memory_error_has_a_reason(monkeypatch):
         workers.on_worker("card")
 
 
-def test_a_bare_checkout_has_no_version(tmp_path):
-    (tmp_path / "xebnb").mkdir()
-    (tmp_path / "xebnb/__init__.py").write_text(Path(xebnb.__file__).read_text())
-    command = [sys.executable, "-S", "-c", "import xebnb; print(hasattr(xebnb, '__version__'))"]
-    assert subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout == "False\n"
+def test_a_checkout_that_is_not_installed_has_no_version(monkeypatch):
+    assert xebnb.__version__ == metadata.version("xebnb")
+    monkeypatch.setattr(sys, "meta_path", [])
+    assert not hasattr(xebnb, "__version__")

@@ -126,7 +126,7 @@ def test_a_table_is_read_however_it_is_laid_out(path, monkeypatch, text, circuit
         (gzip.compress(text.rstrip().replace("\n", "\r\n").encode("utf-16")), 999),
     ]:
         path.write_bytes(content)
-        monkeypatch.setattr(files, "_BLOCK_BYTES", block)
+        monkeypatch.setattr(files, "_CHUNK_BYTES", block)
         samples = read_samples(path, circuit=circuit)
         assert samples.strings() == STRINGS
         assert samples.counts.tolist() == (COUNTS if text in COUNT_TABLES else [1] * 6)
@@ -313,7 +313,7 @@ def test_every_width_in_every_spelling(path, n_qubits):
         ('{"01101": 1,\n', 1, "cut off"),
         ('{"first": {"0x1": 1}, "second": {"0x1": 1}}', None, "one at a time"),
         ('{"samples": ["0x1"], "num_bits": 1000000000}', None, "from 1 to 100,000 bits"),
-        ("[" * 100_000, 1, "nested"),
+        ("[" * 100_000, None, "nested"),
         ('{"data":' * 100 + "[]" + "}" * 100, None, "layers"),
     ],
     ids=lambda value: str(value)[:30],

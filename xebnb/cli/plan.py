@@ -9,17 +9,17 @@ __all__ = ['run']
 import json
 from typing import Any
 
-from ..planning.plan_files import read_diagram
-
 from ..api.plans import plan
 from .verify import show
 from ..experiments.manifests import kind_of_input, list_pairs
 from ..experiments.prices import price_listing
+from ..planning.plan_files import read_diagram
 from ..support.errors import InputError
 from ..support.files import check_output
 
 # %% ../../nbs/appendix/cli/04_plan.ipynb #0a4e378a
 def _price_set(source: str, samples: str | None, k: int | None, as_json: bool, **options: Any) -> int:
+    """Show the price of a folder or a manifest. The status is 2 if any of its files was bad."""
     if options.keys() & {"open_qubits", "open_count", "initial_state"}:
         raise InputError("open qubits and initial states are for a single circuit")
     listing = list_pairs(source, samples, match=options.pop("match", None), need_shots=k is None)
@@ -28,11 +28,28 @@ def _price_set(source: str, samples: str | None, k: int | None, as_json: bool, *
     return 2 if price.problems else 0
 
 # %% ../../nbs/appendix/cli/04_plan.ipynb #989e1329
+_JSON_KEYS = (
+    "k",
+    "cost",
+    "paper_cost",
+    "read_writes",
+    "peak_bytes",
+    "slices",
+    "predicted_seconds",
+    "device",
+    "gain",
+    "spread",
+    "open_qubits",
+    "state_vector_seconds",
+)
+
+
 def run(circuit: str, samples: str | None = None, k: int | None = None, as_json: bool = False, **options: Any) -> int:
     """Search for a plan and show its price, for one circuit or a whole experiment."""
     kind = kind_of_input(circuit)
-    wanted = k if samples is None else samples
-    if (wanted is None and kind != "set") or (samples is not None and k is not None):
+    has_both = samples is not None and k is not None
+    has_neither = samples is None and k is None
+    if has_both or (has_neither and kind != "set"):
         raise InputError("give either a file of shots or -k COUNT")
     if kind == "set":
         return _price_set(circuit, samples, k, as_json, **options)
@@ -41,24 +58,13 @@ def run(circuit: str, samples: str | None = None, k: int | None = None, as_json:
     output = options.pop("output", None)
     if output is not None:
         check_output(output, circuit, samples)
-    found = plan(read_diagram(circuit) if kind == "network" else circuit, wanted, **options)
+    source = read_diagram(circuit) if kind == "network" else circuit
+    bitstrings = k if samples is None else samples
+    found = plan(source, bitstrings, **options)
     if output is not None:
         found.save(output)
-    names = (
-        "k",
-        "cost",
-        "paper_cost",
-        "read_writes",
-        "peak_bytes",
-        "slices",
-        "predicted_seconds",
-        "device",
-        "gain",
-        "spread",
-    )
-    print(
-        json.dumps({name: getattr(found, name) for name in (*names, "open_qubits", "state_vector_seconds")})
-        if as_json
-        else found
-    )
+    if as_json:
+        print(json.dumps({key: getattr(found, key) for key in _JSON_KEYS}))
+    else:
+        print(found)
     return 0

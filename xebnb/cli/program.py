@@ -7,26 +7,30 @@ __all__ = ['count', 'make_parser', 'main']
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #67e828a2
 import argparse
-import errno
+import atexit
 import gc
+import io
 import os
 import sys
-from collections.abc import Sequence
-from contextlib import redirect_stdout, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple, TextIO
 
 from ..support.errors import InputError
 from ..support.progress import say
 from ..support.signals import Terminated, tidy_on_signals
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #1b5737d6
+_MAX_COUNT = 10**18
+
+
 def count(text: str) -> int:
     """A whole number, which may be written 2000000, 2_000_000 or 2e6."""
     try:
         number = Decimal(text)
-        if number == number.to_integral_value() and 0 <= number < 10**18:
+        if number == number.to_integral_value() and 0 <= number < _MAX_COUNT:
             return int(number)
     except InvalidOperation:
         pass
@@ -34,6 +38,7 @@ def count(text: str) -> int:
 
 
 def _qubits(text: str) -> list[int]:
+    """The qubits in a list such as 3,4,7."""
     return [count(word) for word in text.replace(",", " ").split()]
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #d1377da2
@@ -41,7 +46,9 @@ _CIRCUIT = "a circuit: qsim, OpenQASM 2 or 3, Cirq or pytket JSON, a Cirq script
 _SAMPLES = "its shots: text, CSV, JSON or .npy"
 _LINES = "gets 'bits real imag' for each shot"
 _MEMORY = "the budget, such as 4GiB (default: the plan's, or up to half of what is free)"
-_JOB = "method memory seconds seed plan threads backend precision progress checkpoint scheduler"
+_SEARCH = ("memory", "seconds", "seed")
+_EXECUTION = ("threads", "backend", "precision", "progress")
+_JOB = ("method", *_SEARCH, "plan", *_EXECUTION, "checkpoint", "scheduler")
 _COMMON: dict[str, dict[str, Any]] = {
     "json": dict(dest="as_json", action="store_true", help="print one JSON object"),
     "match": dict(metavar="GLOB", action="append", help="of many, only these names, such as '*_XEB'"),
@@ -66,15 +73,17 @@ _COMMON: dict[str, dict[str, Any]] = {
 }
 
 
-def _add_common(parser: "argparse._ActionsContainer", names: str) -> None:
-    for name in names.split():
+def _add_common(parser: "argparse._ActionsContainer", *names: str) -> None:
+    for name in names:
         parser.add_argument(f"--{name}", **_COMMON[name])
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #133222c2
-def _verify(parser: argparse.ArgumentParser) -> None:
+def _add_verify_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     many = "a folder or manifest of many"
     rates = "kind=pauli,one_qubit=0.0016,two_qubit=0.0062,readout=0.038; the same in a JSON file; or sycamore"
+    error_model = f"predict the fidelity from a calibration in CSV or IBM's JSON; from {rates}"
+    unbiased = "compute all 2^n probabilities (default: up to 22 qubits)"
     ideal = "the one outcome of a mirror circuit: bits, a file, or a folder of files (default: X_ideal_bitstring.json)"
     add("circuit", metavar="CIRCUIT", help=f"{_CIRCUIT}; or {many}; or, with --amplitudes or --ideal, shots")
     add("samples", metavar="SAMPLES", nargs="?", default=None, help=f"{_SAMPLES}; or a folder of them")
@@ -83,23 +92,14 @@ def _verify(parser: argparse.ArgumentParser) -> None:
     _add_common(parser, "json")
     add("--report", metavar="FILE.html", help="write a self-contained page with the figures and the inputs' hashes")
     add("-o", "--output", metavar="FILE", help="write the table of circuits as CSV, or all tables as .json")
-    add(
-        "--error-model",
-        metavar="RATES",
-        help=f"predict the fidelity from a calibration in CSV or IBM's JSON; from {rates}",
-    )
-    add(
-        "--unbiased",
-        action=argparse.BooleanOptionalAction,
-        help="compute all 2^n probabilities (default: up to 22 qubits)",
-    )
-    _add_common(parser, f"bit-order columns {_JOB}")
-    _verify_many(
-        parser.add_argument_group("many circuits", "--seconds is then for all of them, and --plan may be a folder")
-    )
+    add("--error-model", metavar="RATES", help=error_model)
+    add("--unbiased", action=argparse.BooleanOptionalAction, help=unbiased)
+    _add_common(parser, "bit-order", "columns", *_JOB)
+    group = parser.add_argument_group("many circuits", "--seconds is then for all of them, and --plan may be a folder")
+    _add_options_for_many(group)
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #6425520f
-def _verify_many(group: "argparse._ActionsContainer") -> None:
+def _add_options_for_many(group: "argparse._ActionsContainer") -> None:
     _add_common(group, "match")
     add = group.add_argument
     add("--group-by", metavar="WHAT", help="name, folder, depth or a manifest's column (default: its 'group', or name)")
@@ -111,15 +111,15 @@ def _verify_many(group: "argparse._ActionsContainer") -> None:
     add("--no-store", dest="store", action="store_false", help="neither keep nor reuse results")
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #5565a4a3
-def _plan(parser: argparse.ArgumentParser) -> None:
+def _add_plan_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("circuit", metavar="CIRCUIT", help=f"{_CIRCUIT}; a network in JSON; or a folder or manifest of many")
     add("samples", metavar="SAMPLES", nargs="?", default=None, help=f"{_SAMPLES}; or a folder of them")
     add("-k", type=count, metavar="COUNT", help="plan for so many random bitstrings")
     add("-o", "--output", metavar="FILE", help="save the plan; for many circuits, a folder of plans")
-    _add_common(parser, "json match bit-order columns open-qubits open-count initial-state memory seconds seed")
+    _add_common(parser, "json", "match", "bit-order", "columns", "open-qubits", "open-count", "initial-state", *_SEARCH)
     add("--plan", metavar="FILE", help="continue the search from this plan")
-    _add_common(parser, "threads backend precision progress")
+    _add_common(parser, *_EXECUTION)
     add = parser.add_argument_group("the search").add_argument
     add("--steps", type=count, help="rotations to try, in place of --seconds; the same seed then gives the same plan")
     add("--objective", choices=("time", "cost"), help="predicted time, or multiply-adds (default: time)")
@@ -130,129 +130,134 @@ def _plan(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=("anneal", "climb"), help="simulated annealing or hill climbing (default: anneal)")
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #a20cbc1a
-def _amplitudes(parser: argparse.ArgumentParser) -> None:
+def _add_amplitudes_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("circuit", metavar="CIRCUIT", help=_CIRCUIT)
     add("samples", metavar="SAMPLES", help=_SAMPLES)
     add("-o", "--output", metavar="FILE", required=True, help=_LINES)
-    _add_common(parser, f"bit-order columns open-qubits initial-state {_JOB}")
+    _add_common(parser, "bit-order", "columns", "open-qubits", "initial-state", *_JOB)
     add("--part", metavar="I/N", help="write only share I of N, from 1/N to N/N, for 'xebnb merge'; needs --plan")
 
 
-def _sample(parser: argparse.ArgumentParser) -> None:
+def _add_sample_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("circuit", metavar="CIRCUIT", help=_CIRCUIT)
     add("-k", type=count, metavar="COUNT", required=True, help="the number of shots")
     add("-o", "--output", metavar="FILE", required=True, help="gets one shot to a line")
     add("--fidelity", type=float, metavar="F", help="the fraction of shots that are no noise (default: 1)")
-    _add_common(parser, f"open-qubits open-count {_JOB}")
+    _add_common(parser, "open-qubits", "open-count", *_JOB)
 
 
-def _merge(parser: argparse.ArgumentParser) -> None:
+def _add_merge_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("shares", metavar="SHARE", nargs="+", help="all N files of 'xebnb amplitudes --part I/N'")
     parser.add_argument("-o", "--output", metavar="FILE", required=True, help=_LINES)
 
 
-def _selftest(parser: argparse.ArgumentParser) -> None:
+def _add_selftest_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--backend", choices=("cpu", "gpu"), help="what to check (default: cpu)")
     parser.add_argument("--threads", type=int, help="of the CPU (default: all cores)")
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #9458dffc
+class _Command(NamedTuple):
+    function: str
+    summary: str
+    add_options: Callable[[argparse.ArgumentParser], None] | None = None
+
+
+_ONE_OR_MANY = "for one circuit or a whole experiment"
+_COMMANDS = {
+    "demo": _Command("simulations.run_demo", "Verify a simulated experiment."),
+    "verify": _Command("verify.run", f"Estimate the fidelity of measured shots, {_ONE_OR_MANY}.", _add_verify_options),
+    "amplitudes": _Command("amplitudes.run", "Write the amplitude of each bitstring.", _add_amplitudes_options),
+    "plan": _Command("plan.run", f"Search for a plan and show its price, {_ONE_OR_MANY}.", _add_plan_options),
+    "sample": _Command("simulations.run_sample", "Draw shots from a circuit.", _add_sample_options),
+    "merge": _Command("amplitudes.merge", "Add up the shares of a job, and write its amplitudes.", _add_merge_options),
+    "selftest": _Command("selftest.run", "Check a backend's results and measure its speed.", _add_selftest_options),
+}
+
+# %% ../../nbs/appendix/cli/01_program.ipynb #6a02b2f2
 def make_parser() -> argparse.ArgumentParser:
     """The parser of the whole command line."""
     description = "Exact amplitudes and the cross-entropy fidelity of a quantum circuit's measured bitstrings."
     parser = argparse.ArgumentParser(prog="xebnb", description=description, allow_abbrev=False)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-
-    def command(name: str, function: str, summary: str) -> argparse.ArgumentParser:
-        own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        own.set_defaults(run=function)
+    for name, command in _COMMANDS.items():
+        own = commands.add_parser(name, help=command.summary, description=command.summary, allow_abbrev=False)
+        own.set_defaults(run=command.function)
         own.argument_default = argparse.SUPPRESS
-        return own
-
-    either = "for one circuit or a whole experiment"
-    command("demo", "simulations.run_demo", "Verify a simulated experiment.")
-    _verify(command("verify", "verify.run", f"Estimate the fidelity of measured shots, {either}."))
-    _amplitudes(command("amplitudes", "amplitudes.run", "Write the amplitude of each bitstring."))
-    _plan(command("plan", "plan.run", f"Search for a plan and show its price, {either}."))
-    _sample(command("sample", "simulations.run_sample", "Draw shots from a circuit."))
-    _merge(command("merge", "amplitudes.merge", "Add up the shares of a job, and write its amplitudes."))
-    _selftest(command("selftest", "selftest.run", "Check a backend's results and measure its speed."))
+        if command.add_options:
+            command.add_options(own)
     return parser
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #5209653a
-def _run(arguments: Sequence[str] | None) -> int:
+def _parsed_options(arguments: Sequence[str] | None) -> dict[str, Any]:
     parser = make_parser()
     known, rest = parser.parse_known_args(arguments)
     options = vars(known)
-    if options.get("samples", "") is None and rest and not rest[0].startswith("-"):
+    lacks_samples = "samples" in options and options["samples"] is None
+    if lacks_samples and rest and not rest[0].startswith("-"):
         options["samples"] = rest.pop(0)  # argparse misses an optional file that comes after an option
     if rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
-    reconfigure = getattr(sys.stdout, "reconfigure", None)
-    if reconfigure:
-        reconfigure(errors="replace")  # for a terminal that has no ±
+    return options
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    options = _parsed_options(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # for a terminal that has no ±
     module, function = options.pop("run").split(".")
-    status: int | None = getattr(import_module(f"xebnb.cli.{module}"), function)(**options)
-    return status or 0
+    command = getattr(import_module(f"xebnb.cli.{module}"), function)
+    return command(**options) or 0
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #5c32535d
-class _OutputError(Exception):
-    """Standard output failed. It is no `OSError`, which argparse would swallow."""
-
-
-def _discard(stream: Any) -> None:
-    with suppress(OSError, AttributeError), open(os.devnull, "wb") as nowhere:
-        os.dup2(nowhere.fileno(), stream.fileno())
-
-
-class _Output:
-    def __init__(self, stream: Any) -> None:
-        self._stream = stream
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._stream, name)
-
-    def _try(self, method: str, *arguments: str) -> Any:
-        try:
-            if self._stream is None and arguments:
-                raise OSError(errno.EBADF, "it is closed")
-            return self._stream and getattr(self._stream, method)(*arguments)
-        except OSError as error:
-            _discard(self._stream)
-            raise _OutputError(error.errno, error.strerror) from None
-
-    def write(self, text: str) -> Any:
-        return self._try("write", text)
-
-    def flush(self) -> None:
-        self._try("flush")
+def _flush(stream: TextIO | None, name: str) -> None:
+    """Write what a standard stream still holds, or else discard it and raise an `OSError` with the stream's `name`."""
+    if stream is None:
+        return
+    try:
+        stream.flush()
+    except OSError as error:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise OSError(error.errno, f"cannot write to {name}: {error.strerror}") from None
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #873b8174
-def _failure(error: BaseException) -> tuple[str, int]:
+_BAD_INPUT_STATUS = 2
+_INTERRUPTED_STATUS = 130  # 128 + SIGINT
+_CLOSED_PIPE_STATUS = 141  # 128 + SIGPIPE
+
+
+def _report_failure(error: BaseException) -> int:
+    """Say what has ended the command, and return its exit status."""
     if isinstance(error, KeyboardInterrupt):
-        return "interrupted", 130
+        say("interrupted")
+        return _INTERRUPTED_STATUS
     if isinstance(error, Terminated):
-        return f"stopped by {error.signal.name}", 128 + error.signal
-    if isinstance(error, _OutputError | BrokenPipeError):
-        where = "standard output" if isinstance(error, _OutputError) else "the output"
-        return f"error: cannot write to {where}: {error.args[-1]}", 141 if error.args[0] == errno.EPIPE else 2
-    return f"error: {str(error) or 'out of memory: set a smaller budget with --memory'}", 2
+        say(f"stopped by {error.signal.name}")
+        return error.status
+    if isinstance(error, OSError) and error.strerror and not error.filename:
+        say(f"error: {error.strerror}")
+    else:
+        say(f"error: {str(error) or 'out of memory: set a smaller budget with --memory'}")
+    return _CLOSED_PIPE_STATUS if isinstance(error, BrokenPipeError) else _BAD_INPUT_STATUS
+
+# %% ../../nbs/appendix/cli/01_program.ipynb #bef25f90
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    gc.set_threshold(100_000)  # Importing and compiling make many objects, and hardly any garbage.
-    with tidy_on_signals(), redirect_stdout(_Output(sys.stdout)) as output:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    with tidy_on_signals():
         try:
             try:
                 return _run(arguments)
             finally:
-                output.flush()
-        except (InputError, MemoryError, KeyboardInterrupt, Terminated, BrokenPipeError, _OutputError) as error:
-            message, status = _failure(error)
-            say(message)
-            return status
+                _flush(sys.stdout, "standard output")
+        except (InputError, MemoryError, OSError, KeyboardInterrupt, Terminated) as error:
+            return _report_failure(error)
         finally:
-            with suppress(_OutputError):
-                _Output(sys.stderr).flush()
+            with suppress(OSError):
+                _flush(sys.stderr, "standard error")

@@ -21,7 +21,7 @@ from ..support.progress import say
 
 # %% ../../nbs/appendix/cli/05_simulations.ipynb #bdba5a81
 def run_sample(circuit: str, k: int, output: str, **options: Any) -> None:
-    """Draw shots from a circuit."""
+    """Draw `k` shots from a circuit, and write them to `output`."""
     check_output(output, circuit, options.get("plan"))
     source = read_circuit(circuit)
     shots = sample(source, k, **options)
@@ -32,13 +32,14 @@ def run_sample(circuit: str, k: int, output: str, **options: Any) -> None:
 def run_demo() -> None:
     """Verify a simulated experiment."""
     say("simulating an experiment; the first run also compiles the kernels")
-    circuit = random_circuit(3, 6, 20)
+    cycles = 20
+    circuit = random_circuit(3, 6, cycles)
     fidelity = 0.25
     samples = sample(circuit, 100_000, fidelity=fidelity)
     result = verify(circuit, samples, method="contraction")
     from_state = amplitudes(circuit, samples, method="state_vector")
     error = np.linalg.norm(result.values - from_state) / np.linalg.norm(from_state)
-    print(f"A random circuit of 20 cycles, run on a simulated machine of fidelity {fidelity}.\n")
+    print(f"A random circuit of {cycles} cycles, run on a simulated machine of fidelity {fidelity}.\n")
     print(f"The plan\n{result.plan}\n\nThe result\n{result}\n")
     print(f"The amplitudes differ from a state vector's by {error:.1e} of their size.")
     print("For your own experiment: xebnb verify CIRCUIT SAMPLES")

@@ -14,7 +14,7 @@ from typing import Any
 
 from ..circuits.gates import Circuit
 from ..support.errors import InputError
-from ..support.files import FilePath, Peeked, read_text
+from ..support.files import FilePath, Peeked, read_text, refusing_deep_nesting
 from ..support.progress import say
 
 # %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #0ace20eb
@@ -104,7 +104,8 @@ def _from_text(source: FilePath) -> Circuit:
     else:
         path = source
         text = read_text(file, _MAX_CHARACTERS)
-    circuit = _parsed(text, path)
+    with refusing_deep_nesting(path):
+        circuit = _parsed(text, path)
     for doubt in circuit.doubts:
         say(f"{os.fspath(path)}: {doubt}" if path else doubt)
     return circuit

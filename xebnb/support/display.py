@@ -9,8 +9,6 @@ __all__ = ['axes_or_new', 'table_text', 'table_html']
 import html
 from typing import TYPE_CHECKING
 
-from .caches import load_matplotlib
-
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -19,10 +17,10 @@ def axes_or_new(ax: "Axes | None", size_inches: tuple[float, float] = (6, 3.8)) 
     """These axes, or those of a new figure."""
     if ax is not None:
         return ax
-    load_matplotlib()
     import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=size_inches, layout="constrained")[1]
+    _, axes = plt.subplots(figsize=size_inches, layout="constrained")
+    return axes
 
 # %% ../../nbs/appendix/support/05_display.ipynb #1a67014f
 def table_text(lines: dict[str, str]) -> str:
@@ -34,4 +32,5 @@ def table_text(lines: dict[str, str]) -> str:
 def table_html(lines: dict[str, str]) -> str:
     """Names and values in two columns, for a notebook."""
     row = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
-    return f"<table>{''.join(row.format(html.escape(name), html.escape(text)) for name, text in lines.items())}</table>"
+    rows = "".join(row.format(html.escape(name), html.escape(text)) for name, text in lines.items())
+    return f"<table>{rows}</table>"

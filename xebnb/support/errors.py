@@ -20,8 +20,12 @@ class InputError(ValueError):
         self.cause = cause
         self.path = None if path is None else os.fspath(path)
         self.line = line
-        place = ", ".join(part for part in (self.path, None if line is None else f"line {line}") if part)
-        super().__init__(f"{place}: {cause}" if place else cause)
+        place = []
+        if self.path:
+            place.append(self.path)
+        if line is not None:
+            place.append(f"line {line}")
+        super().__init__(f"{', '.join(place)}: {cause}" if place else cause)
 
 # %% ../../nbs/appendix/support/01_errors.ipynb #cda02af5
 @contextmanager
@@ -44,11 +48,12 @@ def check_number(name: str, value: Any, least: float, most: float = 1e18, *, who
     kinds = (int, numbers.Integral) if whole else (float, int, numbers.Real)  # the abstract ones are slow to test
     is_number = isinstance(value, kinds) and not isinstance(value, bool)
     if not (is_number and least <= value <= most):
-        raise InputError(f"{name} must be a {'whole ' * whole}number from {least:g} to {most:g}, not {value!r}")
+        wanted = "a whole number" if whole else "a number"
+        raise InputError(f"{name} must be {wanted} from {least:g} to {most:g}, not {value!r}")
 
 # %% ../../nbs/appendix/support/01_errors.ipynb #0a3b0afa
 def checked_count(name: str, value: Any) -> int:
-    """A count as an integer."""
+    """The option `name` as an integer, if it is a whole number that is not negative."""
     count = int(value) if isinstance(value, float) and value % 1 == 0 else value
     check_number(name, count, 0, whole=True)
     return int(count)

@@ -20,70 +20,89 @@ import numpy as np
 from numpy.typing import NDArray
 
 # %% ../../nbs/appendix/support/08_machine.ipynb #bf62ef11
-def _read(path: Path) -> list[str]:
+def _words(path: Path) -> list[str]:
+    """The words in a file, or none if it cannot be read."""
     try:
         return path.read_text().split()
     except OSError:
         return []
 
 
-def _groups(root: Path, controller: str) -> set[Path]:
-    """The folders of this process's control group and of those above it."""
-    folders = {root / "sys/fs/cgroup" / controller}
-    for line in _read(root / "proc/self/cgroup"):
-        if line.count(":") >= 2 and controller in line.split(":")[1].split(","):
-            group = Path(line.split(":", 2)[2].lstrip("/"))
-            folders |= {root / "sys/fs/cgroup" / controller / each for each in (group, *group.parents)}
-    return folders
-
-
 def _numbers(*paths: Path) -> list[int]:
     """The whole numbers in these files. A limit of "max" or -1 is none."""
-    return [int(word) for path in paths for word in _read(path) if word.isdigit()]
+    return [int(word) for path in paths for word in _words(path) if word.isdigit()]
 
 
-def _left_in_groups(root: Path) -> Iterator[int]:
-    """For each group with a limit, what is not in use. Files in the cache give way."""
-    versions = ("", "max", "current", ""), ("memory", "limit_in_bytes", "usage_in_bytes", "total_")
-    for controller, limit, usage, total in versions:
-        for folder in _groups(root, controller):
-            for most in _numbers(folder / f"memory.{limit}"):
-                words = _read(folder / "memory.stat")
-                statistics = dict(zip(words[::2], words[1::2], strict=False))
-                cached = sum(int(statistics.get(f"{total}{kind}_file", 0)) for kind in ("active", "inactive"))
-                yield max(most - max(sum(_numbers(folder / f"memory.{usage}")) - cached, 0), 0)
+def _groups(root: Path, controller: str) -> set[Path]:
+    """The folders of this process's control group and of those above it. In version 2 the controller has no name."""
+    top = root / "sys/fs/cgroup" / controller
+    folders = {top}
+    for line in _words(root / "proc/self/cgroup"):
+        if line.count(":") < 2:
+            continue
+        _, controllers, name = line.split(":", 2)
+        if controller in controllers.split(","):
+            group = Path(name.lstrip("/"))
+            folders |= {top / each for each in (group, *group.parents)}
+    return folders
+
+# %% ../../nbs/appendix/support/08_machine.ipynb #8dd15796
+def _left_in_groups(root: Path, controller: str, limit_file: str, usage_file: str, prefix: str) -> Iterator[int]:
+    """For each group with a limit, the bytes that are not in use. Cached files, listed after `prefix`, give way."""
+    for folder in _groups(root, controller):
+        for limit in _numbers(folder / limit_file):
+            words = _words(folder / "memory.stat")
+            statistics = dict(zip(words[::2], words[1::2], strict=False))
+            cached = sum(int(statistics.get(prefix + name, 0)) for name in ("active_file", "inactive_file"))
+            used = max(sum(_numbers(folder / usage_file)) - cached, 0)
+            yield max(limit - used, 0)
 
 
 def _left_of_addresses(root: Path) -> Iterator[int]:
-    """What `ulimit -v` leaves, if it is set."""
-    limits = " ".join(_read(root / "proc/self/limits"))
-    found = re.search(r"Max address space (\d+)", limits)
-    if found:
-        yield max(int(found[1]) - mmap.PAGESIZE * sum(_numbers(root / "proc/self/statm")[:1]), 0)
+    """The bytes that `ulimit -v` leaves, if it is set."""
+    limits = " ".join(_words(root / "proc/self/limits"))
+    limit = re.search(r"Max address space (\d+)", limits)
+    if limit:
+        used_pages = sum(_numbers(root / "proc/self/statm")[:1])
+        yield max(int(limit[1]) - mmap.PAGESIZE * used_pages, 0)
+
+# %% ../../nbs/appendix/support/08_machine.ipynb #09604950
+_ASSUMED_BYTES = 8 * 2**30  # on a system that tells nothing
+_RESERVED_BYTES = 400 * 2**20  # for Python, its libraries and the compiler
+_LEAST_BUDGET_BYTES = 16 * 2**20
 
 
 def usable_memory(root: Path = Path("/")) -> int:
     """The bytes that this process could take now."""
-    limits = [*_left_in_groups(root), *_left_of_addresses(root)]
-    info = _read(root / "proc/meminfo")
+    limits = [
+        *_left_in_groups(root, "", "memory.max", "memory.current", prefix=""),
+        *_left_in_groups(root, "memory", "memory.limit_in_bytes", "memory.usage_in_bytes", prefix="total_"),
+        *_left_of_addresses(root),
+    ]
+    info = _words(root / "proc/meminfo")
     if "MemAvailable:" in info:
-        return min([int(info[info.index("MemAvailable:") + 1]) * 1024, *limits])
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    return min(limits, default=2**33)
+        available_kib = int(info[info.index("MemAvailable:") + 1])
+        limits.append(1024 * available_kib)
+    else:
+        with suppress(AttributeError, ValueError, OSError):
+            limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    return min(limits, default=_ASSUMED_BYTES)
 
 
 def default_memory(root: Path = Path("/")) -> int:
     """The budget in bytes when none is given."""
     usable = usable_memory(root)
-    return 1 << int(math.log2(max(min(usable / 2, usable - 400 * 2**20), 2**24)))
+    budget = max(min(usable / 2, usable - _RESERVED_BYTES), _LEAST_BUDGET_BYTES)
+    return 1 << int(math.log2(budget))
 
-
+# %% ../../nbs/appendix/support/08_machine.ipynb #ecbc04d1
 @cache
 def _cpu_quotas(root: Path) -> list[int]:
+    """For each group with a quota of processor time, the cores that it amounts to."""
     found = [_numbers(folder / "cpu.max") for folder in _groups(root, "")]
     found += [_numbers(folder / "cpu.cfs_quota_us", folder / "cpu.cfs_period_us") for folder in _groups(root, "cpu")]
-    return [-(-each[0] // each[1]) for each in found if len(each) == 2]
+    limited = [numbers for numbers in found if len(numbers) == 2]
+    return [math.ceil(quota / period) for quota, period in limited]
 
 
 def default_threads(root: Path = Path("/")) -> int:
@@ -94,9 +113,10 @@ def default_threads(root: Path = Path("/")) -> int:
 # %% ../../nbs/appendix/support/08_machine.ipynb #000024e1
 @cache
 def cache_bytes(level: int, default: int) -> int:
-    """The size of one core's cache of this level."""
-    size = "".join(_read(Path(f"/sys/devices/system/cpu/cpu0/cache/index{level}/size")))
-    return int(size[:-1]) * 1024 if size.endswith("K") and size[:-1].isdigit() and int(size[:-1]) else default
+    """The size of one core's cache of this level, or the `default` if the system does not tell."""
+    size = "".join(_words(Path(f"/sys/devices/system/cpu/cpu0/cache/index{level}/size")))
+    kib = re.fullmatch(r"([1-9][0-9]*)K", size)
+    return 1024 * int(kib[1]) if kib else default
 
 # %% ../../nbs/appendix/support/08_machine.ipynb #c0f1ba48
 _PAGE_BYTES = 2**12
@@ -104,6 +124,7 @@ _HUGE_PAGE_BYTES = 2**21
 
 
 def _mapped(size_bytes: int) -> NDArray[np.uint8]:
+    """Fresh pages from the operating system."""
     private: dict[str, Any] = {"flags": mmap.MAP_PRIVATE} if hasattr(mmap, "MAP_PRIVATE") else {}
     try:
         pages = mmap.mmap(-1, size_bytes, **private)
@@ -116,7 +137,11 @@ def _mapped(size_bytes: int) -> NDArray[np.uint8]:
 
 def allocate(size_bytes: int) -> NDArray[np.uint8]:
     """Zeroed bytes that start on a page. Large arrays take up memory only once they are touched."""
-    page = _HUGE_PAGE_BYTES if size_bytes >= _HUGE_PAGE_BYTES else _PAGE_BYTES
-    memory = _mapped(size_bytes + page) if page == _HUGE_PAGE_BYTES else np.zeros(size_bytes + page, np.uint8)
-    start = -memory.ctypes.data % page
+    if size_bytes >= _HUGE_PAGE_BYTES:
+        page_bytes = _HUGE_PAGE_BYTES
+        memory = _mapped(size_bytes + page_bytes)
+    else:
+        page_bytes = _PAGE_BYTES
+        memory = np.zeros(size_bytes + page_bytes, np.uint8)
+    start = -memory.ctypes.data % page_bytes
     return memory[start : start + size_bytes]

@@ -13,35 +13,47 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, field
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
 from .units import format_seconds
 
 # %% ../../nbs/appendix/support/04_progress.ipynb #5f29e79e
-def _status(fraction: float, spent: float, before: float, expected_seconds: float) -> tuple[float, str]:
-    """The fraction of the whole job that is done, and the time left."""
-    fraction = min(fraction, 0.999)
-    left = spent * (1 - fraction) / fraction if fraction > 0 else expected_seconds - spent
-    return before + (1 - before) * fraction, f"{format_seconds(math.ceil(left)) if 0 < left < math.inf else '?'} left"
+def _time_left(fraction: float, spent_seconds: float, expected_seconds: float) -> str:
+    """The time left in words, if this `fraction` of the work took `spent_seconds`, or else by the prediction."""
+    seconds = spent_seconds * (1 - fraction) / fraction if fraction > 0 else expected_seconds - spent_seconds
+    if not 0 < seconds < math.inf:
+        return "? left"
+    return f"{format_seconds(math.ceil(seconds))} left"
 
 # %% ../../nbs/appendix/support/04_progress.ipynb #4a7d094c
+_Display = Callable[[float, str], None]  # takes the fraction of the whole job that is done, and the time left
+_MAX_BAR_COLUMNS = 100
+
+
+def _in_notebook() -> bool:
+    return type(sys.stderr).__module__.startswith("ipykernel")
+
+
 @contextmanager
-def _bar(title: str, in_notebook: bool, delay: float) -> Iterator[Callable[[float, str], None]]:
+def _bar(title: str, delay_seconds: float) -> Iterator[_Display]:
     from tqdm import notebook, std
 
-    kind = notebook.tqdm if in_notebook and find_spec("ipywidgets") else std.tqdm
+    kind = notebook.tqdm if _in_notebook() and find_spec("ipywidgets") else std.tqdm
     options: dict[str, Any] = {"bar_format": "{desc}|{bar}| {elapsed} spent{postfix}", "miniters": 0, "mininterval": 0}
     if kind is std.tqdm:  # tqdm shows nothing in a terminal that reports no size
-        options |= {"nrows": 24, "ncols": min(shutil.get_terminal_size().columns, 100) - 1}
-    with kind(desc=f"{title}: ", total=1, delay=delay, leave=False, **options) as bar:
+        options["nrows"] = 24
+        options["ncols"] = min(shutil.get_terminal_size().columns, _MAX_BAR_COLUMNS) - 1
+    with kind(desc=f"{title}: ", total=1, delay=delay_seconds, leave=False, **options) as bar:
 
-        def show(done: float, left: str) -> None:
+        def display(done: float, left: str) -> None:
             bar.set_description_str(f"{title}: {100 * done:4.3g}%", refresh=False)
             bar.set_postfix_str(left, refresh=False)
             bar.update(max(done - bar.n, 0))
 
-        yield show
+        yield display
 
 # %% ../../nbs/appendix/support/04_progress.ipynb #05ea2a0f
 def say(message: str) -> None:
@@ -51,18 +63,58 @@ def say(message: str) -> None:
             print(f"xebnb: {message}", file=sys.stderr, flush=True)
 
 
+def _log_line(title: str, done: float, left: str) -> None:
+    say(f"{title.lower()}: {100 * done:.3g}% done, {left}")
+
+
 _LOGGED_SECONDS = 60
 _FIRST_LINE_SECONDS = 10
 _LONGEST_SILENCE_SECONDS = 600
+_REDRAW_SECONDS = 0.1
+_ALMOST_DONE = 0.999  # work that is still going on is never shown as 100% done
+
+# %% ../../nbs/appendix/support/04_progress.ipynb #c4f828e2
+@dataclass
+class _Progress:
+    """How far some work has come, and when its display is due again. Times count from `began`."""
+
+    display: _Display
+    is_bar: bool
+    before: float
+    expected_seconds: float
+    due_seconds: float
+    fraction: float = 0.0
+    reached_seconds: float = 0.0
+    began: float = field(default_factory=time.perf_counter)
+
+    def advance(self, fraction: float) -> None:
+        """Note that this fraction of the work is done."""
+        if fraction > self.fraction:
+            self.reached_seconds = time.perf_counter() - self.began
+            self.fraction = min(fraction, _ALMOST_DONE)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Bring the display up to date, if it is due."""
+        now = time.perf_counter() - self.began
+        if now < self.due_seconds:
+            return
+        pause = _REDRAW_SECONDS if self.is_bar else min(now, _LONGEST_SILENCE_SECONDS)
+        self.due_seconds = now + pause
+        done = self.before + (1 - self.before) * self.fraction
+        spent = self.reached_seconds if self.fraction else now
+        self.display(done, _time_left(self.fraction, spent, self.expected_seconds))
 
 # %% ../../nbs/appendix/support/04_progress.ipynb #957d5652
 @contextmanager
-def _ticking(tick: Callable[[], None]) -> Iterator[None]:
-    def keep_ticking() -> None:
-        while not stop.wait(1):
-            tick()
+def _every_second(action: Callable[[], None]) -> Iterator[None]:
+    stop = threading.Event()
 
-    stop, thread = threading.Event(), threading.Thread(target=keep_ticking, daemon=True)
+    def repeat() -> None:
+        while not stop.wait(1):
+            action()
+
+    thread = threading.Thread(target=repeat, daemon=True)
     thread.start()
     try:
         yield
@@ -71,6 +123,10 @@ def _ticking(tick: Callable[[], None]) -> Iterator[None]:
         thread.join()
 
 # %% ../../nbs/appendix/support/04_progress.ipynb #910a6dc6
+def _someone_watches() -> bool:
+    return _in_notebook() or bool(sys.stderr and sys.stderr.isatty())
+
+
 @contextmanager
 def progress_bar(
     title: str, shown: bool | None = None, *, before: float = 0.0, expected_seconds: float = 0.0
@@ -79,31 +135,14 @@ def progress_bar(
 
     `before` is the fraction of the job that earlier runs did, and `expected_seconds` a prediction for the rest.
     """
-    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    drawn = shown or (shown is None and (in_notebook or (sys.stderr and sys.stderr.isatty())))
-    if not drawn and (shown is not None or expected_seconds < _LOGGED_SECONDS):
+    is_bar = _someone_watches() if shown is None else shown
+    is_logged = shown is None and expected_seconds >= _LOGGED_SECONDS
+    if not is_bar and not is_logged:
         yield lambda fraction: None
         return
-    began = time.perf_counter()
-    due = 0.0 if drawn else _FIRST_LINE_SECONDS
-    latest = (0.0, 0.0)
-
-    def log(done: float, left: str) -> None:
-        say(f"{title.lower()}: {100 * done:.3g}% done, {left}")
-
-    def tick() -> None:
-        nonlocal due
-        spent = time.perf_counter() - began
-        if spent >= due:
-            due = spent + (0.1 if drawn else min(spent, _LONGEST_SILENCE_SECONDS))
-            fraction, reached = latest
-            show(*_status(fraction, reached if fraction else spent, before, expected_seconds))
-
-    def advance(fraction: float) -> None:
-        nonlocal latest
-        if fraction > latest[0]:
-            latest = fraction, time.perf_counter() - began
-        tick()
-
-    with _bar(title, in_notebook, 0 if shown else 1) if drawn else nullcontext(log) as show, _ticking(tick):
-        yield advance
+    opened = _bar(title, delay_seconds=0 if shown else 1) if is_bar else nullcontext(partial(_log_line, title))
+    with opened as display:
+        due_seconds = 0 if is_bar else _FIRST_LINE_SECONDS
+        progress = _Progress(display, is_bar, before, expected_seconds, due_seconds)
+        with _every_second(progress.refresh):
+            yield progress.advance

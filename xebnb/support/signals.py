@@ -17,17 +17,23 @@ from typing import Any
 
 # %% ../../nbs/appendix/support/06_signals.ipynb #1e40317c
 _SIGNALS = [signal.Signals[name] for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_STATUS_OF_SIGNAL_ZERO = 128  # a shell reports death by signal n as 128 + n
 
 
 class Terminated(SystemExit):
-    """The process was told to stop by this `signal`."""
+    """The process was told to stop by this `signal`, and `status` is what a shell would report."""
 
     def __init__(self, number: int) -> None:
-        super().__init__(128 + number)
+        self.status = _STATUS_OF_SIGNAL_ZERO + number
+        super().__init__(self.status)
         self.signal = signal.Signals(number)
 
 # %% ../../nbs/appendix/support/06_signals.ipynb #57961a0c
+_RETRY_SECONDS = 0.05
+
+
 def _terminate(number: int, frame: object) -> None:
+    """Raise `Terminated`, unless one is being handled already."""
     handled = sys.exception()
     while handled and not isinstance(handled, Terminated):
         handled = handled.__context__
@@ -36,17 +42,18 @@ def _terminate(number: int, frame: object) -> None:
 
 
 def _send_again(usual_hook: Callable[[Any], object], dropped: Any) -> None:
+    """Repeat the signal of a `Terminated` that Python has dropped. Other exceptions go to the `usual_hook`."""
     if isinstance(dropped.exc_value, Terminated):
-        threading.Timer(0.05, os.kill, (os.getpid(), dropped.exc_value.signal)).start()
+        threading.Timer(_RETRY_SECONDS, os.kill, (os.getpid(), dropped.exc_value.signal)).start()
     else:
         usual_hook(dropped)
 
 # %% ../../nbs/appendix/support/06_signals.ipynb #d5f268a9
-def _deadly() -> list[signal.Signals]:
+def _unhandled_signals() -> list[signal.Signals]:
     return [number for number in _SIGNALS if signal.getsignal(number) is signal.SIG_DFL]
 
 
-def _give_back() -> None:
+def _restore_defaults() -> None:
     for number in _SIGNALS:
         if signal.getsignal(number) is _terminate:
             signal.signal(number, signal.SIG_DFL)
@@ -54,25 +61,25 @@ def _give_back() -> None:
 
 @contextmanager
 def tidy_on_signals() -> Iterator[None]:
-    """Within the block SIGTERM and SIGHUP raise `Terminated`. If that leaves the outermost block, the process dies."""
-    deadly = _deadly()
-    if not deadly or threading.current_thread() is not threading.main_thread():
+    """Within the `with`, SIGTERM and SIGHUP raise `Terminated`. If that leaves the outermost one, the process dies."""
+    unhandled = _unhandled_signals()
+    if not unhandled or threading.current_thread() is not threading.main_thread():
         yield
         return
     usual_hook = sys.unraisablehook
     sys.unraisablehook = partial(_send_again, sys.unraisablehook)
     try:
-        for number in deadly:
+        for number in unhandled:
             signal.signal(number, _terminate)
         yield
     except Terminated as stop:
-        _give_back()
+        _restore_defaults()
         signal.raise_signal(stop.signal)
         raise
     finally:
-        _give_back()
+        _restore_defaults()
         sys.unraisablehook = usual_hook
 
 
-if hasattr(os, "register_at_fork"):  # a child never leaves the block that it was born in
-    os.register_at_fork(after_in_child=_give_back)
+if hasattr(os, "register_at_fork"):  # a child never leaves the `with` that it was born in
+    os.register_at_fork(after_in_child=_restore_defaults)

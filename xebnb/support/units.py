@@ -15,37 +15,61 @@ from .errors import InputError
 # %% ../../nbs/appendix/support/02_units.ipynb #2bdd1890
 _PREFIXES = "KMGTPE"
 _SIZE = re.compile(rf"([0-9]+\.?[0-9]*(?:E\+?[0-9]+)?|\.[0-9]+) *(?:([{_PREFIXES}])(IB|I|B)?|B)?")
+_MAX_BYTES = 2.0**80
+
+
+def _bytes_in_text(text: str) -> float:
+    """The size that a text spells, or NaN if it spells none."""
+    match = _SIZE.fullmatch(text.strip().upper())
+    if not match:
+        return math.nan
+    number, prefix, suffix = match.groups()
+    base = 1000.0 if suffix == "B" else 1024.0
+    power = _PREFIXES.index(prefix) + 1 if prefix else 0
+    return float(number) * base**power
 
 
 def parse_bytes(size: str | float) -> int:
     """A number of bytes, from a number or from text such as `"4GiB"`, `"500 MB"` or `"1.5G"`."""
     value = math.nan
-    if isinstance(size, str) and (match := _SIZE.fullmatch(size.strip().upper())):
-        number, prefix, suffix = match.groups()
-        value = float(number) * (1000 if suffix == "B" else 1024) ** (_PREFIXES.index(prefix) + 1 if prefix else 0)
+    if isinstance(size, str):
+        value = _bytes_in_text(size)
     elif isinstance(size, numbers.Real) and not isinstance(size, bool):
         value = float(size)
-    if not 1 <= value <= 2.0**80:
+    if not 1 <= value <= _MAX_BYTES:
         raise InputError(f"memory must be a size such as 4GiB or 500MB, not {size!r}")
     return int(value)
 
 
 def format_bytes(size: float) -> str:
     """A size in binary units, to three digits."""
-    power = min(max(int(math.log2(max(size, 1) * 1.0245) // 10), 0), len(_PREFIXES))
-    return f"{size / 1024**power:.3g} {_PREFIXES[power - 1] + 'iB' if power else 'bytes'}"
+    unit = "bytes"
+    for prefix in _PREFIXES:
+        if size < 999.5:  # anything larger would be rounded to four digits
+            break
+        size /= 1024
+        unit = f"{prefix}iB"
+    return f"{size:.3g} {unit}"
 
 # %% ../../nbs/appendix/support/02_units.ipynb #a8937944
+_SECONDS_IN = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60}
+
+
 def format_seconds(seconds: float) -> str:
     """A duration in the largest unit of which it has at least two."""
-    for name, length in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
+    for name, length in _SECONDS_IN.items():
         if seconds >= 2 * length:
             return f"{seconds / length:.3g} {name}"
     return f"{seconds:.3g} s"
 
 # %% ../../nbs/appendix/support/02_units.ipynb #0f2d1d54
+_MAX_DECIMALS = 12
+
+
 def format_interval(low: float, high: float) -> str:
     """An interval as in `0.31 to 0.42`."""
     width = high - low if 0 < high - low < math.inf else 1
-    decimals = min(max(1 - math.floor(math.log10(width / 4)), 0), 12)
+    stderr = width / 4  # about, for an interval of 95%
+    decimals = 1 - math.floor(math.log10(stderr))  # which show two digits of it
+    decimals = min(max(decimals, 0), _MAX_DECIMALS)
     return f"{low:.{decimals}f} to {high:.{decimals}f}"

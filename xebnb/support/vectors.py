@@ -18,10 +18,15 @@ from numba.extending import intrinsic
 # %% ../../nbs/appendix/support/10_vectors.ipynb #edb73096
 WORD = ir.IntType(64)
 INDEX = ir.IntType(32)
+_WORD_BYTES = 8
+_PREFETCH_FLAGS = [INDEX(0), INDEX(2), INDEX(1)]  # for reading, into the second-level cache, as data
 
 
 class VectorWriter:
-    """Writes instructions on vectors of `count` numbers of the type `real`."""
+    """Writes instructions on vectors of `count` numbers of the type `real`, with LLVM's builder `b`.
+
+    An `address` is an integer followed by any offsets in bytes.
+    """
 
     def __init__(self, builder: Any, real: Any, count: int) -> None:
         self.b = builder
@@ -31,19 +36,24 @@ class VectorWriter:
         self.real_bytes = 4 if real == ir.FloatType() else 8
 
     def pointer(self, kind: Any, base: Any, *offsets: Any) -> Any:
+        """A pointer to a value of the type `kind`, so many bytes after the address `base`."""
         address = self.b.inttoptr(base, ir.IntType(8).as_pointer())
         for offset in offsets:
             address = self.b.gep(address, [WORD(offset) if isinstance(offset, int) else offset])
         return self.b.bitcast(address, kind.as_pointer())
 
     def load(self, kind: Any, *address: Any) -> Any:
+        """The value of the type `kind` at an address."""
         return self.b.load(self.pointer(kind, *address), align=4)
 
     def entry(self, table: Any, index: Any, ahead: int = 0) -> list[Any]:
         """The pair of offsets at `index + ahead` in a table."""
-        return [self.load(WORD, table, self.b.mul(index, WORD(16)), 16 * ahead + 8 * half) for half in (0, 1)]
+        pair_bytes = 2 * _WORD_BYTES
+        start = self.b.mul(index, WORD(pair_bytes))
+        return [self.load(WORD, table, start, pair_bytes * ahead + _WORD_BYTES * half) for half in (0, 1)]
 
     def shuffle(self, vector: Any, picks: list[int], second: Any = None) -> Any:
+        """A vector of the elements at `picks`, which count through `vector` and then through `second`."""
         return self.b.shuffle_vector(vector, second or vector, ir.Constant(ir.VectorType(INDEX, len(picks)), picks))
 
     def spread(self, *address: Any) -> Any:
@@ -65,52 +75,64 @@ class VectorWriter:
 
     def doubled(self, base: Any, offset: Any, part: int) -> Any:
         """The real or the imaginary part of each number of a vector from memory, in both of its places."""
-        return self.shuffle(self.load(self.vector, base, offset), [n & -2 | part for n in range(self.count)])
+        picks = [n - n % 2 + part for n in range(self.count)]
+        return self.shuffle(self.load(self.vector, base, offset), picks)
 
     def times_i(self, vector: Any) -> Any:
-        """Swap the parts and flip the sign bit of the new real one, which is two quick instructions everywhere."""
+        """Each complex number times i: its parts swapped, and the sign bit of the new real one flipped."""
         bits = 8 * self.real_bytes
-        signs = ir.Constant(ir.VectorType(ir.IntType(bits), self.count), [1 << bits - 1, 0] * (self.count // 2))
+        sign_bit = 1 << (bits - 1)
+        signs = ir.Constant(ir.VectorType(ir.IntType(bits), self.count), [sign_bit, 0] * (self.count // 2))
         swapped = self.b.bitcast(self.shuffle(vector, [n ^ 1 for n in range(self.count)]), signs.type)
         return self.b.bitcast(self.b.xor(swapped, signs), self.vector)
 
     def add_product(self, total: Any, x: Any, y: Any) -> None:
+        """Add x times y to the variable `total`."""
         product = self.b.fmul(x, y, flags=["contract"])
         self.b.store(self.b.fadd(self.b.load(total), product, flags=["contract"]), total)
 
     def zero(self) -> Any:
+        """A variable that holds a vector of zeros."""
         return cgutils.alloca_once_value(self.b, self.vector(None))
 
     def prefetch(self, address: Any) -> None:
+        """Ask for the cache line at an address."""
         pointer = self.pointer(ir.IntType(8), address)
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, INDEX, INDEX, INDEX])
         function = cgutils.get_or_insert_function(self.b.module, kind, "llvm.prefetch.p0")
-        self.b.call(function, [pointer, INDEX(0), INDEX(2), INDEX(1)])
+        self.b.call(function, [pointer, *_PREFETCH_FLAGS])
 
     def streams(self, ahead: list[Any]) -> list[tuple[Any, Any]]:
         """For each address and pace in `ahead`, a variable that holds the address, and the pace."""
         return [(cgutils.alloca_once_value(self.b, ahead[n]), ahead[n + 1]) for n in range(0, len(ahead), 2)]
 
     def ask_ahead(self, streams: list[tuple[Any, Any]]) -> None:
+        """Prefetch at the address of each stream, and move it on by its pace."""
         for address, pace in streams:
             self.prefetch(self.b.load(address))
             self.b.store(self.b.add(self.b.load(address), pace), address)
 
     @contextmanager
     def loop(self, start: Any, stop: Any, step: int = 1) -> Iterator[Any]:
+        """The index of a loop, whose body is what is written within the `with`."""
         with cgutils.for_range_slice(self.b, start, stop, WORD(step)) as (index, _):
             yield index
 
 # %% ../../nbs/appendix/support/10_vectors.ipynb #c167dc8a
 def targets_avx512(context: Any) -> bool:
     """Whether Numba is compiling for a processor with 32 registers of a cache line each."""
-    return "+avx512f" in context.codegen().magic_tuple()[2]
+    _, _, features = context.codegen().magic_tuple()
+    return "+avx512f" in features
 
 
 @intrinsic
 def has_many_registers(typing: Any) -> Any:
     """`targets_avx512`, as a constant in compiled code."""
-    return types.boolean(), lambda context, *_: ir.IntType(1)(targets_avx512(context))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return ir.IntType(1)(targets_avx512(context))
+
+    return types.boolean(), generate
 
 # %% ../../nbs/appendix/support/10_vectors.ipynb #15b81f41
 @intrinsic

@@ -8,21 +8,18 @@ __all__ = ['NPY_MAGIC', 'ZIP_MAGIC', 'ItemError', 'is_json', 'json_of', 'read_np
 # %% ../../../nbs/appendix/formats/shots/02_files.ipynb #fc933f82
 import io
 import json
-import math
+import os
 import re
 import warnings
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
-from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from ...support.errors import InputError, naming
-from ...support.files import Peeked, check_expansion, parse_json, read_blocks, read_text
+from ...support.files import Peeked, check_expansion, parse_json, read_byte_chunks, read_text, refusing_deep_nesting
 
 # %% ../../../nbs/appendix/formats/shots/02_files.ipynb #45f36ccd
 class ItemError(InputError):
@@ -34,113 +31,144 @@ class ItemError(InputError):
 
 # %% ../../../nbs/appendix/formats/shots/02_files.ipynb #6bf8f812
 _COMMENT_LINE = re.compile(r"(?m)^[ \t]*+(#|//).*")
+_TABLE_IN_BRACKETS = re.compile(
+    r"\[++ *+[01]\.? ++[01]"  # [[0 1 1], as NumPy prints it
+    r"|\[[^][\n]*+\][^\n]*+\n\s*+\S"  # a list that ends in its line, and more lines
+    r"|\[[01][01, ]*+\]"  # one list of bits
+    r"|\[[A-Za-z]"  # a title
+)
 
 
 def is_json(file: Peeked) -> bool:
     """Whether a file of text is JSON, and not a table."""
     start = _COMMENT_LINE.sub("", file.start_of_text()).lstrip()
-    rows = r"\[++ *+[01]\.? ++[01]|\[[^][\n]*+\][^\n]*+\n\s*+\S|\[[01][01, ]*+\]|\[[A-Za-z]"
-    return start.startswith(("{", "[")) and not re.match(rows, start)
+    return start.startswith(("{", "[")) and not _TABLE_IN_BRACKETS.match(start)
 
 # %% ../../../nbs/appendix/formats/shots/02_files.ipynb #fd0fdf88
 def _as_json(text: str) -> str:
-    text = _COMMENT_LINE.sub("", text) if "#" in text or "//" in text else text
-    if re.match(r"\s*\{\s*[01]+:[0-9]+ ", text):
+    """Strict JSON with the same content, on the same lines."""
+    if "#" in text or "//" in text:
+        text = _COMMENT_LINE.sub("", text)
+    is_cudaq = re.match(r"\s*\{\s*[01]+:[0-9]+ ", text)
+    if is_cudaq:
         counts = re.sub(r"([01]+):([0-9]+)(?=\s+[01])", r'"\1":\2,', text)
         counts = re.sub(r"([01]+):", r'"\1":', counts)
         return f'{{"bit_order": "big", "counts": {counts}}}'
     if '"' not in text:
-        text = re.sub(r"(?:np\.\w+|tensor|array)\(([^(),]*+)[^()]*+\)", r"\1", text).replace("'", '"')
-    if re.match(r"\s*\{[^\n]*\}[ \t]*\n\s*\{", text):
+        text = re.sub(r"(?:np\.\w+|tensor|array)\(([^(),]*+)[^()]*+\)", r"\1", text)
+        text = text.replace("'", '"')
+    has_a_value_on_each_line = re.match(r"\s*\{[^\n]*\}[ \t]*\n\s*\{", text)
+    if has_a_value_on_each_line:
         text = "[" + re.sub(r"\}(?=[ \t]*\n\s*\{)", "},", text) + "]"
     return text
 
 
+def _line_of_fault(error: InputError, text: str) -> int | None:
+    """The first line of a JSON text with the string that an error is about, if it is about one."""
+    if not isinstance(error, ItemError) or not isinstance(error.item, str):
+        return None
+    before, found, _ = text.partition(json.dumps(error.item))
+    return before.count("\n") + 1 if found else None
+
+
 @contextmanager
 def json_of(file: Peeked) -> Iterator[Any]:
-    """The value in a JSON file. Any `InputError` in the block gets the file's name, and the line if it can be found."""
+    """The value in a JSON file. An `InputError` within the `with` gets the file's name, and if possible the line."""
     text = _as_json(read_text(file))
     value = parse_json(text, file)
     try:
-        yield value
+        with refusing_deep_nesting(file):
+            yield value
     except InputError as error:
-        item = error.item if isinstance(error, ItemError) else None
-        before, found, _ = text.partition(json.dumps(item)) if isinstance(item, str) else ("", "", "")
-        raise InputError(error.cause, file, before.count("\n") + 1 if found else None) from None
+        raise InputError(error.cause, file, _line_of_fault(error, text)) from None
 
 # %% ../../../nbs/appendix/formats/shots/02_files.ipynb #2541b064
 NPY_MAGIC = b"\x93NUMPY"
-
-
-def _header(start: io.BytesIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            major, _ = npy_format.read_magic(start)
-            read = {1: npy_format.read_array_header_1_0, 2: npy_format.read_array_header_2_0}[major]
-            shape, fortran_order, dtype = read(start)
-    except Exception:  # NumPy lets through whatever its parser of Python literals raises.
-        raise InputError("the header of the .npy file is damaged, or of a version that is not known") from None
-    if dtype.hasobject:
-        advice = "save bits, strings or integers of up to 64 bits instead"
-        raise InputError(f"the array holds Python objects, which are never unpickled: {advice}")
-    if min(shape, default=0) < 0 or not dtype.itemsize or len(shape) > 8 or max(shape, default=0) >= 2**48:
-        raise InputError(f"the array holds no shots: its shape is {shape!s:.60}")
-    return shape, fortran_order, dtype
-
-
-def read_npy(blocks: Iterator[bytes]) -> NDArray[Any]:
-    """The array in an .npy file that comes in `blocks`, of which the first holds the header."""
-    start = io.BytesIO(next(blocks, b""))
-    shape, fortran_order, dtype = _header(start)
-    size = math.prod(shape) * dtype.itemsize
-    data = bytearray(start.read())
-    while len(data) <= size and (block := next(blocks, b"")):
-        data += block
-    if len(data) != size:
-        fault = "is cut off" if len(data) < size else "goes on after the array, as if several were saved in it"
-        raise InputError(f"the .npy file {fault}")
-    if not size:
-        return np.zeros(0, dtype=np.uint8)
-    return np.frombuffer(data, dtype=dtype).reshape(shape, order="F" if fortran_order else "C")
-
-# %% ../../../nbs/appendix/formats/shots/02_files.ipynb #1ecf4ad6
 ZIP_MAGIC = b"PK\x03\x04"
 
 
-def _members(data: bytes) -> dict[str, NDArray[Any]]:
+@contextmanager
+def _explaining_faults(kind: str) -> Iterator[None]:
+    """Turn whatever NumPy raises about a file of this `kind` into an `InputError`."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except MemoryError:
+        raise InputError(f"the {kind} is cut off, or its array is too large for the memory") from None
+    except Exception as error:  # NumPy lets through what zipfile and its parser of Python literals raise.
+        if "allow_pickle" in str(error):
+            advice = "save bits, strings or integers of up to 64 bits instead"
+            raise InputError(f"the array holds Python objects, which are never unpickled: {advice}") from None
+        raise InputError(f"the {kind} is cut off, damaged, or not as NumPy writes it") from None
+
+
+def read_npy(stream: IO[bytes]) -> NDArray[Any]:
+    """The one array in an .npy file."""
+    with _explaining_faults(".npy file"):
+        array = np.load(stream, allow_pickle=False)
+        if stream.read(1):
+            raise InputError("the .npy file goes on after the array, as if several were saved in it")
+    if not isinstance(array, np.ndarray) or not array.itemsize:
+        raise InputError("the array holds no shots")
+    return array if array.size else np.zeros(0, dtype=np.uint8)  # An empty array may claim any number of rows.
+
+# %% ../../../nbs/appendix/formats/shots/02_files.ipynb #1ecf4ad6
+_END_OF_ZIP = re.compile(rb"(?s).*PK\x05\x06.{6}(..)")  # The group is the number of entries.
+_MAX_END_BYTES = 1 << 17
+
+
+def _stated_entries(stream: IO[bytes], size_bytes: int) -> int | None:
+    stream.seek(max(size_bytes - _MAX_END_BYTES, 0))
+    end = _END_OF_ZIP.match(stream.read())
+    return int.from_bytes(end[1], "little") if end else None
+
+
+def _read_npz(stream: IO[bytes]) -> dict[str, NDArray[Any]]:
     import zipfile
 
     arrays = {}
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            listed = int.from_bytes(data[data.rfind(b"PK\x05\x06") + 10 :][:2], "little")
-            if len(archive.infolist()) != listed:  # zipfile lets a damaged entry swallow those after it
-                raise zipfile.BadZipFile
-            if not all(name.endswith(".npy") for name in archive.namelist()):
-                raise InputError("the file is a zip archive or a spreadsheet: unpack it, or save it as CSV")
-            check_expansion(sum(member.file_size for member in archive.infolist()), len(data))
-            for member in archive.infolist():
-                if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise NotImplementedError
-                with archive.open(member) as file, naming(None, prefix=f"in {member.filename[:40]!r}, "):
-                    arrays[member.filename[:-4]] = read_npy(iter(partial(file.read, 1 << 20), b""))
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError):
-        raise InputError("the .npz file or zip archive is cut off, damaged, or not packed as NumPy does") from None
+    with _explaining_faults(".npz file or zip archive"), zipfile.ZipFile(stream) as archive:
+        entries = archive.infolist()
+        size_bytes = stream.seek(0, os.SEEK_END)
+        if len(entries) != _stated_entries(stream, size_bytes):
+            raise InputError("the .npz file or zip archive is damaged")
+        if not all(entry.filename.endswith(".npy") for entry in entries):
+            raise InputError("the file is a zip archive or a spreadsheet: unpack it, or save it as CSV")
+        check_expansion(sum(entry.file_size for entry in entries), size_bytes)
+        for entry in entries:
+            if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # others unpack without limit
+                raise InputError("the .npz file is not packed as NumPy does")
+            with archive.open(entry) as member, naming(None, prefix=f"in {entry.filename[:40]!r}, "):
+                arrays[entry.filename.removesuffix(".npy")] = read_npy(member)
     return arrays
 
-# %% ../../../nbs/appendix/formats/shots/02_files.ipynb #2307697e
+# %% ../../../nbs/appendix/formats/shots/02_files.ipynb #8419b5c8
+def _seekable(file: Peeked) -> IO[bytes]:
+    if os.path.isfile(file):
+        stream = open(file, "rb")  # noqa: SIM115
+        stream.seek(0)
+        if stream.peek().startswith((NPY_MAGIC, ZIP_MAGIC)):
+            return stream
+        stream.close()
+    return io.BytesIO(b"".join(read_byte_chunks(file)))
+
+
+def _by_name(arrays: dict[str, NDArray[Any]]) -> Any:
+    """The arrays of an .npz file, with scalars as Python's. A lone array with no name comes by itself."""
+    if list(arrays) == ["arr_0"]:
+        return arrays["arr_0"]
+    nameless = [name for name in arrays if re.fullmatch(r"arr_\d+", name)]
+    if len(nameless) > 1:
+        raise InputError("the arrays have no names: save them as in numpy.savez(file, bits=..., counts=...)")
+    return {name: array if array.ndim else array.item() for name, array in arrays.items()}
+
+
 def read_arrays(file: Peeked) -> Any:
-    """The array in an .npy file, or those of an .npz file by their names. A lone one with no name comes by itself."""
-    if file.start.startswith(NPY_MAGIC):
-        value: Any = read_npy(read_blocks(file))
-    else:
-        arrays = _members(b"".join(read_blocks(file)))
-        if sum(bool(re.fullmatch(r"arr_\d+", name)) for name in arrays) > 1:
-            raise InputError("the arrays have no names: save them as in numpy.savez(file, bits=..., counts=...)")
-        value = {name: array if array.ndim else array.item() for name, array in arrays.items()}
-        value = arrays["arr_0"] if list(arrays) == ["arr_0"] else value
+    """The array in an .npy file, or those of an .npz file by their names."""
+    with _seekable(file) as stream:
+        value = read_npy(stream) if file.start.startswith(NPY_MAGIC) else _by_name(_read_npz(stream))
     if isinstance(value, np.ndarray) and not (value.size and value.ndim):
         raise InputError("the array holds no shots")
     return value

@@ -8,6 +8,7 @@ __all__ = ['Unwrapped', 'is_list', 'is_named', 'looks_like_shot', 'one_or_severa
 
 # %% ../../../nbs/appendix/formats/shots/06_results.ipynb #b6f773a1
 import base64
+import io
 import math
 import operator
 import re
@@ -127,7 +128,7 @@ def _decoded(encoded: Any) -> Any:
         raise InputError("the encoded array of bits is damaged") from None
     if not unpacker.eof:
         raise InputError("the encoded array of bits is cut off, or unpacks to over 256 MiB")
-    return read_npy(iter([data]))
+    return read_npy(io.BytesIO(data))
 
 
 def _stated_width(n_bits: Any) -> int:

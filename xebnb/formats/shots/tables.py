@@ -18,7 +18,7 @@ import numpy as np
 from ..fields import without_comments
 from .expected import Expected, is_shot_column, match_registers, numbered, role_of
 from ...support.errors import InputError, naming
-from ...support.files import FilePath, read_chunks
+from ...support.files import FilePath, read_line_chunks
 
 # %% ../../../nbs/appendix/formats/shots/04_tables.ipynb #a96a288d
 _PUNCTUATION = b",;:|=\"'`()[]>\t"
@@ -224,7 +224,7 @@ _STATED_ORDER = re.compile(rb"(?im)^[ \t\"]*#[ \t]*bit[ _-]order[ \t]*[:=][ \t]*
 
 def open_table(path: FilePath, expected: Expected) -> TextTable:
     """Find the data in a file of text."""
-    chunks = read_chunks(path)
+    chunks = read_line_chunks(path)
     start = next(chunks, b"")
     stated = _STATED_ORDER.search(start[:4096])
     rest = map(without_comments, chain([start], chunks))

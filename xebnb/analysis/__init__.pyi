@@ -1,0 +1,22 @@
+# Each public name and its module. lazy_loader reads this file, and imports a name when it is first used.
+from .cross_checks import plot_cross_checks as plot_cross_checks
+from .distribution import porter_thomas_test as porter_thomas_test
+from .error_model import SYCAMORE as SYCAMORE
+from .error_model import ErrorModel as ErrorModel
+from .estimators import Estimate as Estimate
+from .estimators import collision_ratio as collision_ratio
+from .estimators import heavy_output as heavy_output
+from .estimators import linear as linear
+from .estimators import logarithmic as logarithmic
+from .estimators import max_likelihood as max_likelihood
+from .estimators import scaled_probabilities as scaled_probabilities
+from .estimators import unbiased_linear as unbiased_linear
+from .figures import fit_decay as fit_decay
+from .figures import plot_convergence as plot_convergence
+from .figures import plot_depths as plot_depths
+from .figures import plot_histogram as plot_histogram
+from .figures import plot_instances as plot_instances
+from .figures import plot_qubits as plot_qubits
+from .intervals import bootstrap as bootstrap
+from .intervals import shots_needed as shots_needed
+from .pooling import pool as pool
