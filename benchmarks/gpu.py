@@ -8,7 +8,7 @@ Each section is a process of its own, since one bad access makes CUDA refuse all
 overruns its share of the time. A job that does not fit its share is timed on some of its keys and slices and scaled
 up by multiply-adds: its row then has `extrapolated`. All three executors follow the plan that was made for the GPU.
 
-So far this script has run only with --quick, on the tests' stand-in for a GPU, whose times mean nothing.
+With --quick it runs on the tests' stand-in for a GPU, whose times mean nothing.
 """
 
 import argparse
@@ -37,10 +37,10 @@ sys.path.insert(0, str(ROOT))
 import numpy as np  # noqa: E402
 
 import xebnb  # noqa: E402
-from xebnb.api.fitting import diagrams_of, networks_of  # noqa: E402
-from xebnb.api.planner import search_plan  # noqa: E402
+from xebnb.api.effort import SearchOptions  # noqa: E402
+from xebnb.api.prepared import prepare  # noqa: E402
 from xebnb.api.settings import Settings  # noqa: E402
-from xebnb.cli.selftest import Check, Sizes, check_results, longest_row, rms_error  # noqa: E402
+from xebnb.cli.selftest import CHECKED_SIZES, Check, CircuitJob, Sizes, check_results, longest_row, rms_error  # noqa: E402
 from xebnb.contraction.executor import Executor  # noqa: E402
 from xebnb.contraction.jobs import Job, Runner  # noqa: E402
 from xebnb.contraction.parts import Part  # noqa: E402
@@ -78,6 +78,7 @@ JOBS = [  # the one that matters most comes first
     Spec(30, 14, "EFGH", 500_000, 2),
 ]
 QUICK_JOBS = [Spec(12, 6, "EFGH", 100, 5)]
+QUICK_SIZES = Sizes(CircuitJob(3, 3, cycles=4, shots=50), matrix=16, steps=1000, row_bytes=2**15)
 
 
 def sycamore(spec: Spec) -> xebnb.Circuit:
@@ -121,9 +122,14 @@ def attempt(name: str, rows: Callable[[], Iterator[Row]]) -> Iterator[Row]:
 
 def card(quick: bool, seconds: float) -> Iterator[Row]:
     """The card and its two ceilings: cuBLAS's rate without TF32, and the bytes that a copy reads and writes."""
-    began, free, profile = time.perf_counter(), free_bytes("gpu"), profile_of("gpu")
-    cupy, opened = import_module("cupy"), time.perf_counter() - began
-    xp, runtime, size = np if quick else cupy, cupy.cuda.runtime, 64 if quick else 8192
+    began = time.perf_counter()
+    free = free_bytes("gpu")
+    profile = profile_of("gpu")
+    cupy = import_module("cupy")
+    opened = time.perf_counter() - began
+    xp = np if quick else cupy
+    runtime = cupy.cuda.runtime
+    size = 64 if quick else 8192
     row = {"name": runtime.getDeviceProperties(runtime.getDevice())["name"].decode(), "free_bytes": free}
     row |= {"general_compile_seconds": opened, "assumed_efficiency": profile.efficiency}
     row |= {"roofline_gflops": 8e-9 * profile.rate(8), "roofline_gb_per_second": 1e-9 * profile.bytes_per_second}
@@ -149,7 +155,7 @@ def card(quick: bool, seconds: float) -> Iterator[Row]:
 def correctness(generated: bool, quick: bool, seconds: float) -> Iterator[Row]:
     """The checks of the self-test."""
     settings = Settings.of(backend="gpu", memory=2**30, progress=False)
-    sizes = Sizes((3, 3, 4, 50), 16, 1000, 2**15) if quick else Sizes(row_bytes=longest_row(free_bytes("gpu")))
+    sizes = QUICK_SIZES if quick else CHECKED_SIZES._replace(row_bytes=longest_row(free_bytes("gpu")))
     for check in check_results(settings, sizes, generated=generated):
         yield check._asdict() | {"passed": check.passed}
     if not sizes.row_bytes:
@@ -162,10 +168,13 @@ class Timing:
     def __init__(self, spec: Spec, planning_seconds: float) -> None:
         memory = min(MEMORY_BYTES, int(0.9 * free_bytes("gpu")), usable_memory() // 2)
         settings = Settings.of(backend="gpu", memory=memory, seconds=planning_seconds, progress=False)
-        networks, self.backend, self.profile = networks_of(sycamore(spec)), settings.backend, settings.profile
-        self.plan = search_plan(diagrams_of(networks), spec.shots, settings)
-        built = networks[self.plan.fusion]
-        self.network, keys = built.network, built.keys(xebnb.Samples.random(spec.qubits, spec.shots))
+        self.backend = settings.backend
+        self.profile = settings.profile
+        prepared = prepare(sycamore(spec))
+        self.plan = prepared.search(spec.shots, settings, SearchOptions())
+        built = prepared.network_for(self.plan)
+        self.network = built.network
+        keys = built.keys(xebnb.Samples.random(spec.qubits, spec.shots))
         self.job = Job(self.plan, keys, self.backend.traits, memory)
         self.bands = cache(self._bands)
 
@@ -184,12 +193,15 @@ class Timing:
 
     def largest(self, run: Callable[[Part], tuple[float, Any]], seconds: float) -> tuple[Part, Any, Row]:
         """Run ever larger parts while time allows, and return the last with its values. The first only warms up."""
-        end, whole = time.monotonic() + seconds, self.job.whole
+        end = time.monotonic() + seconds
+        whole = self.job.whole
         parts = [Part(range(-(-len(whole.keys) >> bits)), range(1)) for bits in range(20, -1, -1)]
         parts += [Part(whole.keys, range(min(2**bits, self.plan.slices))) for bits in range(1, 20)]
-        run(best := parts[0])
+        best = parts[0]
+        run(best)
         while True:
-            part, (spent, values) = best, run(best)
+            part = best
+            spent, values = run(best)
             affordable = self.multiply_adds(part) * 0.7 * (end - time.monotonic()) / spent
             best = [part, *takewhile(lambda each, most=affordable: self.multiply_adds(each) <= most, parts)][-1]
             if best.size <= part.size:
@@ -224,7 +236,8 @@ class Timing:
 
     def setup(self) -> Iterator[Row]:
         """The plan, and the time to open a workspace: first with new kernels, then with those compiled."""
-        job, chains = self.job, self.job.schedule.chains
+        job = self.job
+        chains = self.job.schedule.chains
         row = {"multiply_adds": self.multiply_adds(job.whole), "slices": self.plan.slices, "keys": job.distinct}
         row |= {"memory_bytes": job.memory_bytes, "predicted_seconds": self.plan.predicted_seconds}
         yield row | {"chains": len(chains), "fused_chains": sum(chain.fused for chain in chains)}
@@ -234,7 +247,9 @@ class Timing:
     def tuned(self, seconds: float) -> Iterator[Row]:
         """The tuned path, and the `Profile.efficiency` with which the model would have given its time."""
         self.tuned_part, _, row = self.largest(partial(self.run, self.job, self.backend), seconds)
-        schedule, roofline, launches = self.job.schedule, 0.0, 0.0
+        schedule = self.job.schedule
+        roofline = 0.0
+        launches = 0.0
         model = 0.0  # the part of the predicted time that the efficiency divides
         for rows in self.bands(self.tuned_part.keys):
             predicted = self.backend.chain_seconds(schedule, rows, self.profile, 1)
@@ -243,7 +258,8 @@ class Timing:
                 roofline += share * work.roofline_seconds(self.profile, 8)
                 launches += share * work.launches * self.profile.step_seconds
                 model += share * (predicted[chain] - work.launches * self.profile.step_seconds)
-        row["fraction_of_roofline"] = roofline / (spent := row["measured_seconds"])
+        spent = row["measured_seconds"]
+        row["fraction_of_roofline"] = roofline / spent
         yield row | {"efficiency": self.profile.efficiency * model / (spent - launches) if spent > launches else None}
 
     def compared(self, run: Callable[[Part], tuple[float, Any]], seconds: float) -> Iterator[Row]:
@@ -260,22 +276,26 @@ class Timing:
 
     def guard(self) -> Iterator[Row]:
         given = self.job, self.backend, self.profile, self.plan.predicted_seconds
-        trial, (seconds, error) = choose_trial(*given), timed(guard, *given)
+        trial = choose_trial(*given)
+        seconds, error = timed(guard, *given)
         row = {"seconds": seconds, "estimated_seconds": trial.seconds, "keys": len(trial.keys), "error": error}
         yield row | {"own_kernels": trial.schedule is self.job.schedule, "passed": True}
 
     def chains(self) -> Iterator[Row]:
         """The costliest chains of one slice, with a wait for the device after each call."""
-        schedule, keys = self.job.schedule, self.tuned_part.keys[: self.job.schedule.k]
+        schedule = self.job.schedule
+        keys = self.tuned_part.keys[: self.job.schedule.k]
         if self.tuned_part.slices == range(1):  # or it would take as long again
             keys = keys[: -(-len(keys) // 4)]
-        tables, spent = self.job.tables(keys), dict.fromkeys(schedule.chains, 0.0)
+        tables = self.job.tables(keys)
+        spent = dict.fromkeys(schedule.chains, 0.0)
         executor = Executor(self.network, schedule, tables, self.backend)
 
         def observe(chain: Any, rows: int) -> None:
             nonlocal last
             synchronize()
-            before, last = last, time.perf_counter()
+            before = last
+            last = time.perf_counter()
             spent[chain] += (last - before) * schedule.turns[chain.result.level]
 
         with closing(executor.workspace):
@@ -284,7 +304,8 @@ class Timing:
             executor.run(range(1), observe)
         works = chain_work(schedule, tables.rows, self.profile)
         for chain in sorted(spent, key=spent.get, reverse=True)[:SHOWN_CHAINS]:
-            work, seconds = works[chain], spent[chain]
+            work = works[chain]
+            seconds = spent[chain]
             row = {"node": chain.result.node, "kernel": work.kernel, "keys": len(keys)}
             row["steps"] = [{"size": step.size, "summed": step.products // step.size} for step in chain.steps]
             row |= {"share": seconds / sum(spent.values()), "gflops": 8e-9 * work.multiply_adds / seconds}
@@ -294,7 +315,8 @@ class Timing:
 
 def whole_job(spec: Spec, quick: bool, seconds: float) -> Iterator[Row]:
     """The plain executor comes last, as its temporary arrays lie outside the budget and it may run out of memory."""
-    end, timing = time.monotonic() + seconds, Timing(spec, 0.1 if quick else 0.12 * seconds)
+    end = time.monotonic() + seconds
+    timing = Timing(spec, 0.1 if quick else 0.12 * seconds)
 
     def left(fraction: float) -> float:
         return min(fraction * (end - time.monotonic()), 1 if quick else math.inf)
@@ -309,7 +331,8 @@ def whole_job(spec: Spec, quick: bool, seconds: float) -> Iterator[Row]:
 
 def in_a_process(rows: Callable[[], Iterator[Row]], seconds: float) -> Iterator[Row]:
     """The rows that a forked process makes within these seconds. Only such processes may touch CUDA."""
-    context, end = multiprocessing.get_context("fork"), time.monotonic() + seconds
+    context = multiprocessing.get_context("fork")
+    end = time.monotonic() + seconds
     ours, theirs = context.Pipe(duplex=False)
     process = context.Process(target=lambda: [theirs.send(row) for row in rows()])
     process.start()
@@ -335,10 +358,11 @@ def table(rows: list[Row]) -> Iterator[str]:
     """The headlines."""
 
     def shown(row: Row, name: str, form: str = ".3g") -> str:
-        mark = "~" * (name == "seconds" and "extrapolated" in row)
+        mark = "~" if name == "seconds" and "extrapolated" in row else ""
         return mark + format(row[name], form) if isinstance(row.get(name), int | float) else "-"
 
-    device, checks = merged(rows, "card", "card"), [row["passed"] for row in rows if "error" in row]
+    device = merged(rows, "card", "card")
+    checks = [row["passed"] for row in rows if "error" in row]
     rates = f"cgemm {shown(device, 'cgemm_gflops', ',.0f')} GFLOP/s, copy {shown(device, 'copy_gb_per_second', ',.0f')}"
     yield f"{device.get('name', 'No card')}: {rates} GB/s. {sum(checks)} of {len(checks)} checks passed."
     heads = ("tuned s", "plain s", "CPU s", "x plain", "of cgemm", "RMS", "compile s", "guard s", "efficiency")
@@ -377,24 +401,30 @@ def sections(quick: bool) -> list[tuple[str, str, float, Callable[[bool, float],
 
 def measure(quick: bool, path: Path, end: float) -> list[Row]:
     """Run all sections before the time `end`, and write the file anew after each row."""
-    rows, waiting = [], sections(quick)
+    rows = []
+    waiting = sections(quick)
     versions = {name: import_module(name).__version__ for name in ("numpy", "numba")}
-    about = {"command": "python benchmarks/gpu.py" + " --quick" * quick, "cpu_threads": default_threads()}
+    command = "python benchmarks/gpu.py --quick" if quick else "python benchmarks/gpu.py"
+    about = {"command": command, "cpu_threads": default_threads()}
     about["versions"] = versions | {"python": platform.python_version()}
 
     def write(row: Row) -> None:
-        rows.append(row := json.loads(json.dumps(row), parse_constant=str))  # JSON has no NaN
+        row = json.loads(json.dumps(row), parse_constant=str)  # JSON has no NaN
+        rows.append(row)
         print(f"{time.monotonic() - BEGAN:5.0f} s {row}", flush=True)
-        if not (hardware := merged(rows, "card", "card").get("name")) and row["section"] == "card":
+        hardware = merged(rows, "card", "card").get("name")
+        if not hardware and row["section"] == "card":
             return  # there is no card, so earlier results stay
         content = {"hardware": hardware, **about, "rows": rows}
         path.with_suffix(".tmp").write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
         path.with_suffix(".tmp").replace(path)
 
     while waiting:
-        left, weights = end - time.monotonic(), sum(weight for _, _, weight, _ in waiting)
+        left = end - time.monotonic()
+        weights = sum(weight for _, _, weight, _ in waiting)
         name, kind, weight, section = waiting.pop(0)
-        made = partial(attempt, kind, partial(section, quick, 0.9 * (share := left * weight / weights)))
+        share = left * weight / weights
+        made = partial(attempt, kind, partial(section, quick, 0.9 * share))
         for row in in_a_process(made, min(left, 2 * share)):
             write({"section": name} | row)
         if kind == "card":

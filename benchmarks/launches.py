@@ -28,9 +28,10 @@ from xebnb.contraction.jobs import Job, fit
 from xebnb.contraction.stacks import Stack
 from xebnb.contraction.tables import RowTables
 from xebnb.gpu import backend
-from xebnb.gpu.fused import roles_of, task_chunks
-from xebnb.gpu.fusing import Chunk
+from xebnb.gpu.launches import Stage
+from xebnb.gpu.roles import FusedStep, divide_chain
 from xebnb.gpu.source import KERNELS, OPTIONS, cuda_source
+from xebnb.gpu.tiles import RESULT, K
 from xebnb.gpu.timing import Work, chain_work
 from xebnb.networks.fusion import circuit_network
 from xebnb.planning.cost import count_rows
@@ -50,20 +51,19 @@ def _read(operand: Stack, picks: np.ndarray, rows: int) -> int:
 
 
 @cache
-def _shape(chain: Chain) -> tuple[list[Chunk], list[int]]:
-    """The chunks of a fused chain, and for each step the threads that make one row."""
-    chunks = task_chunks(chain, 8)
-    pairs = zip(chain.steps, chunks[1:], strict=True)
-    return chunks, [2 ** len(roles_of(s, chunk, chain.outer, 8, last=s is chain.result).threads) for s, chunk in pairs]
+def _fused_steps(chain: Chain) -> list[FusedStep]:
+    return divide_chain(chain, 8).steps
 
 
 class Notes:
     """Stands where the device would be, and counts the arithmetic and the traffic of each launch."""
 
-    processors, address = 80, 0
+    processors = 80
+    address = 0
 
     def __init__(self, schedule: Schedule, tables: RowTables) -> None:
-        self.schedule, self.tables = schedule, tables
+        self.schedule = schedule
+        self.tables = tables
         self.chain: Chain = schedule.chains[0]
         self.counts: dict[Chain, Counter[str]] = defaultdict(Counter)
         self.sources: dict[Chain, str] = {}
@@ -82,41 +82,62 @@ class Notes:
             self.counts[self.chain]["moved"] += _read(operand, picks, self.tables.rows[operand.node]) * (side in sides)
 
     def _count_fused(self, launches: np.ndarray) -> None:
-        """Follow the kernel's loops over chunks. A warp with any row to make does the arithmetic of all its lanes."""
-        chain, counts, (chunks, row_threads) = self.chain, self.counts[self.chain], _shape(self.chain)
+        """Follow the kernel's loops over slabs. A warp with any row to make does the arithmetic of all its lanes."""
+        chain = self.chain
+        counts = self.counts[chain]
+        steps = _fused_steps(chain)
         parents = self._picks(chain.steps[0], launches[0]["start"], launches[0]["stop"])[0]
         counts["moved"] += int(parents[-1] + 1 - parents[0]) * chain.source.size
-        edges = np.append(np.arange(parents[0], parents[-1] + 1, chunks[0].rows), parents[-1] + 1)
-        for step, launch, chunk, threads in zip(chain.steps, launches, chunks[1:], row_threads, strict=True):
-            start, stop = int(launch["start"]), int(launch["stop"])
-            families = start + self._picks(step, start, stop)[0].searchsorted(edges)
+        edges = np.append(np.arange(parents[0], parents[-1] + 1, steps[0].left.slab.rows), parents[-1] + 1)
+        for step, launch in zip(steps, launches, strict=True):
+            start = int(launch["start"])
+            stop = int(launch["stop"])
+            families = start + self._picks(step.stack, start, stop)[0].searchsorted(edges)
             within = np.arange(stop - start) - np.repeat(families[:-1] - start, np.diff(families))
-            edges = np.append(start + np.flatnonzero(within % chunk.rows == 0), stop)
-            counts["issued"] += int((-(-np.diff(edges) * threads // WARP)).sum()) * WARP / threads * step.products
-            self._count_step(step, start, stop, sides=(1,))
+            edges = np.append(start + np.flatnonzero(within % step.rows == 0), stop)
+            row_threads = 2 ** len(step.roles.threads)
+            warps = np.ceil(np.diff(edges) * row_threads / WARP).sum()
+            counts["issued"] += int(warps) * WARP / row_threads * step.stack.products
+            self._count_step(step.stack, start, stop, sides=(1,))
+
+    def _count_dot(self, source: str, start: int, stop: int) -> None:
+        step = self.chain.result
+        counts = self.counts[self.chain]
+        counts["issued"] += (stop - start) * step.products
+        self._count_step(step, start, stop, sides=(1,))
+        parents = self._picks(step, start, stop)[0]
+        group_rows = int(re.findall(r"low = .* \* (\d+);", source)[0])
+        is_fetched = (np.diff(parents, prepend=-1) > 0) | (np.arange(len(parents)) % group_rows == 0)
+        counts["moved"] += _read(step.operands[0], parents[is_fetched], self.tables.rows[step.operands[0].node])
+
+    def _count_general(self, program: np.void, launch: np.void, splits: int) -> None:
+        counts = self.counts[self.chain]
+        tasks = int(launch["groups"]) * int(program["tasks_per_group"])
+        tile_bits = int(program["sides"]["bits"].sum() + program["row_bits"])
+        counts["issued"] += tasks * int(program["sides"]["turns"][K]) << tile_bits
+        written = splits * tasks * int(program["tiles"]["size"][RESULT])
+        if launch["stage"] >= Stage.FROM_SPLITS:  # it reads as much from the scratch area
+            counts["moved"] += 2 * written
+        else:
+            counts["moved"] += written
+            self._count_step(self.chain.result, int(launch["start"]), int(launch["stop"]), sides=(0, 1))
 
     def launch(self, kernel: str, grid: tuple[int, ...], *arguments: Any, shared_bytes: int = 0) -> None:
-        counts, step = self.counts[self.chain], self.chain.result
+        counts = self.counts[self.chain]
         counts["launches"] += 1
-        if kernel not in KERNELS:
-            launches, self.sources[self.chain] = arguments[0][0]["at"], kernel
-            start, stop = int(launches[-1]["start"]), int(launches[-1]["stop"])
-            counts["moved"] += (stop - start) * step.size
-            if self.chain.fused:
-                return self._count_fused(launches)
-            counts["issued"] += (stop - start) * step.products
-            self._count_step(step, start, stop, sides=(1,))
-            parents, together = self._picks(step, start, stop)[0], int(re.findall(r"\* (\d+), row =", kernel)[0])
-            fetched = parents[(np.diff(parents, prepend=-1) > 0) | (np.arange(len(parents)) % together == 0)]
-            counts["moved"] += _read(step.operands[0], fetched, self.tables.rows[step.operands[0].node])
-        elif kernel == "multiply":
+        if kernel == "multiply":
             (program,), (launch,) = arguments
-            tiles = int(launch["groups"]) * int(program["places"]) * int(program["sides"]["turns"][3])
-            counts["issued"] += tiles << int(program["sides"]["bits"].sum() + program["row_bits"])
-            results = tiles // int(program["sides"]["turns"][3]) * int(program["tiles"]["size"][2])
-            counts["moved"] += grid[1] * results * (1 + (launch["stage"] >= 3))  # a later stage reads what it writes
-            if launch["stage"] < 3:
-                self._count_step(step, int(launch["start"]), int(launch["stop"]), sides=(0, 1))
+            self._count_general(program, launch, splits=grid[1])
+        elif kernel not in KERNELS:
+            self.sources[self.chain] = kernel
+            launches = arguments[0][0]["at"]
+            start = int(launches[-1]["start"])
+            stop = int(launches[-1]["stop"])
+            counts["moved"] += (stop - start) * self.chain.result.size
+            if self.chain.fused:
+                self._count_fused(launches)
+            else:
+                self._count_dot(kernel, start, stop)
 
     def multiply(self, m: int, n: int, k: int, pointers: int, count: int) -> None:
         self.counts[self.chain].update(issued=count * m * n * k, moved=count * (m * k + n * k + m * n), launches=1)
@@ -124,7 +145,8 @@ class Notes:
 
 def count_launches(circuit: xebnb.Circuit, plan: xebnb.Plan) -> tuple[Notes, dict[Chain, Work]]:
     """The work of each chain for random shots, over all slices."""
-    built, traits = circuit_network(circuit, fusion=plan.fusion), backend.gpu_traits(8)
+    built = circuit_network(circuit, fusion=plan.fusion)
+    traits = backend.gpu_traits(8)
     job = Job(plan, built.keys(xebnb.Samples.random(circuit.n_qubits, plan.k)), traits, plan.memory_bytes)
     assert job.key_ranges == 1
     notes = Notes(job.schedule, job.tables(range(job.distinct)))
@@ -138,7 +160,8 @@ def count_launches(circuit: xebnb.Circuit, plan: xebnb.Plan) -> tuple[Notes, dic
 
     with patch.multiple(executor.workspace, run=run_and_note, take_total=lambda: np.zeros((job.distinct, 1))):
         executor.run(range(1))
-    modelled, work = chain_work(job.schedule, notes.tables.rows, PAPERS_V100), {}
+    modelled = chain_work(job.schedule, notes.tables.rows, PAPERS_V100)
+    work = {}
     for chain, counts in notes.counts.items():
         repeats = job.schedule.turns[chain.result.level]
         numbers = (float(counts["issued"]), 8.0 * float(counts["moved"]), float(counts["launches"]))
@@ -149,7 +172,8 @@ def count_launches(circuit: xebnb.Circuit, plan: xebnb.Plan) -> tuple[Notes, dic
 def unfused_bytes(notes: Notes) -> float:
     """The least that the plan moves one step at a time: each stack written once and read once, and large right operands
     for each use. It is less than the general kernel would move."""
-    rows, total = notes.tables.rows, 0.0
+    rows = notes.tables.rows
+    total = 0.0
     for step in (step for chain in notes.schedule.chains for step in chain.steps):
         left, right = step.operands
         moved = rows[step.node] * step.size + rows[left.node] * left.size
@@ -163,7 +187,8 @@ def compiled(source: str, architecture: str) -> tuple[bytes, str, float]:
     """A generated kernel's machine code, the compiler's report and its seconds, with the options that CuPy adds."""
     from cupy_backends.cuda.libs import nvrtc
 
-    program, began = nvrtc.createProgram(cuda_source(8, source), "xebnb.cu", [], []), time.perf_counter()
+    program = nvrtc.createProgram(cuda_source(8, source), "xebnb.cu", [], [])
+    began = time.perf_counter()
     as_cupy_does = ["-ftz=true", "--device-as-default-execution-space", f"-arch={architecture}"]
     nvrtc.compileProgram(program, [*OPTIONS, *as_cupy_does, "--ptxas-options=-v"])
     result = nvrtc.getCUBIN(program), nvrtc.getProgramLog(program), time.perf_counter() - began
@@ -177,7 +202,9 @@ def disassembled(code: bytes) -> tuple[list[str], list[range]]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "kernel.cubin").write_bytes(code + b"\0")  # CuPy drops the last byte, as that of a string
         text = subprocess.run([tool, "-c", Path(folder, "kernel.cubin")], check=True, capture_output=True, text=True)
-    labels, instructions, spans = dict[str, int](), list[str](), dict[int, int]()
+    labels = dict[str, int]()
+    instructions = list[str]()
+    spans = dict[int, int]()
     for line in text.stdout.splitlines():
         if label := re.match(r"(\.L_x_\d+):", line):
             labels[label[1]] = len(instructions)
@@ -192,13 +219,16 @@ def ffma_fractions(source: str) -> dict[str, float]:
     """FFMA among a kernel's instructions for sm_90: in the loops over the sums, and in a whole task with its loading
     and storing. Each sum's loop counts as often as it turns, and any other loop once."""
     instructions, loops = disassembled(compiled(source, "sm_90")[0])
-    is_ffma, weights = np.array(instructions) == "FFMA", np.zeros(len(instructions))
+    is_ffma = np.array(instructions) == "FFMA"
+    weights = np.zeros(len(instructions))
     loops = [loop for loop in loops if is_ffma[loop].any()]
     sums = [loop for loop in loops if not {"BAR", "STG"} & set(instructions[loop.start : loop.stop])]
-    turns = [int(count) for count in re.findall(r"s < (\d+);", source) if count != "1"]
-    weights[loops[0]], in_sums = 1, np.zeros(len(instructions), bool)
+    turns = [int(count) for count in re.findall(r"turn < (\d+);", source) if count != "1"]
+    weights[loops[0]] = 1
+    in_sums = np.zeros(len(instructions), bool)
     for loop, count in zip(sums, turns, strict=True):
-        weights[loop], in_sums[loop] = count, True
+        weights[loop] = count
+        in_sums[loop] = True
     whole, inner = (float(np.average(is_ffma, weights=weights * each)) for each in (1, in_sums if in_sums.any() else 1))
     return {"ffma_in_sums": inner, "ffma_in_task": whole}
 
@@ -213,7 +243,8 @@ def modelled_hours(plan: xebnb.Plan) -> float:
 def launch_row(circuit: xebnb.Circuit, plan: xebnb.Plan) -> Row:
     """The figures of one plan."""
     notes, work = count_launches(circuit, plan)
-    schedule, rows = notes.schedule, notes.tables.rows
+    schedule = notes.schedule
+    rows = notes.tables.rows
     seconds = {chain: each.roofline_seconds(PAPERS_V100, 8) for chain, each in work.items()}
     cost = sum(schedule.turns[s.level] * rows[s.node] * s.products for chain in work for s in chain.steps)
     reports = [compiled(each, name) for each in set(notes.sources.values()) for name in ("sm_70", "sm_80", "sm_90")]
@@ -244,7 +275,8 @@ def gpu_launches() -> Iterator[Row]:
     launches of the median are counted. Only the searches, which come first, need a quiet machine."""
     planned = []
     for qubits, cycles, k, hours in JOBS:
-        circuit, options = xebnb.read_circuit(circuit_path(qubits, cycles)), {"seconds": 60} if hours else {}
+        circuit = xebnb.read_circuit(circuit_path(qubits, cycles))
+        options = {"seconds": 60} if hours else {}
         plans = (xebnb.plan(circuit, k, device="V100", memory="16GiB", seed=seed, **options) for seed in range(3))
         row = {"qubits": qubits, "cycles": cycles, "k": k, "paper_hours": hours}
         planned.append((row, circuit, sorted(plans, key=modelled_hours)))

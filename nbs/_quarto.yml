@@ -100,6 +100,7 @@ website:
           - 4_gpu/01_executor.ipynb
           - 4_gpu/02_roofline.ipynb
           - 4_gpu/03_fused.ipynb
+          - 4_gpu/04_backend.ipynb
           - section: "In depth"
             contents:
               - 4_gpu/in_depth/01_tiles.ipynb
@@ -107,11 +108,12 @@ website:
               - 4_gpu/in_depth/03_source.ipynb
               - 4_gpu/in_depth/04_launches.ipynb
               - 4_gpu/in_depth/05_fusing.ipynb
-              - 4_gpu/in_depth/06_fused.ipynb
+              - 4_gpu/in_depth/06_roles.ipynb
               - 4_gpu/in_depth/07_dots.ipynb
               - 4_gpu/in_depth/08_timing.ipynb
               - 4_gpu/in_depth/09_device.ipynb
-              - 4_gpu/in_depth/10_backend.ipynb
+              - 4_gpu/in_depth/10_memory.ipynb
+              - 4_gpu/in_depth/11_steps.ipynb
       - section: "5. XEB analysis"
         contents:
           - 5_xeb/01_fidelity.ipynb

@@ -17,7 +17,8 @@ from xebnb.contraction.eval_all import eval_all
 from xebnb.contraction.jobs import Job, schedules
 from xebnb.gpu import backend as gpu
 from xebnb.gpu.backend import gpu_traits
-from xebnb.gpu.fused import roles_of, spread, task_chunks
+from xebnb.gpu.fused import c_offset
+from xebnb.gpu.roles import divide_chain
 from xebnb.gpu.timing import chain_work
 from xebnb.networks.diagram import Diagram, Network
 from xebnb.networks.keys import Keys
@@ -43,15 +44,16 @@ def gates_job(rng, qubits, gates, values, k):
 def features(job):
     schedule, size = job.schedule, job.schedule.traits.element_bytes
     for chain in (chain for chain in schedule.chains if chain.fused):
-        chunks, tabled = task_chunks(chain, size), [step.tabled for step in chain.steps]
+        slabs = [step.left.slab for step in divide_chain(chain, size).steps]
+        tabled = [step.tabled for step in chain.steps]
         found = {
             "double": size == 16,
             "one step": len(chain.steps) == 1,
             "four steps": len(chain.steps) > 3,
             "tiles": bool(chain.outer),
-            "several source rows": chunks[0].rows > 1,
+            "several source rows": slabs[0].rows > 1,
             "tables inside": any(tabled[1:-1]),
-            "a chunk above another": any(chunk.place for chunk in chunks[:-1]),
+            "a slab above another": any(slab.place for slab in slabs),
             "a source in blocks": chain.source in schedule.block_rows,
             "a result in blocks": chain.result in schedule.block_rows,
             "a constant source": chain.result.varies and not chain.source.varies,
@@ -94,9 +96,10 @@ def uncut_job(rng, qubits, gates, values, k):
 def diagonal_features(schedule):
     size = schedule.traits.element_bytes
     for chain in (chain for chain in schedule.chains if chain.fused):
-        for step, right, chunk in zip(chain.steps, chain.rights, task_chunks(chain, size)[1:], strict=True):
-            roles = roles_of(step, chunk, chain.outer, size, last=step is chain.result)
-            outer, held = right.axes & chain.outer, right.axes.intersection(roles.held_left)
+        for step, right, divided in zip(chain.steps, chain.rights, divide_chain(chain, size).steps, strict=True):
+            roles = divided.roles
+            outer = right.axes & chain.outer
+            held = roles.held_diagonal
             found = {
                 "outer, in the first step": outer and step is chain.steps[0],
                 "outer, in a later step": outer and step is not chain.steps[0],
@@ -107,7 +110,7 @@ def diagonal_features(schedule):
                 "summed later": right.axes & step.operands[0].axes & step.axes - chain.result.axes,
                 "held, in the last step": held and step is chain.result,
                 "held, in an earlier step": held and step is not chain.result,
-                "held beside other axes": held and len(held) < len(roles.held_left) and roles.held_right,
+                "held beside other axes": held and roles.held_left and roles.held_right,
             }
             yield from (name for name in found if found[name])
 
@@ -134,11 +137,11 @@ def test_diagonal_gates_add_no_pass_through_device_memory(stand_in):
     assert work.moved_bytes == 8 * (2**16 + sum(tensor.size for tensor in network.tensors))
 
 
-def test_a_chunk_has_no_more_rows_than_a_call_can_make(any_gpu):
+def test_a_slab_has_no_more_rows_than_a_call_can_make(any_gpu):
     network, plan, keys = uncut_job(np.random.default_rng(0), 15, [(4, 6, 0)], [1, 16], 200)
     plan = replace(plan, memory_bytes=24 * 3 * 8 * 2**11)  # blocks of three rows
     (chain,) = check(any_gpu, gpu_traits(8, 0), network, plan, keys, einsum_reference(network, keys)).schedule.chains
-    assert chain.task_rows == 3 and task_chunks(chain, 8)[-1].rows == 4
+    assert chain.task_rows == 3 and divide_chain(chain, 8).steps[-1].rows == 4
 
 
 DOTS = [  # batch, m, n, k, the values of the two operands, keys, bytes of a number
@@ -183,7 +186,8 @@ def test_two_products_that_come_out_tiny_do_not_underflow_together(any_gpu, size
 
 
 def test_large_strides_are_multiplied_in_64_bits():
-    assert spread("t", range(4), {0: 2**20, 2: 2**30, 3: 2**31}) == "(t & 1) * 1048576 + (t >> 2 & 3) * 1073741824ll"
+    offset = c_offset({0: 2**20, 2: 2**30, 3: 2**31}, {"t": range(4)})
+    assert offset == "(t & 1) * 1048576 + (t >> 2 & 3) * 1073741824ll"
 
 
 def transposing_job():

@@ -1,9 +1,13 @@
 """The GPU backend, on the stand-in for a device, and on a real one where there is one."""
 
+import ast
 import os
+import re
 import sys
 from collections import Counter
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +17,7 @@ from test_executor import random_plan, spine_job
 
 import xebnb
 from xebnb.api import engine
-from xebnb.api.planner import _SET_UP_SECONDS, _USED_PAGES
+from xebnb.api.prediction import _SET_UP_SECONDS, _USED_PAGES
 from xebnb.api.settings import Settings
 from xebnb.circuits.state_vector import state_vector
 from xebnb.cli import selftest
@@ -23,11 +27,12 @@ from xebnb.contraction.executor import Executor
 from xebnb.contraction.jobs import Job, fit
 from xebnb.contraction.tables import make_tables, sort_keys
 from xebnb.gpu import backend as gpu
-from xebnb.gpu import device, launches, tiles
+from xebnb.gpu import device, launches, steps, tiles
 from xebnb.gpu.backend import GpuBackend, gpu_traits
 from xebnb.gpu.launches import Launch, Rows, Stage, tile_program
 from xebnb.gpu.tiles import LEFT, RIGHT, Axis, choose_tile, into_sides
 from xebnb.networks.diagram import Diagram, Network
+from xebnb.networks.fusion import circuit_network
 from xebnb.networks.keys import Keys
 from xebnb.networks.tree import Tree
 from xebnb.planning.devices import GPUS
@@ -58,14 +63,14 @@ def any_gpu(request):
 @pytest.fixture
 def ways(monkeypatch):
     """Counts the launches of `multiply` by stage, by how their rows are taken, and by the shape of a thread's sums."""
-    counts, launch = Counter(), gpu._launch
+    counts, launch = Counter(), steps._launch_multiply
 
     def counted(arena, program, call, splits=1):
         rows = program.tile.shared if program.tile.bits[tiles.ROWS] else "one", call.members >= 0
         counts.update([call.stage.name, rows, program.tile.held_bits()[:2]])
         launch(arena, program, call, splits)
 
-    monkeypatch.setattr(gpu, "_launch", counted)
+    monkeypatch.setattr(steps, "_launch_multiply", counted)
     return counts
 
 
@@ -99,8 +104,8 @@ def check(any_gpu, traits, network, plan, keys, expected):
 def is_short(plan, keys, traits):
     """Whether the stand-in gets through a job within a second or so."""
     schedule = Job(plan, keys, traits, plan.memory_bytes).schedule
-    steps = [chain.result for chain in schedule.chains]
-    calls = sum(schedule.turns[s.level] * s.mean_rows / schedule.block_rows.get(s, s.mean_rows) for s in steps)
+    results = [chain.result for chain in schedule.chains]
+    calls = sum(schedule.turns[s.level] * s.mean_rows / schedule.block_rows.get(s, s.mean_rows) for s in results)
     return calls < 300 and plan.cost < 2e6
 
 
@@ -254,7 +259,7 @@ def test_offsets_have_64_bits(stand_in):
     np.testing.assert_allclose([arena.download(128 + 16 * far * m, (2,), "c8") for m in range(2)], left @ right.T, 1e-5)
 
 
-def test_any_tile_is_within_the_limits_of_a_block():
+def test_any_tile_is_within_the_limits_of_a_thread_block():
     rng = np.random.default_rng(0)
     for _ in range(300):
         lengths = rng.choice([2, 3, 1001], rng.integers(1, 45), p=[0.9, 0.09, 0.01]).tolist()
@@ -294,6 +299,34 @@ def test_amplitudes_of_a_circuit(any_gpu, tmp_path):
         options = {"precision": precision, "seconds": 0.05, "checkpoint": tmp_path / precision}
         amplitudes = xebnb.amplitudes(circuit, shots, backend="gpu", **options)
         assert np.linalg.norm(amplitudes - expected) < error * np.linalg.norm(expected)
+
+
+def functions_of_the_chapter():
+    """The file and the name of each function and method that chapter 4's own pages export."""
+    package = Path(gpu.__file__).parent
+    for page in (Path(__file__).parent.parent / "nbs" / "4_gpu").glob("*.ipynb"):
+        for module in re.findall(r"default_exp gpu\.(\w+)", page.read_text(encoding="utf-8")):
+            path = package / f"{module}.py"
+            nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            yield from ((str(path), node.name) for node in nodes if isinstance(node, ast.FunctionDef))
+
+
+def test_the_backend_calls_every_function_that_the_chapters_own_pages_export(stand_in, monkeypatch):
+    monkeypatch.setattr("xebnb.runs.backends.gpu_traits", partial(gpu_traits, least_work=0))  # as for a long job
+    circuit = xebnb.random_circuit(2, 3, 4)
+    shots = xebnb.Samples.random(6, 30)
+    diagram = circuit_network(circuit, fusion="gates").network.diagram
+    plan = Plan(diagram=diagram, tree=Tree.in_order(len(diagram.inputs)), k=30, fusion="gates", memory_bytes=2**26)
+    called = set()
+    sys.setprofile(lambda frame, event, value: called.add((frame.f_code.co_filename, frame.f_code.co_name)))
+    try:
+        amplitudes = xebnb.amplitudes(circuit, shots, plan=plan, backend="gpu")
+    finally:
+        sys.setprofile(None)
+    np.testing.assert_allclose(amplitudes, state_vector(circuit)[shots.words[:, 0] >> 58], atol=1e-6)
+    defined = set(functions_of_the_chapter())
+    assert {Path(path).stem for path, _ in defined} == {"fused", "backend"}
+    assert defined - called == set() and stand_in.launches["generated"]
 
 
 def test_the_stand_in_notices_a_wait_inside_a_part(stand_in, monkeypatch):
@@ -388,11 +421,8 @@ def test_the_rates_read_from_a_card_are_those_of_its_data_sheet(
 
 @pytest.fixture
 def short_selftest(monkeypatch):
-    monkeypatch.setattr(selftest, "_SMALL_JOB", (3, 3, 6, 100))
-    monkeypatch.setattr(selftest, "_TIMED_JOB", (3, 4, 6, 200))
-    monkeypatch.setattr(selftest, "_MATRIX_SIZE", 64)
-    monkeypatch.setattr(selftest, "_TIMED_MATRIX_SIZE", 64)
-    monkeypatch.setattr(selftest, "_STEPS", 5000)
+    monkeypatch.setattr(selftest, "CHECKED_SIZES", selftest.Sizes(selftest.CircuitJob(3, 3, 6, 100), 64, 166))
+    monkeypatch.setattr(selftest, "_TIMED_SIZES", selftest.Sizes(selftest.CircuitJob(3, 4, 6, 200), 64, 5000))
 
 
 def test_the_selftest_passes(any_gpu, short_selftest, capsys):
@@ -444,8 +474,8 @@ def test_a_plan_keeps_the_default_budget_that_it_was_made_for(stand_in):
     assert Settings.of(backend="gpu", plan=plan).memory_bytes == plan.memory_bytes
 
 
-def test_a_long_row_is_rescaled_by_many_blocks(any_gpu, monkeypatch):
-    monkeypatch.setattr(gpu, "_ROW_ELEMENTS_OF_A_BLOCK", 2**10)
+def test_a_long_row_is_rescaled_by_many_thread_blocks(any_gpu, monkeypatch):
+    monkeypatch.setattr("xebnb.gpu.memory._RESCALED_ELEMENTS", 2**10)
     grids, launch = [], device.Gpu.launch
 
     def watched(self, kernel, grid, *arguments, **options):
@@ -453,7 +483,7 @@ def test_a_long_row_is_rescaled_by_many_blocks(any_gpu, monkeypatch):
         launch(self, kernel, grid, *arguments, **options)
 
     monkeypatch.setattr(device.Gpu, "launch", watched)
-    monkeypatch.setattr(gpu, "_limits_of", lambda ways: {chain.result: 1 for chain in ways})
+    monkeypatch.setattr(gpu, "_limits_of", lambda launchers: {chain.result: 1 for chain in launchers})
     matrices = np.random.default_rng(0).uniform(0.5, 1, (6, 128, 128))
     found = xebnb.contract("ab,bc,cd,de,ef,fg->ag", *matrices, backend="gpu", precision="single")
     np.testing.assert_allclose(found, np.linalg.multi_dot(matrices), rtol=1e-5)

@@ -17,6 +17,7 @@ from stand_in import StandIn
 from test_executor import random_plan
 from test_gpu import stand_in  # noqa: F401
 
+from xebnb.api.prepared import Prepared
 from xebnb.cli import selftest
 from xebnb.contraction.jobs import Job
 from xebnb.contraction.stacks import Traits
@@ -78,8 +79,9 @@ def test_a_job_that_does_not_fit_its_time_is_extrapolated(benchmark):
 @pytest.mark.usefixtures("stand_in")
 @pytest.mark.parametrize("key_ranges", [1, 2])
 def test_the_executors_agree_on_a_job_in_slices_and_ranges(benchmark, monkeypatch, key_ranges):
-    search, cuts = benchmark.search_plan, {"sliced": (1, 3), "kept": (), "key_ranges": key_ranges}
-    monkeypatch.setattr(benchmark, "search_plan", lambda *given: replace(search(*given), **cuts))
+    search = Prepared.search
+    cuts = {"sliced": (1, 3), "kept": (), "key_ranges": key_ranges}
+    monkeypatch.setattr(Prepared, "search", lambda *given: replace(search(*given), **cuts))
     rows = list(benchmark.whole_job(benchmark.QUICK_JOBS[0], True, 100))
     assert rows[0]["slices"] == 4 and [row["passed"] for row in rows if "passed" in row] == [True] * 3
 
@@ -109,7 +111,7 @@ def test_without_a_gpu_it_says_so_and_writes_nothing(benchmark, monkeypatch, tmp
 
 def test_the_checks_reach_both_kinds_of_generated_kernel():
     kernels = {}
-    for name, case, _ in selftest._fusable_cases(selftest.Sizes()):
+    for name, case, _ in selftest._fusable_cases(selftest.CHECKED_SIZES):
         schedule = Job(case.plan, case.keys, gpu_traits(8, 0), 2**30).schedule
         kernels[name] = {work.kernel for work in chain_work(schedule, schedule.most_rows, GPUS["H100"]).values()}
     assert "dot" in kernels["long sums"] and "fused" in kernels["gates on a state"] & kernels["rescaling"]

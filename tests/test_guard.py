@@ -137,7 +137,7 @@ def test_the_jobs_own_generated_kernels_are_tried(monkeypatch):
     tried = set(sources)
     backend.open(job.schedule, job.schedule.emulate()).close()
     assert tried and tried == set(sources)
-    monkeypatch.setattr(gpu, "fused_kernel", lambda *given: write(*given)._replace(rows=2**20))
+    monkeypatch.setattr(gpu, "fused_kernel", lambda *given: write(*given)._replace(group_rows=2**20))
     with pytest.raises(InputError, match="computes this job wrongly"):
         guard.guard(job, backend, H100, 1)
 

@@ -18,11 +18,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from .fusing import GENERATED_THREAD_BITS
+from .launches import POINTER_BYTES
 from .source import KERNELS, OPTIONS, cuda_source
 from .tiles import THREAD_BITS
 from ..planning.devices import Profile
-
 from ..support.caches import note_cache
 from ..support.errors import InputError
 from ..support.units import format_bytes
@@ -35,6 +36,7 @@ def _cache_in_memory(error: OSError) -> None:
 
 
 def _prepare_cache() -> None:
+    """Make CuPy's folder, or else see to it that CuPy can be imported without it."""
     try:
         os.makedirs(os.environ.get("CUPY_CACHE_DIR", os.path.expanduser("~/.cupy/kernel_cache")), exist_ok=True)
     except OSError as error:
@@ -43,6 +45,8 @@ def _prepare_cache() -> None:
 
 
 def _compile(cupy: Any, code: str, names: Collection[str]) -> dict[str, Any]:
+    """The kernels of these names in some CUDA source, ready to be launched."""
+
     def kernels() -> dict[str, Any]:
         module = cupy.RawModule(code=code, options=OPTIONS)
         return {name: module.get_function(name) for name in names}
@@ -58,7 +62,10 @@ _INSTALL = (
     "install xebnb with the extra cuda12, or cuda13 for a driver of CUDA 13 and a GPU newer than the V100 "
     "(in a clone: pip install '.[cuda12]')"
 )
-_OUT_OF_MEMORY, _NO_DRIVER, _NO_DEVICE = 2, 35, 100  # CUDA's error codes
+# CUDA's error codes
+_OUT_OF_MEMORY = 2
+_NO_DRIVER = 35
+_NO_DEVICE = 100
 _REMEDIES = {
     _NO_DRIVER: "there is no NVIDIA driver, or it is too old for this CuPy: install a driver for CUDA 12 or 13, "
     "and xebnb with the extra that matches it, cuda12 or cuda13",
@@ -71,6 +78,7 @@ def _unusable(cause: str) -> InputError:
 
 
 def _gist(error: BaseException) -> str:
+    """The class of an error and the first line of its message."""
     lines = [line.strip() for line in str(error).splitlines() if line.strip(" =")]
     return f"{type(error).__name__}: {lines[0] if lines else 'no reason given'}"
 
@@ -97,7 +105,8 @@ _PEDANTIC_MATH = 2  # of cublasMath_t
 
 
 @contextmanager
-def _told_plainly() -> Iterator[None]:
+def _faults_as_messages() -> Iterator[None]:
+    """Turn what CUDA and its compiler raise into an `InputError` that says what to do."""
     try:
         yield
     except Exception as error:
@@ -124,7 +133,8 @@ class Gpu:
         self._destroy = weakref.finalize(self, self._blas.destroy, self._handle)
         self._blas.setMathMode(self._handle, _PEDANTIC_MATH)
         self._gemm = self._blas.cgemmBatched if element_bytes == 8 else self._blas.zgemmBatched
-        self._one, self._zero = (np.array([number], f"c{element_bytes}") for number in (1, 0))
+        self._one = np.ones(1, f"c{element_bytes}")
+        self._zero = np.zeros(1, f"c{element_bytes}")
         self.processors: int = self._runtime.getDeviceProperties(self._device.id)["multiProcessorCount"]
         try:
             self._memory = cupy.cuda.Memory(size_bytes)
@@ -136,7 +146,7 @@ class Gpu:
             raise MemoryError(f"the GPU will not give {needed}, with {free} free: set a smaller budget") from None
         self.address: int = self._memory.ptr
 
-    @_told_plainly()
+    @_faults_as_messages()
     def compile(self, sources: Iterable[str]) -> None:
         """Make generated kernels ready to be launched, each under its source as its name. CuPy caches them on disk."""
 
@@ -148,7 +158,7 @@ class Gpu:
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             self._kernels |= zip(new, pool.map(kernel, new), strict=True)
 
-    @_told_plainly()
+    @_faults_as_messages()
     def _copy(self, to: int, source: int, size_bytes: int, kind: int) -> None:
         with self._device:
             self._runtime.memcpyAsync(to, source, size_bytes, kind, self._stream.ptr)
@@ -165,23 +175,26 @@ class Gpu:
         self._copy(array.ctypes.data, self.address + offset, array.nbytes, self._runtime.memcpyDeviceToHost)
         return array
 
-    @_told_plainly()
+    @_faults_as_messages()
     def clear(self, offset: int, size_bytes: int) -> None:
         """Set some bytes to zero."""
         with self._device:
             self._runtime.memsetAsync(self.address + offset, 0, size_bytes, self._stream.ptr)
 
-    @_told_plainly()
+    @_faults_as_messages()
     def launch(self, kernel: str, grid: tuple[int, ...], *arguments: Any, shared_bytes: int = 0) -> None:
         """Start a kernel. The arguments after the arena are records, or ints, which CuPy passes in 64 bits."""
-        threads = 1 << (THREAD_BITS if kernel in KERNELS else GENERATED_THREAD_BITS)
+        thread_bits = THREAD_BITS if kernel in KERNELS else GENERATED_THREAD_BITS
         with self._device, self._stream:
-            self._kernels[kernel](grid, (threads,), (self.address, *arguments), shared_mem=shared_bytes)
+            self._kernels[kernel](grid, (1 << thread_bits,), (self.address, *arguments), shared_mem=shared_bytes)
 
-    @_told_plainly()
+    @_faults_as_messages()
     def multiply(self, m: int, n: int, k: int, pointers: int, count: int) -> None:
         """Start `count` products C[m, n] = Σ A[m, k] B[n, k]. `pointers` lists where all A, all B and all C are."""
-        a, b, c = (self.address + pointers + 8 * count * stack for stack in range(3))
+        list_bytes = count * POINTER_BYTES // 3
+        a = self.address + pointers
+        b = a + list_bytes
+        c = b + list_bytes
         one = self._one.ctypes.data
         zero = self._zero.ctypes.data
         blas = self._blas
@@ -196,11 +209,12 @@ class Gpu:
 
 # %% ../../nbs/4_gpu/in_depth/09_device.ipynb #343213e0
 def _multiplies_exactly(element_bytes: int) -> bool:
+    """Whether cuBLAS keeps the low bits of the numbers in a matrix product."""
     size = 128
     dtype = np.dtype(f"c{element_bytes}")
     value = 1 + 2 * size * float(np.finfo(dtype).eps)
     matrix_bytes = size * size * element_bytes
-    gpu = Gpu(element_bytes, 3 * matrix_bytes + 24)
+    gpu = Gpu(element_bytes, 3 * matrix_bytes + POINTER_BYTES)
     try:
         gpu.upload(0, np.repeat(np.array([value, 1], dtype), size * size))
         gpu.upload(3 * matrix_bytes, gpu.address + matrix_bytes * np.arange(3, dtype=np.int64))
@@ -212,6 +226,7 @@ def _multiplies_exactly(element_bytes: int) -> bool:
 
 @cache
 def _try_out(device: int) -> None:
+    """Refuse a device whose compiler or cuBLAS fails. Each `device` is tried once."""
     try:
         exact = _multiplies_exactly(8) and _multiplies_exactly(16)
     except MemoryError:
@@ -224,6 +239,11 @@ def _try_out(device: int) -> None:
 
 # %% ../../nbs/4_gpu/in_depth/09_device.ipynb #be142020
 _LIBRARY_BYTES = 2**29
+_A100_CAPABILITY = (8, 0)  # Up to it a multiprocessor has 64 cores, and later ones have 128.
+# A device that shares the host's memory may give 0 for some attributes. Then we take these, of a modest card.
+_MODEST_HERTZ = 1.5e9
+_MODEST_BYTES_PER_SECOND = 2e11
+_MODEST_DOUBLE_SLOWDOWN = 32
 
 
 class GpuFacts(NamedTuple):
@@ -238,14 +258,17 @@ def _profile(runtime: Any, device: int) -> Profile:
         return int(runtime.deviceGetAttribute(getattr(runtime, f"cudaDevAttr{name}"), device))
 
     properties = runtime.getDeviceProperties(device)
-    cores = properties["multiProcessorCount"] * (64 if (properties["major"], properties["minor"]) <= (8, 0) else 128)
-    # A device that shares the host's memory may give 0 for some of these. Then we take a modest card's.
+    capability = (properties["major"], properties["minor"])
+    cores = properties["multiProcessorCount"] * (64 if capability <= _A100_CAPABILITY else 128)
+    core_hertz = 1e3 * attribute("ClockRate") or _MODEST_HERTZ
+    memory_hertz = 1e3 * attribute("MemoryClockRate")
+    bus_bytes = attribute("GlobalMemoryBusWidth") / 8
     return Profile(
         name=properties["name"].decode(errors="replace"),
-        multiply_adds_per_second=cores * (attribute("ClockRate") * 1e3 or 1.5e9) / 4,
-        bytes_per_second=2e3 * attribute("MemoryClockRate") * attribute("GlobalMemoryBusWidth") / 8 or 2e11,
+        multiply_adds_per_second=cores * core_hertz / 4,
+        bytes_per_second=2 * memory_hertz * bus_bytes or _MODEST_BYTES_PER_SECOND,
         cache_bytes=attribute("L2CacheSize"),
-        double_slowdown=attribute("SingleToDoublePrecisionPerfRatio") or 32,
+        double_slowdown=attribute("SingleToDoublePrecisionPerfRatio") or _MODEST_DOUBLE_SLOWDOWN,
     )
 
 
@@ -253,7 +276,8 @@ def gpu_facts() -> GpuFacts:
     """The facts of the current CUDA device. If it cannot be used, an `InputError` says what to do."""
     runtime = _cupy().cuda.runtime
     try:
-        device, (free, _) = runtime.getDevice(), runtime.memGetInfo()
+        device = runtime.getDevice()
+        free, _ = runtime.memGetInfo()
     except runtime.CUDARuntimeError as error:
         raise _unusable(f"the GPU is full or taken by another process ({_gist(error)})") from error
     if free <= _LIBRARY_BYTES:
@@ -263,7 +287,7 @@ def gpu_facts() -> GpuFacts:
 
 
 def card_uuid() -> bytes:
-    """What tells the current device from all others, in any process. The libraries are loaded on the way."""
+    """The UUID of the current device, which is the same in any process. The libraries are loaded on the way."""
     gpu_facts()
     runtime = _cupy().cuda.runtime
     return bytes(runtime.getDeviceProperties(runtime.getDevice())["uuid"][:16])

@@ -15,37 +15,71 @@ def _record(*fields: tuple[Any, ...]) -> np.dtype[Any]:
     return np.dtype(list(fields), align=True)
 
 
-def _words(kind: str, names: str) -> list[tuple[str, str]]:
-    return [(name, kind) for name in names.split()]
-
-
 _AXIS = _record(("length", "i8"), ("strides", "i8", 3))
-# The inner axes of a side are those from `first` to `middle`, and the outer ones follow up to `last`.
-_SIDE = _record(*_words("i8", "span parts turns"), *_words("i4", "size bits first middle last"))
+_SIDE = _record(
+    ("span", "i8"),  # the settings of the inner axes, if the divided one were whole
+    ("parts", "i8"),  # the tiles that cover the span
+    ("turns", "i8"),  # all tiles along the side
+    ("size", "i4"),  # the indices in a tile
+    ("bits", "i4"),
+    ("first", "i4"),  # among the step's axes: the first inner one,
+    ("middle", "i4"),  # the first outer one,
+    ("last", "i4"),  # and the end of the outer ones
+)
 _LAYOUT = _record(
-    *_words("i4", "size u_bits v_bits"),
-    *_words("i4", "numbers u_offsets v_offsets slots factors"),  # where these lie in shared memory
+    ("size", "i4"),
+    ("u_bits", "i4"),
+    ("v_bits", "i4"),
+    ("numbers", "i4"),  # in shared memory: the tile,
+    ("u_offsets", "i4"),  # what each index u adds to an address,
+    ("v_offsets", "i4"),  # what each index v adds,
+    ("slots", "i4"),  # the address of each slot,
+    ("factors", "i4"),  # and the factor that scales it
     ("walk", "i4", 8),  # in copying: what each bit of a thread's number adds to its place,
     ("passes", "i4", 16),  # and what each pass adds
     ("own", "i4", 8),  # in multiplying: what each bit of a thread's number adds to its place,
     ("held", "i4", 16),  # and what each of its registers adds
 )
 STEP = _record(
-    *(("axes", _AXIS, 64), ("sides", _SIDE, 4), ("tiles", _LAYOUT, 3), ("places", "i8")),
-    *_words("i4", "row_bits shared workers left_held right_held k_threads peaks limits"),
+    ("axes", _AXIS, 64),
+    ("sides", _SIDE, 4),
+    ("tiles", _LAYOUT, 3),
+    ("tasks_per_group", "i8"),
+    ("row_bits", "i4"),
+    ("shared", "i4"),  # the operand that the rows of a group have in common, or -1
+    ("workers", "i4"),  # the threads that multiply
+    ("left_held", "i4"),  # a thread's sums along the left operand,
+    ("right_held", "i4"),  # and along the right one
+    ("k_threads", "i4"),
+    ("peaks", "i4"),  # in shared memory: the peak of each slot,
+    ("limits", "i4"),  # and how many indices of M and of N exist
 )
-_ROWS = _record(*_words("i8", "offset stride table"))
-LAUNCH = _record(("data", _ROWS, 3), ("scales", _ROWS, 3), *_words("i8", "start stop members groups split_bytes stage"))
+
+# %% ../../nbs/4_gpu/in_depth/03_source.ipynb #b301d825
+_ROWS = _record(("offset", "i8"), ("stride", "i8"), ("table", "i8"))
+LAUNCH = _record(
+    ("data", _ROWS, 3),
+    ("scales", _ROWS, 3),
+    ("start", "i8"),
+    ("stop", "i8"),
+    ("members", "i8"),
+    ("groups", "i8"),
+    ("split_bytes", "i8"),
+    ("stage", "i8"),
+)
 _RECORDS = {"Axis": _AXIS, "Side": _SIDE, "Layout": _LAYOUT, "Step": STEP, "Rows": _ROWS, "Launch": LAUNCH}
 
 
 def _declare(name: str, record: np.dtype[Any]) -> str:
-    kinds = {np.dtype("i4"): "int", np.dtype("i8"): "i64"} | {kind: each for each, kind in _RECORDS.items()}
-    fields = "".join(
-        f"  {kinds[record[field].base]} {field}{''.join(f'[{count}]' for count in record[field].shape)};\n"
-        for field in record.names or ()
-    )
-    return f'struct {name} {{\n{fields}}};\nstatic_assert(sizeof({name}) == {record.itemsize}, "{name}");\n'
+    """The C declaration of a record, with a check that C gives it the same size."""
+    c_types = {dtype: c_type for c_type, dtype in _RECORDS.items()} | {np.dtype("i4"): "int", np.dtype("i8"): "i64"}
+    lines = [f"struct {name} {{"]
+    for field in record.names or ():
+        lengths = "".join(f"[{length}]" for length in record[field].shape)
+        lines.append(f"  {c_types[record[field].base]} {field}{lengths};")
+    lines.append("};")
+    lines.append(f'static_assert(sizeof({name}) == {record.itemsize}, "{name}");')
+    return "\n".join(lines) + "\n"
 
 # %% ../../nbs/4_gpu/in_depth/03_source.ipynb #c61f6946
 _BASICS = r"""
@@ -53,7 +87,13 @@ _BASICS = r"""
 enum { LEFT, RIGHT, RESULT };
 enum { BATCH, M, N, K };
 enum { WHOLE_ROWS, PIECES, SPLITS, FROM_SPLITS, FROM_BLAS };
-enum { THREADS = 256, SINGLE = sizeof(real) == 4, HELD = SINGLE ? 16 : 8, IN_FLIGHT = SINGLE ? 8 : 4 };
+enum {
+  THREADS = 256,
+  SINGLE = sizeof(real) == 4,
+  HELD = SINGLE ? 16 : 8,                // the most sums in a thread's registers
+  IN_FLIGHT = SINGLE ? 8 : 4,            // the loads that a thread starts before it uses the first
+  FIELD_OF_HALF = SINGLE ? 126 : 1022,   // the exponent field of the numbers from 1/2 to 1
+};
 
 struct alignas(2 * sizeof(real)) Number { real re, im; };
 struct alignas(8) Scale { int exponent, peak; };
@@ -61,27 +101,36 @@ extern __shared__ Number shared_memory[];
 
 template <class T> DEVICE T* in_shared(int offset) { return (T*)((char*)shared_memory + offset); }
 
+DEVICE void multiply_add(Number& sum, Number a, Number b) {
+  sum = {sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re};
+}
+
+// The bits of a number that IEEE 754 gives to its exponent.
 DEVICE int exponent_field(float x) { return __float_as_int(x) >> 23 & 255; }
 DEVICE int exponent_field(double x) { return __double2hiint(x) >> 20 & 2047; }
 
 // The power of two by which a row must be divided for its largest part to lie between 1/2 and 1.
-DEVICE int excess(Scale scale) { return scale.peak ? scale.peak - (SINGLE ? 126 : 1022) : 0; }
+DEVICE int excess(Scale scale) { return scale.peak ? scale.peak - FIELD_OF_HALF : 0; }
 
 // The offset of what belongs to a row of the result: in an operand, it is found through the table a or b.
 DEVICE i64 find(const char* arena, const Rows& rows, i64 row) {
-  return rows.offset + rows.stride * (rows.table < 0 ? row : ((const int*)(arena + rows.table))[row]);
+  const i64 own_row = rows.table < 0 ? row : ((const int*)(arena + rows.table))[row];
+  return rows.offset + rows.stride * own_row;
 }
 """
 
 # %% ../../nbs/4_gpu/in_depth/03_source.ipynb #e6b80011
 _OFFSETS = r"""
+// Add the offsets of an index of the axes from `first` to `last`, in all three stacks.
 DEVICE void locate(const Step& step, int first, int last, i64 index, i64 (&offsets)[3]) {
   #pragma unroll 1
   for (int axis = first; axis < last; axis++) {
     const i64 length = step.axes[axis].length;
-    const i64 rest = length & (length - 1) ? index / length : index >> __popcll(length - 1);
+    const bool must_divide = length & (length - 1);  // it is no power of two
+    const i64 rest = must_divide ? index / length : index >> __popcll(length - 1);
+    const i64 digit = index - rest * length;
     #pragma unroll
-    for (int stack = 0; stack < 3; stack++) offsets[stack] += (index - rest * length) * step.axes[axis].strides[stack];
+    for (int stack = 0; stack < 3; stack++) offsets[stack] += digit * step.axes[axis].strides[stack];
     index = rest;
   }
 }
@@ -92,6 +141,7 @@ DEVICE int locate_tile(const Step& step, const Side& side, i64 tile, i64 (&offse
   return side.parts == 1 ? side.size : (int)min((i64)side.size, side.span - tile % side.parts * side.size);
 }
 
+// Fill a table in shared memory with the offset, in one stack, of each index inside a tile.
 DEVICE void tabulate(const Step& step, const Side& side, int stack, int table) {
   for (int index = threadIdx.x; index < side.size; index += THREADS) {
     i64 offsets[3] = {0, 0, 0};
@@ -102,16 +152,19 @@ DEVICE void tabulate(const Step& step, const Side& side, int stack, int table) {
 
 // The offset in the arena of the element at a place, or -1 if there is none.
 DEVICE i64 offset_of(const Layout& tile, int place, int u_limit, int v_limit) {
-  const int u = place & ((1 << tile.u_bits) - 1), v = place >> tile.u_bits & ((1 << tile.v_bits) - 1);
+  const int u = place & ((1 << tile.u_bits) - 1);
+  const int v = place >> tile.u_bits & ((1 << tile.v_bits) - 1);
   const i64 slot = in_shared<i64>(tile.slots)[place >> (tile.u_bits + tile.v_bits)];
   if (slot < 0 || u >= u_limit || v >= v_limit) return -1;
   return slot + in_shared<i64>(tile.u_offsets)[u] + in_shared<i64>(tile.v_offsets)[v];
 }
 
 DEVICE int swizzle(int place) {
-  return place ^ (SINGLE ? (place >> 4 ^ place >> 8) & 15 : (place >> 3 ^ place >> 6 ^ place >> 9) & 7);
+  if (SINGLE) return place ^ ((place >> 4 ^ place >> 8) & 15);  // 16 numbers cover the banks
+  return place ^ ((place >> 3 ^ place >> 6 ^ place >> 9) & 7);  // or 8 in double precision
 }
 
+// The place that this thread starts from, given what each bit of its number adds.
 DEVICE int place_of_thread(const int (&bits)[8]) {
   int place = 0;
   #pragma unroll
@@ -122,19 +175,25 @@ DEVICE int place_of_thread(const int (&bits)[8]) {
 
 # %% ../../nbs/4_gpu/in_depth/03_source.ipynb #b21b33fe
 _TASK = r"""
-struct Row { i64 scale; int exponent; };  // where this thread must write a row's scale, or -1
+// The scale that this thread must write at the end of a task. The offset is -1 if there is none.
+struct PendingScale { i64 offset; int exponent; };
 
-DEVICE Row begin_task(const char* arena, const Step& step, const Launch& launch, i64 task) {
-  Row own = {-1, 0};
-  const int slot = threadIdx.x, batch_bits = step.sides[BATCH].bits;
-  if (slot >> (batch_bits + step.row_bits)) return own;
-  const int member = slot >> batch_bits, in_batch = slot - (member << batch_bits);
-  const i64 place = task / launch.groups, index = ((task - place * launch.groups) << step.row_bits) + member;
+DEVICE PendingScale begin_task(const char* arena, const Step& step, const Launch& launch, i64 task) {
+  PendingScale pending = {-1, 0};
+  const int slot = threadIdx.x;
+  const int batch_bits = step.sides[BATCH].bits;
+  if (slot >> (batch_bits + step.row_bits)) return pending;
+  const int member = slot >> batch_bits;
+  const int in_batch = slot - (member << batch_bits);
+  const i64 tile = task / launch.groups;
+  const i64 group = task - tile * launch.groups;
+  const i64 index = (group << step.row_bits) + member;
   const i64 row = launch.members < 0 ? launch.start + index : ((const int*)(arena + launch.members))[index];
-  const i64 strip = place / step.sides[N].turns, batch = strip / step.sides[M].turns;
+  const i64 left_tile = tile / step.sides[N].turns;
+  const i64 batch = left_tile / step.sides[M].turns;
   i64 offsets[3] = {0, 0, 0};
-  const int n_limit = locate_tile(step, step.sides[N], place - strip * step.sides[N].turns, offsets);
-  const int m_limit = locate_tile(step, step.sides[M], strip - batch * step.sides[M].turns, offsets);
+  const int n_limit = locate_tile(step, step.sides[N], tile - left_tile * step.sides[N].turns, offsets);
+  const int m_limit = locate_tile(step, step.sides[M], left_tile - batch * step.sides[M].turns, offsets);
   const bool exists = in_batch < locate_tile(step, step.sides[BATCH], batch, offsets);
   const bool wanted = exists && row >= launch.start && row < launch.stop;
   locate(step, step.sides[BATCH].first, step.sides[BATCH].middle, in_batch, offsets);
@@ -146,14 +205,17 @@ DEVICE Row begin_task(const char* arena, const Step& step, const Launch& launch,
     if (stack == RESULT) continue;
     Scale scale = {0, 0};
     if (used) scale = *(const Scale*)(arena + find(arena, launch.scales[stack], row));
-    own.exponent += scale.exponent + excess(scale);
+    pending.exponent += scale.exponent + excess(scale);
     const int power = launch.stage == FROM_SPLITS ? 0 : -excess(scale);
     in_shared<real>(step.tiles[stack].factors)[slot] = (real)ldexp(1.0, power);
   }
   in_shared<int>(step.peaks)[slot] = 0;
-  if (slot == 0) in_shared<int>(step.limits)[0] = m_limit, in_shared<int>(step.limits)[1] = n_limit;
-  if (wanted && in_batch == 0 && launch.stage != SPLITS) own.scale = find(arena, launch.scales[RESULT], row);
-  return own;
+  if (slot == 0) {
+    in_shared<int>(step.limits)[0] = m_limit;
+    in_shared<int>(step.limits)[1] = n_limit;
+  }
+  if (wanted && in_batch == 0 && launch.stage != SPLITS) pending.offset = find(arena, launch.scales[RESULT], row);
+  return pending;
 }
 """
 
@@ -188,10 +250,12 @@ template <int I, int J>
 DEVICE void accumulate(const Step& step, const int (&own)[3], int k_limit, Number (&sums)[HELD]) {
   if constexpr (I * J <= HELD) {
     if (step.left_held != I || step.right_held != J) return;
-    const Layout &left = step.tiles[LEFT], &right = step.tiles[RIGHT];
+    const Layout& left = step.tiles[LEFT];
+    const Layout& right = step.tiles[RIGHT];
     #pragma unroll 1
     for (int k = 0; k < k_limit; k += step.k_threads) {
-      const int in_left = swizzle(own[LEFT] | k << left.u_bits), in_right = swizzle(own[RIGHT] | k << right.u_bits);
+      const int in_left = swizzle(own[LEFT] | k << left.u_bits);
+      const int in_right = swizzle(own[RIGHT] | k << right.u_bits);
       Number b[J];
       #pragma unroll
       for (int j = 0; j < J; j++) b[j] = in_shared<Number>(right.numbers)[in_right ^ swizzle(right.held[j])];
@@ -199,10 +263,7 @@ DEVICE void accumulate(const Step& step, const int (&own)[3], int k_limit, Numbe
       for (int i = 0; i < I; i++) {
         const Number a = in_shared<Number>(left.numbers)[in_left ^ swizzle(left.held[i])];
         #pragma unroll
-        for (int j = 0; j < J; j++) {
-          Number& sum = sums[i * J + j];
-          sum = {sum.re + a.re * b[j].re - a.im * b[j].im, sum.im + a.re * b[j].im + a.im * b[j].re};
-        }
+        for (int j = 0; j < J; j++) multiply_add(sums[i * J + j], a, b[j]);
       }
     }
   }
@@ -227,7 +288,8 @@ DEVICE void add_k_threads(const Step& step, int own, const Number (&sums)[HELD])
   __syncthreads();
   for (int half = tile.size * step.k_threads / 2; half >= tile.size; half /= 2) {
     for (int place = threadIdx.x; place < half; place += THREADS) {
-      const Number one = numbers[swizzle(place)], other = numbers[swizzle(place + half)];
+      const Number one = numbers[swizzle(place)];
+      const Number other = numbers[swizzle(place + half)];
       numbers[swizzle(place)] = {one.re + other.re, one.im + other.im};
     }
     __syncthreads();
@@ -243,7 +305,8 @@ DEVICE void store(char* arena, const Step& step, int walk, int m_limit, int n_li
     if (offset < 0) continue;
     const Number number = in_shared<Number>(tile.numbers)[swizzle(place)];
     *(Number*)(arena + offset) = number;
-    int* peak = in_shared<int>(step.peaks) + (place >> (tile.u_bits + tile.v_bits + batch_bits) << batch_bits);
+    const int member = place >> (tile.u_bits + tile.v_bits + batch_bits);
+    int* peak = in_shared<int>(step.peaks) + (member << batch_bits);
     const int field = max(exponent_field(number.re), exponent_field(number.im));
     if (field > *(volatile int*)peak) atomicMax(peak, field);
   }
@@ -259,14 +322,17 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) multiply(char* arena, c
     const Layout& tile = step.tiles[stack];
     tabulate(step, step.sides[stack == RIGHT ? N : M], stack, tile.u_offsets);
     tabulate(step, step.sides[stack == RESULT ? N : K], stack, tile.v_offsets);
-    walk[stack] = place_of_thread(tile.walk), own[stack] = place_of_thread(tile.own);
+    walk[stack] = place_of_thread(tile.walk);
+    own[stack] = place_of_thread(tile.own);
   }
   const i64 turns = step.sides[K].turns;
-  const i64 first_turn = turns * blockIdx.y / gridDim.y, last_turn = turns * (blockIdx.y + 1) / gridDim.y;
-  for (i64 task = blockIdx.x; task < launch.groups * step.places; task += gridDim.x) {
-    const Row row = begin_task(arena, step, launch, task);
+  const i64 first_turn = turns * blockIdx.y / gridDim.y;
+  const i64 last_turn = turns * (blockIdx.y + 1) / gridDim.y;
+  for (i64 task = blockIdx.x; task < launch.groups * step.tasks_per_group; task += gridDim.x) {
+    const PendingScale pending = begin_task(arena, step, launch, task);
     __syncthreads();
-    const int m_limit = in_shared<int>(step.limits)[0], n_limit = in_shared<int>(step.limits)[1];
+    const int m_limit = in_shared<int>(step.limits)[0];
+    const int n_limit = in_shared<int>(step.limits)[1];
     Number sums[HELD];
     #pragma unroll
     for (int held = 0; held < HELD; held++) sums[held] = {0, 0};
@@ -286,10 +352,10 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) multiply(char* arena, c
     add_k_threads(step, own[RESULT], sums);
     store(arena, step, walk[RESULT], m_limit, n_limit);
     __syncthreads();
-    if (row.scale >= 0) {
-      Scale& scale = *(Scale*)(arena + row.scale);
+    if (pending.offset >= 0) {
+      Scale& scale = *(Scale*)(arena + pending.offset);
       const int peak = in_shared<int>(step.peaks)[threadIdx.x];
-      scale.exponent = row.exponent;
+      scale.exponent = pending.exponent;
       if (launch.stage == WHOLE_ROWS) scale.peak = peak;
       else atomicMax(&scale.peak, peak);
     }
@@ -299,12 +365,14 @@ extern "C" __global__ void __launch_bounds__(THREADS, 2) multiply(char* arena, c
 
 # %% ../../nbs/4_gpu/in_depth/03_source.ipynb #e8fe3457
 _HELPERS = r"""
+// A loop that is shared among all threads of the grid.
 #define EACH(index, count) \
   for (i64 index = (i64)blockIdx.x * THREADS + threadIdx.x; index < (count); index += (i64)gridDim.x * THREADS)
 
 extern "C" __global__ void point(char* arena, const Launch launch,
                                  i64 batch, i64 left, i64 right, i64 result, i64 into) {
-  const i64 count = (launch.stop - launch.start) * batch, strides[3] = {left, right, result};
+  const i64 count = (launch.stop - launch.start) * batch;
+  const i64 strides[3] = {left, right, result};
   EACH(matrix, count) {
     #pragma unroll
     for (int stack = 0; stack < 3; stack++) {
@@ -330,7 +398,8 @@ extern "C" __global__ void rescale(char* arena, const Launch launch, i64 size, i
 
 extern "C" __global__ void add(char* arena, const Launch launch, i64 size, i64 total) {
   EACH(index, (launch.stop - launch.start) * 2 * size) {
-    const i64 row = launch.start + index / (2 * size), part = index % (2 * size);
+    const i64 row = launch.start + index / (2 * size);
+    const i64 part = index % (2 * size);
     const int exponent = ((const Scale*)(arena + find(arena, launch.scales[RESULT], row)))->exponent;
     const double value = ((const real*)(arena + find(arena, launch.data[RESULT], row)))[part];
     ((double*)(arena + total))[row * 2 * size + part] += ldexp(value, exponent);
@@ -340,9 +409,11 @@ extern "C" __global__ void add(char* arena, const Launch launch, i64 size, i64 t
 
 # %% ../../nbs/4_gpu/in_depth/03_source.ipynb #6bcdbaed
 _FOR_GENERATED = r"""
-#define GENERATED extern "C" __global__ void __launch_bounds__(128, SINGLE ? 3 : 2)
+enum { GENERATED_THREADS = 128, BANK_MASK = 15 };
+#define GENERATED extern "C" __global__ void __launch_bounds__(GENERATED_THREADS, SINGLE ? 3 : 2)
 #define EACH_HELD(index, count) _Pragma("unroll") for (int index = 0; index < count; index++)
 
+// W neighbouring numbers, which one instruction moves.
 template <int W> struct alignas(W * sizeof(Number)) Packed { Number at[W]; };
 template <int W> DEVICE Packed<W> packed(const Number* first) { return *(const Packed<W>*)first; }
 DEVICE void store_pair(Number* first, Packed<2> pair) { *(Packed<2>*)first = pair; }
@@ -351,33 +422,34 @@ DEVICE void store_pair(Number* first, Packed<2> pair) { *(Packed<2>*)first = pai
 DEVICE int thread_afresh() {
   int number = threadIdx.x;
   asm volatile("" : "+r"(number));
-  return number & 127;
+  return number & (GENERATED_THREADS - 1);
 }
 
-DEVICE int combined(int varying, int constant) { return (varying ^ (constant & 15)) + (constant & ~15); }
+DEVICE int combined(int varying, int constant) { return (varying ^ (constant & BANK_MASK)) + (constant & ~BANK_MASK); }
 DEVICE real factor_of(Scale scale) { return (real)ldexp(1.0, -excess(scale)); }
 DEVICE Number times(Number a, real factor) { return {a.re * factor, a.im * factor}; }
 DEVICE real larger(real size, Number a) { return fmax(size, fmax(fabs(a.re), fabs(a.im))); }
 
-DEVICE void multiply_add(Number& sum, Number a, Number b) {
-  sum = {sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re};
-}
-
-// The row of the left operand that a row is made from, and the first row of this launch made from that one or a later.
+// The row of the left operand that a row is made from.
 DEVICE int parent(const char* arena, const Launch& step, int row) {
   const Rows& left = step.data[LEFT];
-  return left.table >= 0 ? ((const int*)(arena + left.table))[row] : left.stride ? row : 0;
+  if (left.table >= 0) return ((const int*)(arena + left.table))[row];
+  return left.stride ? row : 0;
 }
 
+// The first row of this launch that is made from this row of the left operand, or from a later one.
 DEVICE int descendant(const char* arena, const Launch& step, int row) {
-  return min(max(((const int*)(arena + step.members))[row], (int)step.start), (int)step.stop);
+  const int first = ((const int*)(arena + step.members))[row];
+  return min(max(first, (int)step.start), (int)step.stop);
 }
 
 // A row's exponent is the sum of those of all the operands that went into it.
 template <int STEPS> DEVICE void set_exponents(char* arena, const Launch* steps, bool scaled) {
   const Launch& last = steps[STEPS - 1];
-  for (i64 own = last.start + (i64)blockIdx.x * 128 + threadIdx.x; own < last.stop; own += (i64)gridDim.x * 128) {
-    int row = own, exponent = 0;
+  const i64 first = last.start + (i64)blockIdx.x * GENERATED_THREADS + threadIdx.x;
+  for (i64 own = first; own < last.stop; own += (i64)gridDim.x * GENERATED_THREADS) {
+    int row = own;
+    int exponent = 0;
     EACH_HELD(back, STEPS) {
       if (back) row = parent(arena, steps[STEPS - back], row);
       exponent += ((const Scale*)(arena + find(arena, steps[STEPS - 1 - back].scales[RIGHT], row)))->exponent;
@@ -394,21 +466,27 @@ struct Peak {
   DEVICE void note(Scale* scale, real largest) {
     const int field = exponent_field(largest);
     if (scale == last && field <= known) return;
-    last = scale, known = *(volatile int*)&scale->peak;
-    if (field > known) atomicMax(&scale->peak, known = field);
+    last = scale;
+    known = *(volatile int*)&scale->peak;
+    if (field <= known) return;
+    known = field;
+    atomicMax(&scale->peak, field);
   }
 };
 """
 
+# %% ../../nbs/4_gpu/in_depth/03_source.ipynb #d17ea5fd
 KERNELS = ("multiply", "point", "rescale", "add")
 OPTIONS = ("--std=c++17",)
 
 
 def cuda_source(element_bytes: int, generated: str = "") -> str:
     """The source of all the `KERNELS`, or else of one `generated` kernel, to be compiled with `OPTIONS`."""
-    types = f"typedef {'float' if element_bytes == 8 else 'double'} real;\ntypedef long long i64;\n"
-    records = (_declare(name, record) for name, record in _RECORDS.items())
-    kernels = (
-        (_FOR_GENERATED, generated) if generated else (_OFFSETS, _TASK, _LOAD, _ACCUMULATE, _STORE, _MULTIPLY, _HELPERS)
-    )
-    return "".join((types, *records, _BASICS, *kernels))
+    real = "float" if element_bytes == 8 else "double"
+    parts = [f"typedef {real} real;\n", "typedef long long i64;\n"]
+    parts += [_declare(name, record) for name, record in _RECORDS.items()]
+    if generated:
+        parts += [_BASICS, _FOR_GENERATED, generated]
+    else:
+        parts += [_BASICS, _OFFSETS, _TASK, _LOAD, _ACCUMULATE, _STORE, _MULTIPLY, _HELPERS]
+    return "".join(parts)

@@ -10,24 +10,28 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .roles import task_axes
+
 from ..contraction.arena import Schedule
 from ..contraction.chains import Chain
 from ..contraction.stacks import Stack
 from .dots import dot_bits
-from .fused import task_axes
 from .fusing import Fuser
 from .launches import into_pieces
 from .tiles import sides_of
 from ..planning.devices import Profile
 
 # %% ../../nbs/4_gpu/in_depth/08_timing.ipynb #e126316e
+_SPARE_BLOCK = 0.1  # A block is rounded up to whole families, so a small remainder needs no call of its own.
+
+
 def calls_of(schedule: Schedule, rows: Sequence[float]) -> dict[Stack, float]:
     """For the result of each chain, the calls that make it once."""
     calls: dict[Stack, float] = {}
     for chain in schedule.chains:
-        given = calls[chain.source] if chain.source in schedule.block_rows else 1.0
-        blocks = rows[chain.result.node] / given / schedule.block_rows.get(chain.result, math.inf)
-        calls[chain.result] = given * max(math.ceil(blocks - 0.1), 1)
+        source_blocks = calls[chain.source] if chain.source in schedule.block_rows else 1.0
+        blocks_for_each = rows[chain.result.node] / source_blocks / schedule.block_rows.get(chain.result, math.inf)
+        calls[chain.result] = source_blocks * max(math.ceil(blocks_for_each - _SPARE_BLOCK), 1)
     return calls
 
 
@@ -49,20 +53,62 @@ def kernel_of(schedule: Schedule, chain: Chain, rows_in_call: int) -> str:
     return "dot" if is_dot else "general"
 
 # %% ../../nbs/4_gpu/in_depth/08_timing.ipynb #652c12fc
-def _sweeps(chain: Chain, right: Stack, element_bytes: int, cache_bytes: float) -> int:
+def _passes(chain: Chain, right: Stack, element_bytes: int, cache_bytes: float) -> int:
     """How often a row of a right operand comes from device memory for one use."""
     if not chain.fused or right.size * element_bytes <= cache_bytes:
         return 1
-    sweeps = 1
+    passes = 1
     read_bytes = right.size * element_bytes >> len(right.axes & chain.outer)
     for axis in task_axes(chain, element_bytes):
         if axis in right.axes:
             read_bytes *= 2
         elif read_bytes > cache_bytes:
-            sweeps *= 2
-    return sweeps
+            passes *= 2
+    return passes
 
 # %% ../../nbs/4_gpu/in_depth/08_timing.ipynb #445d22f3
+_BLAS_MOVES = 3  # of each number of the result: into the scratch area, out of it, and into place
+
+
+def _source_reads(
+    schedule: Schedule, chain: Chain, kernel: str, rows: Sequence[float], calls: dict[Stack, float]
+) -> float:
+    """How many rows of its source a chain asks for, in making its result once."""
+    uses = rows[chain.steps[0].node]
+    source_rows = rows[chain.source.node]
+    if kernel == "fused":
+        source_blocks = calls[chain.source] if chain.source in schedule.block_rows else 1
+        return min(uses, source_rows + calls[chain.result] - source_blocks)
+    if kernel == "dot":
+        rows_in_call = math.ceil(rows[chain.result.node] / calls[chain.result])
+        together = 1 << dot_bits(chain.result, schedule.traits.element_bytes, rows_in_call).rows
+        return (uses + (together - 1) * source_rows) / together
+    return uses
+
+
+def _moved_numbers(
+    schedule: Schedule, chain: Chain, kernel: str, rows: Sequence[float], calls: dict[Stack, float], profile: Profile
+) -> float:
+    """The numbers that a chain moves to and from device memory, in making its result once."""
+    element_bytes = schedule.traits.element_bytes
+    cache_bytes = profile.cache_bytes / 2
+
+    def read(operand: Stack, uses: float) -> float:
+        if rows[operand.node] * operand.size * element_bytes <= cache_bytes:
+            uses = min(uses, calls[chain.result] * rows[operand.node])
+        return operand.size * uses
+
+    moved = read(chain.source, _source_reads(schedule, chain, kernel, rows, calls))
+    moved += rows[chain.result.node] * chain.result.size * (_BLAS_MOVES if kernel == "cuBLAS" else 1)
+    for step, right in zip(chain.steps, chain.rights, strict=True):
+        moved += read(right, rows[step.node]) * _passes(chain, right, element_bytes, cache_bytes)
+    return moved
+
+# %% ../../nbs/4_gpu/in_depth/08_timing.ipynb #e605c446
+_LAUNCHES_IN_CALL = 2  # One clears the scales.
+_LAUNCHES_IN_PIECE = 3  # for cuBLAS: the addresses, the product and its move
+
+
 class Work(NamedTuple):
     """What a chain does over all slices, and with which `kernel`."""
 
@@ -78,39 +124,32 @@ class Work(NamedTuple):
 
 def chain_work(schedule: Schedule, rows: Sequence[float], profile: Profile) -> dict[Chain, Work]:
     """The work of each chain, when the nodes have these `rows`."""
-    size, calls, work = schedule.traits.element_bytes, calls_of(schedule, rows), {}
-
-    def read(operand: Stack, uses: float, calls: float) -> float:
-        cached = rows[operand.node] * operand.size * size <= profile.cache_bytes / 2
-        return operand.size * (min(uses, calls * rows[operand.node]) if cached else uses)
-
+    element_bytes = schedule.traits.element_bytes
+    calls = calls_of(schedule, rows)
+    work = {}
     for chain in schedule.chains:
-        source = chain.source
-        made = rows[chain.result.node]
-        own = calls[chain.result]
-        kernel = kernel_of(schedule, chain, math.ceil(made / own))
-        uses = rows[chain.steps[0].node]
-        if kernel == "fused":
-            uses = min(uses, rows[source.node] + own - (calls[source] if source in schedule.block_rows else 1))
-        elif kernel == "dot":
-            together = 2 ** dot_bits(chain.result, size, math.ceil(made / own))[1]
-            uses = (uses + (together - 1) * rows[source.node]) / together
-        moved = read(source, uses, own) + made * chain.result.size * (3 if kernel == "cuBLAS" else 1)
-        for step, right in zip(chain.steps, chain.rights, strict=True):
-            moved += read(right, rows[step.node], own) * _sweeps(chain, right, size, profile.cache_bytes / 2)
-        launches, repeats = 2 * own, schedule.turns[chain.result.level]  # one clears the scales
+        result = chain.result
+        kernel = kernel_of(schedule, chain, math.ceil(rows[result.node] / calls[result]))
+        multiply_adds = sum(rows[step.node] * step.products for step in chain.steps)
+        moved = _moved_numbers(schedule, chain, kernel, rows, calls, profile)
+        launches = _LAUNCHES_IN_CALL * calls[result]
         if kernel == "cuBLAS":
-            launches += 3 * max(own, made * chain.result.size * size / schedule.scratch_bytes / 2)
-        products = sum(rows[step.node] * step.products for step in chain.steps)
-        work[chain] = Work(repeats * products, repeats * moved * size, repeats * launches, kernel)
+            pieces = rows[result.node] * result.size * element_bytes / (2 * schedule.scratch_bytes)
+            launches += _LAUNCHES_IN_PIECE * max(calls[result], pieces)
+        repeats = schedule.turns[result.level]
+        work[chain] = Work(repeats * multiply_adds, repeats * moved * element_bytes, repeats * launches, kernel)
     return work
 
 # %% ../../nbs/4_gpu/in_depth/08_timing.ipynb #766c8eb0
+_GENERAL_SLOWDOWN = 2
+
+
 def gpu_seconds(schedule: Schedule, rows: Sequence[float], profile: Profile, threads: int) -> dict[Chain, float]:
     """Each chain's time over all slices, when the nodes have these `rows`. The host's `threads` play no part."""
-    size = schedule.traits.element_bytes
-    return {
-        chain: work.roofline_seconds(profile, size) / profile.efficiency * (2 if work.kernel == "general" else 1)
-        + work.launches * profile.step_seconds
-        for chain, work in chain_work(schedule, rows, profile).items()
-    }
+    seconds = {}
+    for chain, work in chain_work(schedule, rows, profile).items():
+        running = work.roofline_seconds(profile, schedule.traits.element_bytes) / profile.efficiency
+        if work.kernel == "general":
+            running *= _GENERAL_SLOWDOWN
+        seconds[chain] = running + work.launches * profile.step_seconds
+    return seconds
