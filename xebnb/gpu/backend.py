@@ -12,9 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from .fused import GeneratedKernel, fused_kernel
-from .memory import SCALE_BYTES, TABLE_ENTRY_BYTES, DeviceArena, launch_add, launch_rescale, upload_leaf
-from .steps import BlasLauncher, GeneralLauncher
 
 from ..contraction.arena import Arena, Schedule
 from ..contraction.chains import Chain
@@ -22,8 +19,11 @@ from ..contraction.stacks import Stack, Traits
 from ..contraction.words import Indices
 from .device import Gpu
 from .dots import dot_kernel
+from .fused import GeneratedKernel, fused_kernel
 from .fusing import Fuser
 from .launches import into_pieces
+from .memory import SCALE_BYTES, TABLE_ENTRY_BYTES, DeviceArena, launch_add, launch_rescale, upload_leaf
+from .steps import BlasLauncher, GeneralLauncher
 from .tiles import LEFT, RESULT, sides_of
 from .timing import gpu_seconds, kernel_of, rows_in_calls
 

@@ -8,11 +8,10 @@ __all__ = ['DotBits', 'dot_bits', 'dot_kernel']
 # %% ../../nbs/4_gpu/in_depth/07_dots.ipynb #1cd08c32
 from typing import NamedTuple
 
-from .fused import GeneratedKernel, c_offset, unrolled_loop
-from .roles import Strides, held_axes, pair_bits
-
 from ..contraction.stacks import Axes, Stack
+from .fused import GeneratedKernel, c_offset, unrolled_loop
 from .fusing import GENERATED_THREAD_BITS, most_held_bits
+from .roles import Strides, held_axes, pair_bits
 
 # %% ../../nbs/4_gpu/in_depth/07_dots.ipynb #5d3690a9
 _LEAST_TASKS = 512

@@ -10,10 +10,9 @@ from collections.abc import Mapping, Sequence
 from textwrap import indent
 from typing import NamedTuple
 
-from .roles import DividedChain, FusedStep, SharedSlab, Strides, divide_chain, pair_bits
-
 from ..contraction.chains import Chain
 from ..contraction.stacks import Axes
+from .roles import DividedChain, FusedStep, SharedSlab, Strides, divide_chain, pair_bits
 
 # %% ../../nbs/4_gpu/03_fused.ipynb #3076fa15
 Counters = Mapping[str, Sequence[int]]  # for a C expression, the axes whose indices are its bits

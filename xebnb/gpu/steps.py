@@ -8,12 +8,11 @@ __all__ = ['GeneralLauncher', 'BlasLauncher']
 # %% ../../nbs/4_gpu/in_depth/11_steps.ipynb #a0a56ae6
 import math
 
-from .memory import THIRD_TABLE, DeviceArena
-
 from ..contraction.stacks import Stack
 from ..contraction.words import Indices
 from .groups import Groups, tile_and_groups
 from .launches import NO_TABLE, Launch, Pieces, Rows, Stage, TileProgram, tile_program
+from .memory import THIRD_TABLE, DeviceArena
 from xebnb.gpu.tiles import (
     LEFT,
     RESULT,

@@ -10,14 +10,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .roles import task_axes
-
 from ..contraction.arena import Schedule
 from ..contraction.chains import Chain
 from ..contraction.stacks import Stack
 from .dots import dot_bits
 from .fusing import Fuser
 from .launches import into_pieces
+from .roles import task_axes
 from .tiles import sides_of
 from ..planning.devices import Profile
 

@@ -11,13 +11,12 @@ import time
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from ..gpu.backend import GpuBackend, gpu_traits
-
 from ..contraction.executor import Backend
 from ..contraction.stacks import Traits
 from ..cpu.backend import CpuBackend
 from ..cpu.machine import cpu_traits, machine_profile
 from ..cpu.reference import NumpyBackend
+from ..gpu.backend import GpuBackend, gpu_traits
 from ..gpu.device import gpu_facts
 from ..planning.devices import GPUS, Profile
 from ..support.errors import InputError, check_choice
