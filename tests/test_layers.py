@@ -26,7 +26,7 @@ MAY_IMPORT = {
     "sampling": "support states circuits formats networks planning contraction api",
     "experiments": "support states circuits formats networks planning runs analysis api",
     "design": "support circuits formats planning analysis api experiments",
-    "cli": "support circuits formats networks planning contraction gpu runs analysis api sampling experiments",
+    "cli": "support circuits formats networks planning contraction runs analysis api sampling experiments",
 }
 CHAPTERS = {
     "networks": "1_diagrams",

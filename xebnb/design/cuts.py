@@ -14,13 +14,14 @@ from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
-from ..analysis.layers import layers_of
 
+from ..analysis.layers import layers_of
 from ..circuits.gates import Circuit
 from ..circuits.unmeasured import all_measured
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
 from ..support.errors import InputError, check_number
+from ..support.graphs import Hypergraph, connected_components
 
 # %% ../../nbs/appendix/design/02_cuts.ipynb #398f6c9e
 _Graph: TypeAlias = dict[int, Counter[int]]
@@ -34,23 +35,19 @@ def _graph(circuit: Circuit) -> _Graph:
     return graph
 
 
-def _pieces(graph: _Graph, qubits: set[int]) -> list[set[int]]:
+def _edges(graph: _Graph) -> Hypergraph:
+    return Hypergraph.from_edges(max(graph) + 1, [(a, b) for a in graph for b in graph[a] if a < b])
+
+
+def _pieces(edges: Hypergraph, qubits: set[int]) -> list[set[int]]:
     """The connected parts of some qubits, the largest first."""
-    left = set(qubits)
-    pieces = []
-    while left:
-        piece = [left.pop()]
-        pieces.append(piece)
-        for qubit in piece:
-            piece += (found := left.intersection(graph[qubit]))
-            left -= found
-    return sorted(map(set, pieces), key=len, reverse=True)
+    return sorted(map(set, connected_components(edges, among=qubits)), key=len, reverse=True)
 
 
 def _linked(graph: _Graph, qubits: set[int]) -> _Graph:
     """The graph on some qubits, with links of no weight between its parts."""
     own = {a: Counter({b: weight for b, weight in graph[a].items() if b in qubits}) for a in sorted(qubits)}
-    for one, other in itertools.pairwise(_pieces(own, qubits)):
+    for one, other in itertools.pairwise(_pieces(_edges(own), qubits)):
         own[max(one)][min(other)] = own[min(other)][max(one)] = 0
     return own
 
@@ -59,7 +56,9 @@ _PATIENCE = 12
 _Scored: TypeAlias = tuple[tuple[int, int], set[int]]  # by how many qubits a side misses its size, and the gates across
 
 
-def _walk(graph: _Graph, side: set[int], size: float, connected: bool, rng: np.random.Generator) -> Iterator[_Scored]:
+def _walk(
+    graph: _Graph, edges: Hypergraph, side: set[int], size: float, connected: bool, rng: np.random.Generator
+) -> Iterator[_Scored]:
     sides = [set(side), graph.keys() - side]
     locked = set[int]()
     saving = {a: sum(w * (-1) ** ((a in side) == (b in side)) for b, w in graph[a].items()) for a in graph}
@@ -72,7 +71,7 @@ def _walk(graph: _Graph, side: set[int], size: float, connected: bool, rng: np.r
         if not border or len(giver) == 1:
             return
         best = max(border, key=lambda a: saving[a] + luck[a])
-        for a in giver - _pieces(graph, giver - {best})[0] if connected else {best}:
+        for a in giver - _pieces(edges, giver - {best})[0] if connected else {best}:
             across = across - saving[a]
             saving[a] = -saving[a]
             for b, weight in graph[a].items():
@@ -82,12 +81,14 @@ def _walk(graph: _Graph, side: set[int], size: float, connected: bool, rng: np.r
             locked.add(a)
 
 # %% ../../nbs/appendix/design/02_cuts.ipynb #41e5119d
-def _improved(graph: _Graph, side: set[int], size: float, connected: bool, rng: np.random.Generator) -> _Scored:
+def _improved(
+    graph: _Graph, edges: Hypergraph, side: set[int], size: float, connected: bool, rng: np.random.Generator
+) -> _Scored:
     best: _Scored = (len(graph), 0), side
     while True:
         before = best[0]
         stale = 0
-        for found in _walk(graph, best[1], size, connected, rng):
+        for found in _walk(graph, edges, best[1], size, connected, rng):
             best, stale = (found, 0) if found[0] < best[0] else (best, stale + 1)
             if stale > _PATIENCE:
                 break
@@ -98,9 +99,10 @@ def _improved(graph: _Graph, side: set[int], size: float, connected: bool, rng: 
 def _side(graph: _Graph, size: float, connected: bool = True) -> set[int]:
     """About `size` qubits with few gates to the others."""
     rng = np.random.default_rng(0)
+    edges = _edges(graph)
     starts = np.resize(rng.permutation(list(graph)), min(64, 4 * len(graph), 4 + 10**6 // len(graph) ** 2)).tolist()
-    rests = [_pieces(graph, graph.keys() - {start})[0] for start in starts]
-    cuts = [_improved(graph, graph.keys() - rest, size, connected, rng) for rest in rests]
+    rests = [_pieces(edges, graph.keys() - {start})[0] for start in starts]
+    cuts = [_improved(graph, edges, graph.keys() - rest, size, connected, rng) for rest in rests]
     (missed, _), side = min(cuts, key=lambda each: each[0])
     return side if missed <= size / 4 or not connected else _side(graph, size, False)
 
