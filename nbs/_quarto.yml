@@ -152,7 +152,7 @@ website:
               - 6_interface/in_depth/05_engine.ipynb
               - 6_interface/in_depth/06_results.ipynb
               - 6_interface/in_depth/07_subscripts.ipynb
-              - 6_interface/in_depth/08_background.ipynb
+              - 6_interface/in_depth/08_findings.ipynb
               - 6_interface/in_depth/09_final_state.ipynb
               - 6_interface/in_depth/10_methods.ipynb
               - 6_interface/in_depth/11_timings.ipynb
@@ -162,6 +162,8 @@ website:
               - 6_interface/in_depth/15_contest.ipynb
               - 6_interface/in_depth/16_planner.ipynb
               - 6_interface/in_depth/17_prepared.ipynb
+              - 6_interface/in_depth/20_scoring.ipynb
+              - 6_interface/in_depth/21_given.ipynb
       - section: "Guides"
         contents:
           - guides/01_verify.ipynb
@@ -224,13 +226,19 @@ website:
               - appendix/experiments/01_matching.ipynb
               - appendix/experiments/02_manifests.ipynb
               - appendix/experiments/03_store.ipynb
-              - appendix/experiments/04_groups.ipynb
-              - appendix/experiments/05_tables.ipynb
-              - appendix/experiments/06_rows.ipynb
-              - appendix/experiments/07_report.ipynb
-              - appendix/experiments/08_batch.ipynb
+              - appendix/experiments/04_rows.ipynb
+              - appendix/experiments/05_migration.ipynb
+              - appendix/experiments/06_verifier.ipynb
+              - appendix/experiments/07_groups.ipynb
+              - appendix/experiments/08_scans.ipynb
               - appendix/experiments/09_prices.ipynb
-              - appendix/experiments/10_migration.ipynb
+              - appendix/experiments/10_tables.ipynb
+              - appendix/experiments/11_summaries.ipynb
+              - appendix/experiments/12_pages.ipynb
+              - appendix/experiments/13_report.ipynb
+              - appendix/experiments/14_experiment.ipynb
+              - appendix/experiments/15_workers.ipynb
+              - appendix/experiments/16_batch.ipynb
           - section: "Formats"
             contents:
               - appendix/formats/01_fields.ipynb

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+import xebnb
 from xebnb import Circuit, Gate, InputError, Samples, analysis, read_circuit
 from xebnb.analysis import ErrorModel
 from xebnb.analysis.error_model import depth_of
@@ -51,7 +52,9 @@ def test_a_row_in_the_table_of_estimators_reaches_the_output(monkeypatch):
     monkeypatch.setitem(ESTIMATORS, "another", new.title)  # as importing the package would
     results = [result(0.3, 500, seed) for seed in range(3)]
     stored = json.loads(json.dumps([each.to_dict() for each in results]))
-    assert stored[0]["another"] == analysis.logarithmic(results[0].x).to_dict()
+    assert stored[0]["another"] == analysis.logarithmic(results[0].x).to_dict() and "another XEB" in str(results[0])
+    (row,) = xebnb.verify_all([(CIRCUIT, ["001", "101"])], store=False).table()
+    assert list(row).index("another_stderr") == list(row).index("another") + 1
     assert analysis.pool(stored, "another").value == analysis.pool(results, "log").value
     assert analysis.shots_needed(0.01, estimator="another") == analysis.shots_needed(0.01, estimator="log")
 

@@ -20,7 +20,7 @@ import xebnb
 from xebnb.api import planner
 from xebnb.circuits.state_vector import noisy_samples, state_vector
 from xebnb.cli import main
-from xebnb.experiments import batch, prices
+from xebnb.experiments import prices, verifier
 from xebnb.experiments.manifests import list_pairs
 from xebnb.formats.qsim import write_qsim
 from xebnb.runs.records import write_arrays
@@ -211,16 +211,16 @@ def test_a_rerun_computes_only_what_has_changed(capsys, contractions):
 
 @pytest.mark.parametrize("method", ["auto", "contraction"])
 def test_an_interrupted_run_keeps_what_it_has_done(method, monkeypatch):
-    result_of = batch.result_of
+    figures_of_run = verifier.figures_of_run
 
     def second_is_interrupted(*given):
         if snapshot("kept"):
             raise KeyboardInterrupt
-        return result_of(*given)
+        return figures_of_run(*given)
 
     three()
     with monkeypatch.context() as patch:
-        patch.setattr(batch, "result_of", second_is_interrupted)
+        patch.setattr(verifier, "figures_of_run", second_is_interrupted)
         assert main(["verify", "data", "--store", "kept", "--method", method]) == 130
     assert [row["reused"] for row in xebnb.verify_all("data", store="kept").circuits] == [True, False, False]
 
@@ -412,6 +412,17 @@ def test_circuits_that_show_no_fidelity_still_get_their_report():
     assert "undefined" in Page("report.html").text
 
 
+def test_a_group_has_its_histogram_though_one_circuit_shows_no_fidelity():
+    probabilities = [[1 / 256] * 2, [3 / 256, 0.5 / 256]]
+    bits = [(0,) * 8, (1,) * 8]
+    rows = [{"samples": bits, "amplitudes": dict(zip(bits, each, strict=True))} for each in probabilities]
+    result = xebnb.verify_all(rows)
+    assert [row["estimator"] for row in (*result.circuits, *result.groups)] == ["none", *["max_likelihood"] * 2]
+    result.report("report.html")
+    theory = f"$F$ = {result.groups[0]['fidelity']['value']:.3g}"
+    assert theory.encode() in Page("report.html").figures()[-1]
+
+
 def test_a_calibration_file_is_an_error_model(capsys):
     google("a", chip())
     write(
@@ -482,6 +493,13 @@ def test_what_no_file_can_be_called_costs_one_row(entry):
     write("runs.json", json.dumps([["a.qsim", "a.txt"], ["b.qsim", entry]]))
     listing = list_pairs("runs.json")
     assert len(listing.pairs) == 1 and "entry 2: 'samples' must be the path of a file" in str(listing.problems[0])
+
+
+def test_a_cell_that_contains_itself_costs_one_row():
+    cell = {}
+    cell["again"] = cell
+    listing = list_pairs([("a.qsim", "a.txt"), {"circuit": "b.qsim", "samples": "b.txt", "set-up": cell}])
+    assert len(listing.pairs) == 1 and "entry 2: the content is nested too deeply" in str(listing.problems[0])
 
 
 def test_lists_of_paths_and_of_objects(tmp_path):
@@ -663,7 +681,7 @@ def test_a_set_is_verified_without_drawing_anything():
     three()
     run = subprocess.run([sys.executable, "-X", "importtime", "-m", "xebnb", "verify", "data"], capture_output=True)
     assert run.returncode == 0 and b"xebnb.experiments.batch" in run.stderr
-    assert b"matplotlib" not in run.stderr and b"scipy.stats" not in run.stderr
+    assert not any(name in run.stderr for name in (b"matplotlib", b"scipy.stats", b"jinja2"))
 
 
 def test_mirror_benchmarks_as_a_set(data, searches):

@@ -18,9 +18,12 @@ import xebnb
 from xebnb import Circuit, Gate, InputError, Samples, analysis
 from xebnb.analysis.headline import Moments
 from xebnb.analysis.layers import DECOMPOSED
-from xebnb.api.results import Background, Verification
+from xebnb.api.results import Verification
 from xebnb.circuits.gates import gate
+from xebnb.circuits.state_vector import StateVectors
 from xebnb.experiments.migration import rescored
+from xebnb.experiments.store import StoreEntry
+from xebnb.experiments.verifier import entry_of_findings, findings_of_entry
 
 
 @pytest.fixture
@@ -266,8 +269,8 @@ def result(request, rng):
 
 
 def test_a_result_is_rebuilt_from_what_was_saved(result):
-    facts, arrays = result.background.saved()
-    again = Verification(result.samples, result.values, background=Background.restored(through_json(facts), arrays))
+    facts, arrays = entry_of_findings(result.findings)
+    again = Verification(result.samples, result.values, findings_of_entry(StoreEntry(through_json(facts), arrays)))
     assert again.estimator == result.estimator and again.warnings == result.warnings
     assert again.to_dict()["fidelity"] == pytest.approx(result.to_dict()["fidelity"])
     assert pickle.loads(pickle.dumps(result)).fidelity.interval() == result.fidelity.interval()
@@ -282,7 +285,7 @@ def test_a_record_without_an_estimator_is_pooled_as_it_is_and_can_be_rescored(re
     old = released(today) | {"patches": [released(each) for each in today["patches"]], "fidelity": today["linear"]}
     assert analysis.pool([old, old]).value == pytest.approx(result.linear.value)
     old["histogram"] = [each.tolist() for each in np.unique(bins, return_counts=True)]
-    again = through_json(rescored(old, result._circuit))
+    again = through_json(rescored(old, result._circuit and StateVectors(result._circuit), None).to_dict())
     assert again["estimator"] == result.estimator
     assert again["fidelity"]["value"] == pytest.approx(result.fidelity.value, rel=1e-5)
     assert analysis.pool([again, today]).value == pytest.approx(result.fidelity.value, abs=1e-3)

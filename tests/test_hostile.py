@@ -25,7 +25,6 @@ from xebnb.api.settings import Settings
 from xebnb.cli import main, simulations
 from xebnb.contraction.jobs import Runner
 from xebnb.cpu import machine
-from xebnb.experiments import batch
 from xebnb.experiments.store import Store
 from xebnb.gpu import device
 from xebnb.runs.checkpoints import Checkpoint
@@ -229,28 +228,6 @@ def test_a_signal_leaves_no_temporary_file(number, command_line, monkeypatch):
 
     monkeypatch.setattr(simulations, "run_demo", write)
     assert exit_code(work) == (128 + number if command_line else -number) and not os.listdir()
-
-
-def test_a_signal_to_all_processes_ends_the_workers_and_their_parent(monkeypatch):
-    def wait():
-        with batch._from_workers(lambda place: None, 10**6, 2) as answers:
-            next(answers)
-            for process in (*multiprocessing.active_children(), multiprocessing.current_process()):
-                os.kill(process.pid, signal.SIGTERM)
-
-    monkeypatch.setattr(simulations, "run_demo", wait)
-    assert exit_code(lambda: sys.exit(main(["demo"]))) == 143
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux only")
-@pytest.mark.parametrize("fault", [lambda: os.kill(os.getpid(), signal.SIGKILL), lambda: 1 / 0])
-def test_the_work_of_a_worker_that_dies_falls_to_the_caller(fault):
-    def work():
-        with batch._from_workers(lambda place: fault() if place == 3 else {"place": place}, 7, 2) as answers:
-            assert [each and each["place"] for each in answers] == [0, 1, 2, None, 4, None, 6]
-        assert not multiprocessing.active_children()
-
-    assert exit_code(work) == 0
 
 
 def test_nohup_is_respected():

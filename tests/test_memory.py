@@ -8,7 +8,7 @@ import pytest
 
 import xebnb
 from xebnb import Circuit, InputError, Samples
-from xebnb.api import background, settings
+from xebnb.api import scoring, settings
 from xebnb.circuits.gates import gate
 from xebnb.cli import amplitudes as command
 from xebnb.formats.amplitudes import Amplitudes
@@ -54,7 +54,7 @@ def test_wide_patches_in_pieces_give_the_same_result(monkeypatch):
         {"method": "contraction", "precision": "double", "unbiased": False, "seconds": 0},
     )
     whole = xebnb.verify(HALVES, shots, **options)
-    monkeypatch.setattr(background, "piece_bytes", lambda settings: 200_000)
+    monkeypatch.setattr(scoring, "piece_bytes", lambda settings: 200_000)
     pieces = xebnb.verify(HALVES, shots, **options)
     assert len(whole.patches) > 1
     assert all(np.allclose(a.x, b.x) for a, b in zip(whole.patches, pieces.patches, strict=True))

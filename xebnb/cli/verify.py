@@ -9,7 +9,7 @@ __all__ = ['show', 'run']
 import json
 import os
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..analysis.error_model import SYCAMORE, ErrorModel, model_of
 from ..api.verification import verify
@@ -17,40 +17,54 @@ from ..formats.outcomes import ideal_beside
 from ..support.errors import InputError
 from ..support.files import check_output
 
+if TYPE_CHECKING:
+    from xebnb.experiments.experiment import Experiment
+
 # %% ../../nbs/appendix/cli/02_verify.ipynb #3b74df67
 def _value(text: str) -> Any:
+    """The number, percentage or truth value that a text spells, or else the text."""
     try:
-        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
     except ValueError:
         return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def _error_model(rates: str) -> ErrorModel:
-    if os.path.exists(rates) or ("=" not in rates and rates.lower() != "sycamore"):
+    """The model in a file, the model "sycamore", or the one with the rates in a list of KEY=VALUE."""
+    if os.path.exists(rates):
         return ErrorModel.from_file(rates)
     if "=" not in rates:
-        return SYCAMORE
-    items = [[part.strip() for part in item.partition("=")] for item in rates.split(",")]
-    fields = {key.replace("-", "_"): _value(text) for key, _, text in items}
-    if len(fields) < len(items):
-        raise InputError("an error model has each of its rates only once")
-    return model_of(fields)
+        return SYCAMORE if rates.lower() == "sycamore" else ErrorModel.from_file(rates)
+    keywords = {}
+    for item in rates.split(","):
+        name, _, text = item.partition("=")
+        keyword = name.strip().replace("-", "_")
+        if keyword in keywords:
+            raise InputError("an error model has each of its rates only once")
+        keywords[keyword] = _value(text.strip())
+    return model_of(keywords)
 
 # %% ../../nbs/appendix/cli/02_verify.ipynb #d705850d
+_OUTPUT_FLAGS: tuple[str, ...] = "output", "groups", "report", "figure"
+
+
 def _check_files(files: dict[str, str], inputs: Iterable[Any]) -> None:
+    """Refuse `files`, given by their flags, that cannot be written or would overwrite one of the `inputs`."""
     if len({os.path.realpath(path) for path in files.values()}) < len(files):
-        raise InputError(f"{' and '.join(f'--{name}' for name in files)} need different files")
-    if not files.get("figure", ".pdf").lower().endswith((".pdf", ".svg", ".png")):
+        flags = " and ".join(f"--{name}" for name in files)
+        raise InputError(f"{flags} need different files")
+    if "figure" in files and not files["figure"].lower().endswith((".pdf", ".svg", ".png")):
         raise InputError("the name of a figure must end in .pdf, .svg or .png", files["figure"])
     paths = [each for each in inputs if isinstance(each, str | os.PathLike)]
     for path in files.values():
         check_output(path, *paths)
 
 
-def _write_tables(files: dict[str, str], experiment: Any) -> None:
-    for name, table in (("output", "circuits"), ("groups", "groups")):
-        if name in files:
-            experiment.save(files[name], table)
+def _write_tables(files: dict[str, str], experiment: "Experiment") -> None:
+    if "output" in files:
+        experiment.save(files["output"], "circuits")
+    if "groups" in files:
+        experiment.save(files["groups"], "groups")
 
 
 def show(result: Any, as_json: bool) -> None:
@@ -58,57 +72,64 @@ def show(result: Any, as_json: bool) -> None:
     print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result, flush=True)
 
 # %% ../../nbs/appendix/cli/02_verify.ipynb #86818b39
-def _one(circuit: str | None, samples: str, files: dict[str, str], as_json: bool, **options: Any) -> None:
-    misplaced = [name for name in ("match", "group_by", "store", "figure") if options.pop(name, name in files)]
-    if misplaced:
-        raise InputError(f"--{misplaced[0].replace('_', '-')} is for a folder or a manifest of many circuits")
+def _verify_one(circuit: str | None, samples: str, files: dict[str, str], as_json: bool, **options: Any) -> None:
+    for name in ("match", "group_by", "store", "figure"):
+        if options.pop(name, None) or name in files:
+            raise InputError(f"--{name.replace('_', '-')} is for a folder or a manifest of many circuits")
     if not files:
-        return show(verify(circuit, samples, **options), as_json)
+        show(verify(circuit, samples, **options), as_json)
+        return
 
-    from xebnb.experiments.batch import Experiment
+    from xebnb.experiments.experiment import Experiment
     from xebnb.experiments.matching import Pair, parse_file_name
-    from xebnb.experiments.report import body_of_one, write_report
-    from xebnb.experiments.rows import Opened, result_of, row_of
+    from xebnb.experiments.rows import Opened, figures_of_run, record_of_verification
 
     amplitudes = options.get("amplitudes")
     ideal = options.get("ideal")
-    ideal = ideal_beside(samples) if amplitudes is None and ideal is None else ideal
+    if amplitudes is None and ideal is None:
+        ideal = ideal_beside(samples)
     _check_files(files, [circuit, samples, amplitudes, ideal, options.get("plan")])
     file_name = os.path.basename(circuit or samples)
-    model = options.get("error_model")
-    seed = options.get("seed", 0)
     name = parse_file_name(file_name).name or file_name
+    model = options.get("error_model")
     opened = Opened.of(Pair(name, circuit, samples, amplitudes, ideal=ideal), error_model=model)
+
     result = verify(opened.circuit, samples, **options)
     show(result, as_json)
-    row = row_of(name, name, opened.facts, result_of(result, seed))
-    _write_tables(files, Experiment([row], seed=seed, error_model=model))
+    seed = options.get("seed", 0)
+    record = record_of_verification(opened, result, figures_of_run(result.profile, seed) if result.profile else None)
+    _write_tables(files, Experiment([record], seed=seed, error_model=model))
     if "report" in files:
-        write_report(files["report"], body_of_one(row, result), [row], seed, model)
+        from xebnb.experiments.report import sections_of_one, write_report
+
+        write_report(files["report"], sections_of_one(record, result), [record], seed, model)
 
 # %% ../../nbs/appendix/cli/02_verify.ipynb #cf6b8786
-def _many(source: str, samples: str | None, files: dict[str, str], as_json: bool, **options: Any) -> int:
+def _verify_many(source: str, samples: str | None, files: dict[str, str], as_json: bool, **options: Any) -> int:
     from xebnb.experiments.batch import verify_all
     from xebnb.experiments.manifests import list_pairs
 
-    finding, scan = (
-        {key: options.pop(key, None) for key in keys} for keys in (("amplitudes", "ideal", "match"), ("along", "of"))
-    )
-    listing = list_pairs(source, samples, **finding)
-    paired = [each for pair in listing.pairs for each in (pair.circuit, pair.samples, pair.amplitudes, pair.ideal)]
-    _check_files(files, [source, options.get("plan"), *paired, *(problem.path for problem in listing.problems)])
+    listing_options = {name: options.pop(name, None) for name in ("amplitudes", "ideal", "match")}
+    figure_options = {name: options.pop(name, None) for name in ("along", "of")}
+    listing = list_pairs(source, samples, **listing_options)
+    inputs = [source, options.get("plan"), *(problem.path for problem in listing.problems)]
+    for pair in listing.pairs:
+        inputs += [pair.circuit, pair.samples, pair.amplitudes, pair.ideal]
+    _check_files(files, inputs)
+
     experiment = verify_all(listing, **options)
     show(experiment, as_json)
-    if experiment.circuits:
+    if files and experiment.circuits:
         _write_tables(files, experiment)
         if "report" in files:
             experiment.report(files["report"], progress=options.get("progress"))
         if "figure" in files:
-            experiment.plot_cross_checks(**scan, path=files["figure"])
+            experiment.plot_cross_checks(**figure_options, path=files["figure"])
     return 2 if experiment.problems else 0
 
 # %% ../../nbs/appendix/cli/02_verify.ipynb #7855e4ad
 def _is_many(source: str, samples: str | None, options: dict[str, Any]) -> bool:
+    """Whether the arguments name a whole experiment, and not one circuit's files."""
     if os.path.isdir(source) or os.path.isdir(samples or ""):
         return True
     if samples is not None or "amplitudes" in options:
@@ -122,15 +143,16 @@ def _is_many(source: str, samples: str | None, options: dict[str, Any]) -> bool:
 
 def run(circuit: str, samples: str | None = None, as_json: bool = False, **options: Any) -> int:
     """Estimate the fidelity of measured shots, for one circuit or a whole experiment."""
-    files: dict[str, str] = {
-        name: options.pop(name) for name in ("output", "groups", "report", "figure") if name in options
-    }
+    files = {name: options.pop(name) for name in _OUTPUT_FLAGS if name in options}
     if "figure" not in files and options.keys() & {"along", "of"}:
         raise InputError("--along and --of choose what --figure FILE shows: give that too")
     if "error_model" in options:
         _check_files(files, [options["error_model"]])
         options["error_model"] = _error_model(options["error_model"])
     if _is_many(circuit, samples, options):
-        return _many(circuit, samples, files, as_json, **options)
-    _one(None if samples is None else circuit, circuit if samples is None else samples, files, as_json, **options)
+        return _verify_many(circuit, samples, files, as_json, **options)
+    if samples is None:  # then the one file holds the shots
+        _verify_one(None, circuit, files, as_json, **options)
+    else:
+        _verify_one(circuit, samples, files, as_json, **options)
     return 0

@@ -4,13 +4,13 @@
 
 # %% auto #0
 __all__ = ['ROLE_WORDS', 'FileName', 'parse_file_name', 'family_of', 'Design', 'named_kind', 'design_of', 'Pair', 'Listing',
-           'some_of', 'natural_order', 'matches', 'takes_outcome', 'match_folders']
+           'some_of', 'counted', 'natural_order', 'matches', 'takes_outcome', 'match_folders']
 
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #f18b7ace
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cache, lru_cache
@@ -47,15 +47,23 @@ class FileName:
     extension: str
 
     @property
-    def certain(self) -> bool:
+    def is_certain(self) -> bool:
         """Whether it is surely a part of an experiment. `all_results.csv` and `make_circuits.py` need not be."""
         if self.extension in _CIRCUIT_ONLY:
             return self.extension != ".py"
         return bool(self.word) and not self.word.startswith("result")
 
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #6d091671
+def _roles_of_extension(extension: str) -> tuple[str, ...]:
+    if extension in _CIRCUIT_ONLY:
+        return ("circuit",)
+    if extension in _DATA_ONLY:
+        return "samples", "amplitudes", "ideal"
+    return tuple(ROLE_WORDS) if extension in _ANY_ROLE else ()
+
+
 def parse_file_name(relative_path: str) -> FileName:
-    """Take apart the path of a file, from the top folder of its experiment and with `/` between the folders."""
+    """The name and the roles of a file, from its path below the top folder of its experiment, written with `/`."""
     path = PurePosixPath(re.sub(r"(?<=[^/])\.gz$", "", relative_path, flags=re.IGNORECASE))
     stem = path.stem
     extension = path.suffix.lower()
@@ -67,11 +75,7 @@ def parse_file_name(relative_path: str) -> FileName:
             word = word or found["word"].lower()
     folders = [part for part in path.parent.parts if part.lower() not in _ROLE_OF]
     words = [part.lower() for part in (*path.parent.parts, word) if part.lower() in _ROLE_OF]
-    roles = tuple(ROLE_WORDS) if extension in _ANY_ROLE else ()
-    if extension in _CIRCUIT_ONLY:
-        roles = ("circuit",)
-    elif extension in _DATA_ONLY:
-        roles = ("samples", "amplitudes", "ideal")
+    roles = _roles_of_extension(extension)
     if words and _ROLE_OF[words[-1]] in roles:
         roles = (_ROLE_OF[words[-1]],)
     return FileName("/".join(filter(None, [*folders, stem])), roles, word, extension)
@@ -79,6 +83,7 @@ def parse_file_name(relative_path: str) -> FileName:
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #ac24eb53
 @cache
 def _token(pattern: str) -> re.Pattern[str]:
+    """A pattern that matches only between characters that are no letters or digits, in any case."""
     return re.compile(rf"(?<![a-z0-9])(?:{pattern})(?![a-z0-9])", re.IGNORECASE | re.ASCII)
 
 
@@ -89,13 +94,16 @@ _PARAMETER = _token(r"[nmdeqp]\d+|\d+q|(?:n|m|d|depth|cycles?|layers?|qubits?|wi
 def family_of(name: str) -> str:
     """The name with a star in place of the number of the instance."""
     last = name.rpartition("/")[2]
+    folders = name.removesuffix(last)
     if _INSTANCE.search(last):
-        return name.removesuffix(last) + _INSTANCE.sub(r"\1*", last)
-    taken = [found.span() for found in _PARAMETER.finditer(last)]
-    free = [found for found in re.finditer(r"\d+", last) if not any(a <= found.start() < b for a, b in taken)]
-    if not free or last[free[-1].end() :][:1].isalpha():
+        return folders + _INSTANCE.sub(r"\1*", last)
+    without_parameters = _PARAMETER.sub(lambda found: " " * len(found[0]), last)
+    numbers = list(re.finditer(r"\d+", without_parameters))
+    if not numbers:
         return name
-    return f"{name.removesuffix(last)}{last[: free[-1].start()]}*{last[free[-1].end() :]}"
+    before = last[: numbers[-1].start()]
+    after = last[numbers[-1].end() :]
+    return name if after[:1].isalpha() else f"{folders}{before}*{after}"
 
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #162457b5
 @dataclass(frozen=True)
@@ -130,11 +138,21 @@ def named_kind(part: str) -> str:
     return named
 
 
+def _first_match(pattern: re.Pattern[str], parts: Sequence[str]) -> str:
+    """The pattern's group in the first of the `parts` that has it, or else nothing."""
+    for part in parts:
+        found = pattern.search(part)
+        if found:
+            return found[1]
+    return ""
+
+
 def design_of(name: str) -> Design:
-    """What a name says. The file's own name comes first, and then its folders from the inside out."""
+    """The kind, pattern and depth that a name states. The file's own name counts first, then its folders outwards."""
     parts = name.split("/")[::-1]
-    depth, pattern = (next((m[1] for part in parts if (m := each.search(part))), "") for each in (_DEPTH, _PATTERN))
-    return Design(next(filter(None, map(named_kind, parts)), ""), pattern, int(depth) if depth else None)
+    kind = next(filter(None, map(named_kind, parts)), "")
+    depth = _first_match(_DEPTH, parts)
+    return Design(kind, _first_match(_PATTERN, parts), int(depth) if depth else None)
 
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #ee27575e
 @dataclass(frozen=True)
@@ -157,25 +175,36 @@ class Listing:
     problems: list[InputError] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-
+# %% ../../nbs/appendix/experiments/01_matching.ipynb #ee1d6b69
 def some_of(names: Sequence[str], most: int = 4) -> str:
     """The first few names, and how many more there are."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
+
+
+def counted(count: int, noun: str) -> str:
+    """A number with its noun, such as "1 file" or "1,200 files"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #2148c45a
 def natural_order(name: str) -> list[tuple[int, int, str]]:
     """A key that sorts r2 before r10."""
-    return [(0, int(part), part) if i % 2 else (1, 0, part) for i, part in enumerate(re.split(r"([0-9]{1,18})", name))]
+    parts = re.split(r"([0-9]{1,18})", name)  # texts and numbers in turn
+    return [(0, int(part), part) if place % 2 else (1, 0, part) for place, part in enumerate(parts)]
 
 
 def _walk(folder: Path, problems: list[InputError], above: tuple[str, ...] = ()) -> Iterator[Path]:
+    """Every file under a folder. `above` has the real paths of the folders that led here."""
     try:
         names = sorted(os.listdir(folder), key=natural_order)
     except OSError as error:
         problems.append(InputError(f"cannot read the folder: {error.strerror}", folder))
         return
     above = (*above, os.path.realpath(folder))
-    for path in (folder / name for name in names if not name.startswith((".", "__MACOSX", "__pycache__"))):
+    for name in names:
+        if name.startswith((".", "__MACOSX", "__pycache__")):
+            continue
+        path = folder / name
         if not os.path.isdir(path):
             yield path
         elif os.path.realpath(path) not in above:
@@ -183,6 +212,8 @@ def _walk(folder: Path, problems: list[InputError], above: tuple[str, ...] = ())
 
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #c0c9a413
 class _File(NamedTuple):
+    """A file that was found, with its `role` if that is one of those its folder was given for."""
+
     path: Path
     relative: str
     parsed: FileName
@@ -190,31 +221,39 @@ class _File(NamedTuple):
 
     @property
     def form(self) -> tuple[str | None, str, str]:
+        """What files that are named by one scheme have in common."""
         return self.role, self.parsed.word, self.parsed.extension
 
 
 _JSON_CIRCUIT = rb'"cirq_type"\s*:\s*"(Frozen)?Circuit"|"commands"\s*:\s*\['
+_PEEKED_BYTES = 2**16
 
 
 def _mentions(path: Path, pattern: bytes) -> bool:
+    """Whether the pattern occurs near the start of a file, in UTF-8 or UTF-16."""
     if not os.path.isfile(path) or not os.access(path, os.R_OK):
         return False
     with open(path, "rb") as file:
-        return bool(re.search(pattern, file.read(2**16).replace(b"\0", b"")))
+        return bool(re.search(pattern, file.read(_PEEKED_BYTES).replace(b"\0", b"")))
 
 
-def _files(folder: Path, roles: Sequence[str], problems: list[InputError]) -> Iterator[_File]:
+def _role_of(path: Path, parsed: FileName, wanted: list[str]) -> str | None:
+    """What a file holds, in a folder that was given for the `wanted` roles."""
+    if len(parsed.roles) > 1:
+        if parsed.extension == ".json" and _mentions(path, _JSON_CIRCUIT):
+            return "circuit"
+        return wanted[0] if wanted in (["amplitudes"], ["ideal"]) else "samples"
+    if parsed.extension == ".py" and not parsed.word and not _mentions(path, rb"\bcirq\b"):
+        return None
+    return parsed.roles[0] if parsed.roles else None
+
+
+def _files(folder: Path, wanted: list[str], problems: list[InputError]) -> Iterator[_File]:
     for path in _walk(folder, problems):
         relative = path.relative_to(folder).as_posix()
         parsed = parse_file_name(relative)
-        possible = parsed.roles
-        if len(possible) > 1 and parsed.extension == ".json" and _mentions(path, _JSON_CIRCUIT):
-            possible = ("circuit",)
-        elif len(possible) > 1:
-            possible = tuple(roles) if list(roles) in (["amplitudes"], ["ideal"]) else ("samples",)
-        elif parsed.extension == ".py" and not parsed.word and not _mentions(path, rb"\bcirq\b"):
-            possible = ()
-        yield _File(path, relative, parsed, possible[0] if possible and possible[0] in roles else None)
+        role = _role_of(path, parsed, wanted)
+        yield _File(path, relative, parsed, role if role in wanted else None)
 
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #64d726c1
 def matches(text: str, globs: Sequence[str]) -> bool:
@@ -223,6 +262,7 @@ def matches(text: str, globs: Sequence[str]) -> bool:
 
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #4a44bfee
 def _narrowed(files: list[_File], globs: Sequence[str]) -> list[_File]:
+    """Of the files of one name and role, those that the globs select; and of Google's circuit, the original."""
     files = [each for each in files if matches(each.relative, globs)] or files
     one_stem = len({each.path.with_suffix("") for each in files}) == 1
     if one_stem and files[0].path.name.startswith("circuit_"):
@@ -230,14 +270,29 @@ def _narrowed(files: list[_File], globs: Sequence[str]) -> list[_File]:
     return files
 
 
+def _candidates(files: list[_File], roles: Collection[str], globs: Sequence[str]) -> dict[str, list[_File]]:
+    """The files of one name that could fill each role. A role that none could fill is left out."""
+    found = {}
+    for role in roles:
+        own = [each for each in files if each.role == role]
+        if own:
+            found[role] = _narrowed(own, globs)
+    if "samples" in roles and "samples" not in found:  # Google's amplitudes will do: they have a line for each shot
+        of_google = [each for each in files if each.role is None and each.path.name.startswith("amplitudes_")]
+        if of_google:
+            found["samples"] = of_google
+    return found
+
+# %% ../../nbs/appendix/experiments/01_matching.ipynb #6a7de651
 _NOUNS = {"circuit": "circuit", "samples": "shots", "amplitudes": "amplitudes", "ideal": "ideal outcome"}
 
 
 def _doubt(found: Mapping[str, list[_File]], folders: Mapping[str, Path], has_outcome: bool) -> InputError | None:
-    first = next(files[0] for role in folders if (files := found.get(role)))
-    spared = ("ideal", "circuit", "amplitudes") if has_outcome and "samples" in folders else ("ideal",)
-    missing = [role for role in folders if role not in found and role not in spared]
+    """Why the candidates that were `found` make no pair, or `None` if they make one."""
+    optional = ("ideal", "circuit", "amplitudes") if has_outcome and "samples" in folders else ("ideal",)
+    missing = [role for role in folders if role not in found and role not in optional]
     if missing:
+        first = next(found[role][0] for role in folders if role in found)
         return InputError(f"found no {_NOUNS[missing[0]]} of the same name in {folders[missing[0]]}", first.path)
     for role, files in found.items():
         if len(files) > 1:
@@ -248,50 +303,60 @@ def _doubt(found: Mapping[str, list[_File]], folders: Mapping[str, Path], has_ou
 
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #48621e01
 def _by_name(folders: Mapping[str, Path], globs: Sequence[str], problems: list[InputError]) -> dict[str, list[_File]]:
-    real = {role: os.path.realpath(folder) for role, folder in folders.items()}
+    """The files of each selected name, in natural order. A folder that serves several roles is searched once."""
+    real_paths = {role: os.path.realpath(folder) for role, folder in folders.items()}
+    distinct = {real_paths[role]: folder for role, folder in folders.items()}
     named: dict[str, list[_File]] = defaultdict(list)
-    for place, folder in {real[role]: folder for role, folder in folders.items()}.items():
-        for each in _files(folder, [role for role in folders if real[role] == place], problems):
+    for real_path, folder in distinct.items():
+        roles = [role for role in folders if real_paths[role] == real_path]
+        for each in _files(folder, roles, problems):
             named[each.parsed.name].append(each)
-    chosen = [name for name, own in named.items() if any(matches(t, globs) for t in (name, *(f.relative for f in own)))]
-    return {name: named[name] for name in sorted(chosen, key=natural_order)}
+    selected = {}
+    for name in sorted(named, key=natural_order):
+        if matches(name, globs) or any(matches(each.relative, globs) for each in named[name]):
+            selected[name] = named[name]
+    return selected
 
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #49ef1e9e
 def takes_outcome(is_mirror: Mapping[str, bool]) -> set[str]:
     """The names that an outcome for many is meant for."""
     return {name for name, mirror in is_mirror.items() if mirror} or set(is_mirror)
 
+
+def _names_for_outcome(named: Mapping[str, list[_File]]) -> set[str]:
+    """The same, among those names that are surely a part of the experiment."""
+    certain = [name for name, files in named.items() if any(each.parsed.is_certain for each in files)]
+    return takes_outcome({name: design_of(name).kind == "mirror" for name in certain})
+
 # %% ../../nbs/appendix/experiments/01_matching.ipynb #cceac299
 def match_folders(folders: Mapping[str, FilePath], globs: Sequence[str] = (), *, one_outcome: bool = False) -> Listing:
-    """Match by name the files of each role under the folder given for it. `one_outcome` is to come, if it is true."""
+    """The pairs under the folder of each role. `one_outcome` says that the caller has an ideal outcome for them."""
     listing = Listing()
     roots = {role: Path(folder) for role, folder in folders.items()}
     named = _by_name(roots, globs, listing.problems)
-    used = list[_File]()
+    with_outcome = _names_for_outcome(named) if one_outcome else set()
+    used: list[_File] = []
     doubts = []
-    mirrors = {
-        name: design_of(name).kind == "mirror" for name, files in named.items() if any(f.parsed.certain for f in files)
-    }
-    takers = takes_outcome(mirrors) if one_outcome else set()
     for name, files in named.items():
-        found = {role: _narrowed(own, globs) for role in roots if (own := [f for f in files if f.role == role])}
-        of_google = [each for each in files if each.role is None and each.path.name.startswith("amplitudes_")]
-        if of_google and "samples" in roots and "samples" not in found:  # Such a file has a line for each shot.
-            found["samples"] = of_google
+        found = _candidates(files, roots, globs)
+        if not found:
+            continue
         chosen = [each for own in found.values() for each in own]
-        if found and (doubt := _doubt(found, roots, "ideal" in found or name in takers)):
+        doubt = _doubt(found, roots, "ideal" in found or name in with_outcome)
+        if doubt:
             doubts.append((doubt, chosen))
-        elif found:
+        else:
             paths: dict[str, Any] = {role: own[0].path for role, own in found.items()}
             listing.pairs.append(Pair(name or chosen[0].path.stem, **paths))
             used += chosen
-    forms = {each.form for each in used}
+
+    paired_forms = {each.form for each in used}
     for doubt, files in doubts:
-        if len(files) > 1 or files[0].parsed.certain or files[0].form in forms:
+        if len(files) > 1 or files[0].parsed.is_certain or files[0].form in paired_forms:
             listing.problems.append(doubt)
             used += files
     rest = {each.path for files in named.values() for each in files} - {each.path for each in used}
     if rest:
         shown = some_of(sorted(map(str, rest), key=natural_order))
-        listing.notes.append(f"passed over {len(rest):,} file{'s' * (len(rest) > 1)}: {shown}")
+        listing.notes.append(f"passed over {counted(len(rest), 'file')}: {shown}")
     return listing

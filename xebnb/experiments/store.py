@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['VERSION', 'Layout', 'layout_of', 'given_plans', 'PlanCache', 'name_of_plan', 'plan_figures', 'hash_of_file',
-           'hash_of', 'key_of', 'Store']
+           'hash_of_circuit', 'hash_of_shots', 'key_of', 'StoreEntry', 'Store']
 
 # %% ../../nbs/appendix/experiments/03_store.ipynb #bcb5fede
 import hashlib
@@ -13,28 +13,28 @@ import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import cache
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from ..analysis.layers import meetings_of
-from ..networks.batches import open_network
 
+from ..analysis.layers import meetings_of
+from ..api.prepared import prepare
+from ..api.timings import PlanFigures
 from ..circuits.gates import Circuit, arrays_of
 from ..circuits.samples import Samples
-from ..circuits.unmeasured import all_measured, summed_qubits, without_spares
-from ..networks.diagram import Diagram
-from ..networks.fusion import circuit_network
 from ..planning.plan import Plan
 from ..runs.records import DamageError, UnreadableError, read_arrays, write_arrays
 from ..support.errors import InputError
-from ..support.files import FilePath, cache_folder, check_writable, read_json
+from ..support.files import FilePath, cache_folder, check_writable
 from ..support.progress import say
 
 # %% ../../nbs/appendix/experiments/03_store.ipynb #bc735d2b
+_DIGEST_LENGTH = 12
+
+
 class Layout(NamedTuple):
     """A short digest of which qubits meet when, and the number of layers."""
 
@@ -44,16 +44,18 @@ class Layout(NamedTuple):
 
 def layout_of(circuit: Circuit) -> Layout:
     """The layout of a circuit, whatever its gates and their order within a layer."""
-    rows = meetings_of(circuit).rows[:, :3]
+    rows = meetings_of(circuit).rows[:, :3]  # the layer and two qubits of each meeting
     in_order = rows[np.lexsort(rows.T)].astype("<i8")
     digest = hashlib.sha256(b"%d " % circuit.n_qubits + in_order.tobytes()).hexdigest()
-    return Layout(digest[:12], int(in_order[:, 0].max(initial=0)))
+    return Layout(digest[:_DIGEST_LENGTH], int(in_order[:, 0].max(initial=0)))
 
 # %% ../../nbs/appendix/experiments/03_store.ipynb #ecdd5705
 def given_plans(source: Plan | FilePath | None) -> list[Plan]:
     """The plan, the plan in a file, or the plans in a folder."""
-    if source is None or isinstance(source, Plan):
-        return [source] if source else []
+    if source is None:
+        return []
+    if isinstance(source, Plan):
+        return [source]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a Plan, a plan file or a folder of them, not {type(source).__name__}")
     paths = sorted(Path(source).glob("plan-*.json")) if os.path.isdir(source) else [Path(source)]
@@ -81,30 +83,33 @@ class PlanCache:
     def find(self, circuit: Circuit, k: int) -> Plan | None:
         """The plan for `k` bitstrings of this circuit, if there is one."""
 
-        @cache
-        def diagram(fusion: Any) -> Diagram:
-            contracted = without_spares(circuit)
-            closed = circuit_network(all_measured(contracted), fusion=fusion or "full")
-            return open_network(closed, summed_qubits(contracted)).network.diagram
-
         def ratio(plan: Plan) -> float:
             return max(plan.k, k, 1) / max(min(plan.k, k), 1)
 
         near = [each for each in self._found[layout_of(circuit)] if ratio(each) <= _MOST_K_RATIO]
         candidates = [*sorted(near, key=ratio), *sorted(self.given, key=ratio)]
-        return next((each for each in candidates if each.diagram == diagram(each.fusion)), None)
+        return next(filter(prepare(circuit).fits, candidates), None)
 
 # %% ../../nbs/appendix/experiments/03_store.ipynb #3c689dff
 def name_of_plan(plan: Plan) -> str:
     """A digest of a plan's diagram, tree and slices."""
     parts = plan.diagram.inputs, plan.diagram.values, plan.tree.path, plan.sliced
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
-def plan_figures(plan: Plan) -> dict[str, Any]:
+def plan_figures(plan: Plan) -> PlanFigures:
     """The name and the price of a plan, ready for JSON."""
-    names = "k", "cost", "read_writes", "peak_bytes", "slices", "predicted_seconds", "device", "precision"
-    return {"name": name_of_plan(plan)} | {name: getattr(plan, name) for name in names}
+    return PlanFigures(
+        name=name_of_plan(plan),
+        k=plan.k,
+        cost=plan.cost,
+        read_writes=plan.read_writes,
+        peak_bytes=plan.peak_bytes,
+        slices=plan.slices,
+        predicted_seconds=plan.predicted_seconds,
+        device=plan.device,
+        precision=plan.precision,
+    )
 
 # %% ../../nbs/appendix/experiments/03_store.ipynb #5a64c1a5
 def hash_of_file(path: FilePath) -> str | None:
@@ -115,21 +120,27 @@ def hash_of_file(path: FilePath) -> str | None:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def hash_of(content: Circuit | Samples) -> str:
-    """The SHA-256 of everything in a circuit or in shots that a result depends on."""
-    if isinstance(content, Circuit):
-        gates = arrays_of(content)
-        qubits = gates.qubits.tolist()
-        placed = [qubits[start:stop] for start, stop in pairwise(accumulate(gates.widths.tolist(), initial=0))]
-        head: Any = content.n_qubits, content.registers, content.unused_bits, placed
-        arrays: list[Any] = [gates.entries]
-    else:
-        head = content.n_qubits, len(content), content.bit_order, content.open_ended
-        arrays = [each for each in (content.words, content.counts, content.amplitudes) if each is not None]
+def _hash_of_arrays(head: Sequence[Any], arrays: Sequence[NDArray[Any]]) -> str:
+    """The SHA-256 of some facts as JSON, followed by the bytes of some arrays in little-endian order."""
     digest = hashlib.sha256(json.dumps(head, default=int).encode())
     for array in arrays:
         digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data)
     return digest.hexdigest()
+
+
+def hash_of_circuit(circuit: Circuit) -> str:
+    """The SHA-256 of everything in a circuit that a result depends on."""
+    gates = arrays_of(circuit)
+    qubits = gates.qubits.tolist()
+    starts = accumulate(gates.widths.tolist(), initial=0)
+    qubits_by_gate = [qubits[start:stop] for start, stop in pairwise(starts)]
+    return _hash_of_arrays([circuit.n_qubits, circuit.registers, circuit.unused_bits, qubits_by_gate], [gates.entries])
+
+
+def hash_of_shots(shots: Samples) -> str:
+    """The SHA-256 of everything in some shots that a result depends on."""
+    arrays = [array for array in (shots.words, shots.counts, shots.amplitudes) if array is not None]
+    return _hash_of_arrays([shots.n_qubits, len(shots), shots.bit_order, shots.open_ended], arrays)
 
 
 def key_of(facts: Any) -> str:
@@ -138,6 +149,7 @@ def key_of(facts: Any) -> str:
 
 # %% ../../nbs/appendix/experiments/03_store.ipynb #c6bb605d
 def _folder(where: FilePath | bool) -> Path | None:
+    """The store's folder, made if need be; or `None` if nothing is to be kept, or the cache cannot be written."""
     if not isinstance(where, str | os.PathLike | bool) or where == "":
         raise InputError(f"store must be a folder, True or False, not {where!r}")
     if where is False:
@@ -160,6 +172,13 @@ VERSION = 2
 _KIND = "stored result"
 
 
+class StoreEntry(NamedTuple):
+    """What is kept under one key: `facts` that JSON can hold, and `arrays`, both by name."""
+
+    facts: Mapping[str, Any]
+    arrays: Mapping[str, NDArray[Any]]
+
+
 class Store:
     """Entries by key, in the folder `where`: or in the user's cache if it is `True`, or nowhere if `False`."""
 
@@ -168,33 +187,33 @@ class Store:
         self.is_cache = where is True
         self._said: set[str] = set()
 
-    def get(self, key: str) -> tuple[dict[str, Any], dict[str, NDArray[Any]]] | None:
-        """The facts and the arrays that were kept under this key, if they are sound."""
-        if self.folder is not None and os.path.exists(path := self.folder / f"{key}.bin"):
-            with suppress(DamageError, UnreadableError):
-                header, arrays = read_arrays(path, _KIND, VERSION)
-                if header.get("key") == key:
-                    return header["facts"], arrays
-            self._say_once(f"{path} is damaged", "what such an entry held is computed again")
+    def get(self, key: str) -> StoreEntry | None:
+        """The entry that was kept under this key, if there is one and it is sound."""
+        if self.folder is None:
+            return None
+        path = self.folder / f"{key}.bin"
+        if not os.path.exists(path):
+            return None
+        with suppress(DamageError, UnreadableError):
+            header, arrays = read_arrays(path, _KIND, VERSION)
+            if header.get("key") == key:
+                return StoreEntry(header["facts"], arrays)
+        self.report_damage(path)
         return None
 
-    def put(self, key: str, facts: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]], durable: bool = True) -> None:
-        """Keep an entry. If the disk is full, that is said and the result is not lost to this run."""
-        if self.folder is not None:
-            try:
-                write_arrays(self.folder / f"{key}.bin", _KIND, VERSION, {"key": key, "facts": facts}, arrays, durable)
-            except InputError as error:
-                self._say_once(str(error), "a later run will compute again what could not be kept")
+    def put(self, key: str, entry: StoreEntry, durable: bool = True) -> None:
+        """Keep an entry, and if it is to be `durable` wait for the disk. A full disk is reported, and is no error."""
+        if self.folder is None:
+            return
+        header = {"key": key, "facts": entry.facts}
+        try:
+            write_arrays(self.folder / f"{key}.bin", _KIND, VERSION, header, entry.arrays, durable)
+        except InputError as error:
+            self._say_once(str(error), "a later run will compute again what could not be kept")
 
-    def get_version_1(self, key: str) -> dict[str, Any] | None:
-        """The record that version 1 of the store kept under this key, if there is a sound one."""
-        if self.folder is not None and os.path.exists(path := self.folder / f"{key}.json"):
-            with suppress(InputError, TypeError, KeyError):
-                entry = read_json(path)
-                if entry["version"] == 1 and entry["checksum"] == key_of([key, entry["result"]]):
-                    return dict(entry["result"])
-            self._say_once(f"{path} is damaged", "what such an entry held is computed again")
-        return None
+    def report_damage(self, path: Path) -> None:
+        """Tell the user that an entry cannot be used, unless that has been said of another."""
+        self._say_once(f"{path} is damaged", "what such an entry held is computed again")
 
     def _say_once(self, trouble: str, consequence: str) -> None:
         if consequence not in self._said:
