@@ -44,15 +44,19 @@ def matrix_product_state(circuit: Circuit) -> list[NDArray[Any]]:
             sites[q + 1] = np.concatenate([sites[q + 1], sites[q + 1] * [[1], [-1]]], axis=0)
     for q in range(len(sites) - 1, 0, -1):
         basis, rest = np.linalg.qr(sites[q].reshape(len(sites[q]), -1).T)
-        sites[q], sites[q - 1] = basis.T.reshape(len(rest), 2, -1), sites[q - 1] @ rest.T
+        sites[q] = basis.T.reshape(len(rest), 2, -1)
+        sites[q - 1] = sites[q - 1] @ rest.T
     return sites
 
 
 def chain_shots(sites: list[NDArray[Any]], shots: int, rng: Random, fidelity: float) -> Samples:
     """Shots with their amplitudes, by a method that shares nothing with the contraction."""
-    good, left, bits = rng.random(shots) < fidelity, np.ones((shots, 1), complex), []
+    good = rng.random(shots) < fidelity
+    left = np.ones((shots, 1), complex)
+    bits = []
     for site in sites:
-        zero, one = left @ site[:, 0], left @ site[:, 1]
+        zero = left @ site[:, 0]
+        one = left @ site[:, 1]
         weights = [(abs(each) ** 2).sum(axis=1) for each in (zero, one)]
         bits.append(rng.random(shots) < np.where(good, weights[1] / sum(weights), 0.5))
         left = np.where(bits[-1][:, None], one, zero)

@@ -64,6 +64,19 @@ def test_a_machine_that_refuses_processes_leaves_all_to_the_caller(allowed):
     assert exit_code(work) == 0
 
 
+def test_a_caller_that_leaves_early_waits_only_for_the_jobs_in_hand(tmp_path):
+    def job(number):
+        if number >= 16:  # beyond the first task
+            (tmp_path / str(number)).touch()
+            time.sleep(0.2)
+
+    def work():
+        with answers_from_workers(job, range(1000), 2) as answers:
+            next(answers)
+
+    assert exit_code(work) == 0 and len(os.listdir(tmp_path)) < 16
+
+
 def test_a_signal_to_all_processes_ends_the_workers_and_their_parent(monkeypatch):
     def wait():
         with answers_from_workers(lambda number: time.sleep(number and 100), range(10), 2) as answers:

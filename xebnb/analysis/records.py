@@ -85,8 +85,14 @@ def _optional_number(value: Any) -> float | None:
 
 def estimate_from_dict(content: Mapping[str, Any]) -> Estimate:
     """The estimate that `Estimate.to_dict` wrote, with NaN for a missing number."""
-    numbers = content.get("value"), content.get("stderr"), content.get("model_stderr")
-    return Estimate(*[math.nan if number is None else float(number) for number in numbers])
+    value = content.get("value")
+    stderr = content.get("stderr")
+    model_stderr = content.get("model_stderr")
+    return Estimate(
+        math.nan if value is None else float(value),
+        math.nan if stderr is None else float(stderr),
+        math.nan if model_stderr is None else float(model_stderr),
+    )
 
 
 def scores_from_dict(content: Mapping[str, Any], qubits: tuple[int, ...]) -> Scores:

@@ -6,6 +6,8 @@
 __all__ = ['answers_from_workers']
 
 # %% ../../nbs/appendix/experiments/15_workers.ipynb #6f795d9f
+import math
+import mmap
 import multiprocessing
 import os
 import signal
@@ -18,7 +20,8 @@ from itertools import repeat
 from typing import Any, TypeVar
 
 # %% ../../nbs/appendix/experiments/15_workers.ipynb #b50f5fb4
-_work: Callable[[int], Any]  # in a worker
+_work: Callable[[int], Any]  # both are set in each worker
+_stop: mmap.mmap
 
 
 def _exit_with_parent() -> None:
@@ -28,20 +31,21 @@ def _exit_with_parent() -> None:
         os._exit(1)
 
 
-def _start_worker(work: Callable[[int], Any]) -> None:
-    global _work
+def _start_worker(work: Callable[[int], Any], stop: mmap.mmap) -> None:
+    global _work, _stop
     _work = work
+    _stop = stop
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 
 def _answer(number: int) -> Any:
+    """What the work gives for this number, or `None` if it fails or is no longer wanted."""
     with suppress(Exception):
-        return _work(number)
+        return None if _stop[0] else _work(number)
     return None
 
 # %% ../../nbs/appendix/experiments/15_workers.ipynb #30b8bbbb
-_MOST_WORKERS = 8
 _Answer = TypeVar("_Answer")
 
 
@@ -51,33 +55,34 @@ def _until_broken(answers: Iterator[_Answer | None]) -> Iterator[_Answer | None]
     yield from repeat(None)
 
 
+def _end_children_but(others: Container[object]) -> None:
+    for child in multiprocessing.active_children():
+        if child not in others:
+            child.terminate()
+            child.join()
+
+# %% ../../nbs/appendix/experiments/15_workers.ipynb #e24586d7
+_MOST_WORKERS = 8
+_MOST_JOBS_PER_TASK = 16
+_LEAST_TASKS_PER_WORKER = 8  # so that all finish at about the same time
+
+
 @contextmanager
 def answers_from_workers(
     work: Callable[[int], _Answer | None], numbers: Sequence[int], workers: int
 ) -> Iterator[Iterator[_Answer | None]]:
     """What `work` gives for each of the `numbers` in turn, or `None` where that job is left to the caller."""
-    if workers < 2 or sys.platform != "linux" or threading.active_count() > 1:
-        yield repeat(None)
-        return
-    others = set(multiprocessing.active_children())
     answers: Iterator[_Answer | None] = repeat(None)
-    with ExitStack() as cleanup:
-        cleanup.callback(_end_children_but, others)
-        with suppress(OSError, RuntimeError, AssertionError):  # the machine or our own parent may allow no processes
-            pool = ProcessPoolExecutor(
-                min(workers, _MOST_WORKERS), multiprocessing.get_context("fork"), _start_worker, (work,)
-            )
-            cleanup.callback(pool.shutdown, cancel_futures=True)
-            answers = _until_broken(pool.map(_answer, numbers, chunksize=_CHUNK))
+    if workers < 2 or sys.platform != "linux" or threading.active_count() > 1:
         yield answers
-
-
-_CHUNK = 1
-
-
-def _end_children_but(others: Container[object]) -> None:
-    """End the workers of a pool that could not start them all, and so does not stop them itself."""
-    for child in multiprocessing.active_children():
-        if child not in others:
-            child.terminate()
-            child.join()
+        return
+    workers = min(workers, _MOST_WORKERS)
+    jobs_per_task = min(math.ceil(len(numbers) / workers / _LEAST_TASKS_PER_WORKER), _MOST_JOBS_PER_TASK)
+    with mmap.mmap(-1, 1) as stop, ExitStack() as cleanup:  # whose steps are taken from last to first
+        cleanup.callback(_end_children_but, multiprocessing.active_children())
+        with suppress(OSError, RuntimeError, AssertionError):  # the machine or our own parent may allow no processes
+            pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start_worker, (work, stop))
+            cleanup.callback(pool.shutdown, cancel_futures=True)
+            cleanup.callback(stop.write_byte, 1)
+            answers = _until_broken(pool.map(_answer, numbers, chunksize=jobs_per_task))
+        yield answers
