@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from .findings import CircuitFindings, certain_outcome, x_of_values
 
 from ..analysis.diagnosis import Remark, diagnose, diagnose_mirror, diagnose_patches, is_outcome
 from ..analysis.distribution import LawTest
@@ -26,6 +25,7 @@ from ..analysis.intervals import return_probability
 from ..analysis.patches import ESTIMATORS, Patch, product
 from ..analysis.records import ResultRecord
 from .amplitudes import MOST_QUBITS, too_wide
+from .findings import CircuitFindings, certain_outcome, x_of_values
 from .timings import StateTimings, Timings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples, row_blocks

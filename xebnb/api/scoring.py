@@ -13,13 +13,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from .findings import CERTAIN, CircuitFindings, Deferred, certain_outcome, x_of_values
 
 from ..analysis.estimators import Estimate
 from ..analysis.headline import Moments, has_moments
 from ..analysis.patches import Patch, product
 from .amplitudes import batches_of
 from .final_state import for_side_job
+from .findings import CERTAIN, CircuitFindings, Deferred, certain_outcome, x_of_values
 from .methods import check_fits, evolving
 from .prepared import Prepared
 from .settings import Settings, check_room, job_bytes, piece_bytes, with_less_memory

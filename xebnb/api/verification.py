@@ -15,17 +15,17 @@ from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
-from .findings import CircuitFindings
-from .given import check_analysis_options, given_outcome, given_prediction, given_values
-from .scoring import check_can_score, over_unmeasured, score_by_state_vectors, score_parts
 
 from ..analysis.diagnosis import is_outcome
 from ..analysis.error_model import ErrorModel
 from ..analysis.headline import EXACT_QUBITS
 from .amplitudes import contract_if_faster
+from .findings import CircuitFindings
+from .given import check_analysis_options, given_outcome, given_prediction, given_values
 from .options import Options
 from .prepared import Prepared, prepare
 from .results import Verification
+from .scoring import check_can_score, over_unmeasured, score_by_state_vectors, score_parts
 from .settings import Settings
 from .timings import StateTimings, Timings
 from ..circuits.gates import Circuit

@@ -15,20 +15,19 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias, Unpack
 
-from ..api.given import check_analysis_options
-from .experiment import Experiment
-from .groups import Grouping, assign_groups
-from .rows import CircuitRecord, Opened
-from .tables import cause_of, printable, problem_lines
-from .verifier import PairVerifier
-
 from ..analysis.error_model import ErrorModel
 from ..analysis.headline import EXACT_QUBITS
+from ..api.given import check_analysis_options
 from ..api.options import Options
 from ..circuits.parts import connected_parts
+from .experiment import Experiment
+from .groups import Grouping, assign_groups
 from .manifests import is_outcome_file, is_path, list_pairs
 from .matching import Listing, Pair
+from .rows import CircuitRecord, Opened
 from .store import Layout, Store
+from .tables import cause_of, printable, problem_lines
+from .verifier import PairVerifier
 from ..formats.shots.meanings import ColumnsLike, parse_columns
 from ..support.errors import InputError, check_choice
 from ..support.files import FilePath

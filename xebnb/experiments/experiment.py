@@ -12,7 +12,10 @@ from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.error_model import ErrorModel
+from ..api.results import remark_lines
 from .groups import GroupRecord, group_record, members_of_groups
+from .matching import some_of
 from .rows import CircuitRecord
 from xebnb.experiments.summaries import (
     closing_remarks,
@@ -31,10 +34,6 @@ from xebnb.experiments.tables import (
     save_result,
     with_all_columns,
 )
-
-from ..analysis.error_model import ErrorModel
-from ..api.results import remark_lines
-from .matching import some_of
 from ..support.errors import InputError, check_choice
 from ..support.files import FilePath
 
@@ -136,9 +135,8 @@ class Experiment:
         Of several scans the fullest is drawn, unless `of` chooses one by a part of its title, such as "56 qubits" or
         "depth 12". The figure is also saved if `path` names a PDF, SVG or PNG file.
         """
-        from xebnb.experiments.scans import chosen_scan
-
         from xebnb.analysis.cross_checks import plot_cross_checks
+        from xebnb.experiments.scans import chosen_scan
 
         scan = chosen_scan(self._members, along, of)
         return plot_cross_checks(scan.records, along=scan.along, path=path, ax=ax)

@@ -13,13 +13,12 @@ from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias, TypeVar
 
-from .rows import CircuitRecord
-
 from ..analysis.patches import ESTIMATORS
 from ..analysis.pooling import pools
 from ..analysis.records import ResultRecord
 from ..analysis.scores import Scores
 from .matching import Pair, family_of, named_kind, natural_order
+from .rows import CircuitRecord
 from ..support.csv_tables import column_name
 from ..support.errors import InputError
 

@@ -14,9 +14,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from ..api.findings import CERTAIN
-from ..api.scoring import moments_of
-from .rows import CircuitRecord, Opened, circuit_record
 
 from ..analysis.checks import Rows, weighted_shots
 from ..analysis.estimators import score_and_information
@@ -25,9 +22,12 @@ from ..analysis.intervals import return_probability
 from ..analysis.patches import product
 from ..analysis.records import ResultRecord, record_from_dict
 from ..analysis.scores import Scores
+from ..api.findings import CERTAIN
 from ..api.prepared import Prepared
+from ..api.scoring import moments_of
 from ..api.settings import Settings
 from ..circuits.state_vector import StateVectors
+from .rows import CircuitRecord, Opened, circuit_record
 from .store import Store, key_of
 from ..support.errors import InputError
 from ..support.files import read_json

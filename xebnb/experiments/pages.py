@@ -17,7 +17,6 @@ from importlib import metadata
 from typing import TYPE_CHECKING
 
 from .tables import Table, filled_columns, printable
-
 from ..support.files import FilePath, write_atomically
 
 if TYPE_CHECKING:

@@ -13,12 +13,6 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from .groups import GroupRecord, split_by
-from .pages import PAGE_INCHES, Picture, Section, inputs_section, picture_of, run_section, write_page
-from .rows import CircuitRecord
-from .scans import RecordsByTitle, points_of, scans_worth_showing, series_by_title
-from .summaries import closing_remarks, group_notes, group_warnings, summary_table
-from .tables import Table, problem_lines
 
 from ..analysis.cross_checks import plot_cross_checks
 from ..analysis.error_model import ErrorModel
@@ -26,7 +20,13 @@ from ..analysis.figures import plot_depths, plot_histogram, plot_instances, plot
 from ..analysis.joints import joint_estimate
 from ..api.results import Verification, result_lines
 from ..api.timings import Timings
+from .groups import GroupRecord, split_by
 from .matching import counted
+from .pages import PAGE_INCHES, Picture, Section, inputs_section, picture_of, run_section, write_page
+from .rows import CircuitRecord
+from .scans import RecordsByTitle, points_of, scans_worth_showing, series_by_title
+from .summaries import closing_remarks, group_notes, group_warnings, summary_table
+from .tables import Table, problem_lines
 from ..support.errors import InputError, check_choice
 from ..support.files import FilePath
 from ..support.progress import progress_bar

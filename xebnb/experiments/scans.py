@@ -16,10 +16,9 @@ from itertools import chain
 from typing import NamedTuple, TypeAlias
 
 from .groups import DEPTH_LEEWAY, Members, split_by, unused_name
+from .matching import named_kind, some_of
 from .rows import CircuitRecord
 from .tables import printable
-
-from .matching import named_kind, some_of
 from ..support.errors import InputError, check_choice
 from ..support.progress import say
 

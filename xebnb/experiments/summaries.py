@@ -12,17 +12,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .groups import GroupRecord, split_by
-from .rows import CircuitRecord
-from .tables import Table
-
 from ..analysis.checks import for_json
 from ..analysis.diagnosis import kind_of
 from ..analysis.estimators import Estimate
 from ..analysis.headline import TITLES, UNDEFINED
 from ..analysis.patches import ESTIMATORS
 from ..api.results import format_prediction
+from .groups import GroupRecord, split_by
 from .matching import counted
+from .rows import CircuitRecord
+from .tables import Table
 from ..support.errors import InputError
 from ..support.units import format_interval
 

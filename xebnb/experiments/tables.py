@@ -17,7 +17,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from .groups import split_by
-
 from .matching import some_of
 from ..support.errors import InputError
 from ..support.files import FilePath, write_atomically

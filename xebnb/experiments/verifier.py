@@ -10,27 +10,27 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
-from ..api.findings import CircuitFindings, Deferred
-from ..api.given import given_values
-from ..api.scoring import check_can_score, score_parts
-from .migration import record_of_version_1
-from .rows import CircuitRecord, Opened, figures_of_run, record_of_verification
-from .tables import printable
 
 from ..analysis.headline import EXACT_QUBITS, Moments
 from ..analysis.patches import Patch
 from ..analysis.records import estimate_from_dict
+from ..api.findings import CircuitFindings, Deferred
 from ..api.fitting import keys_to_plan_for
+from ..api.given import given_values
 from ..api.options import Options
 from ..api.prepared import Prepared, prepare
 from ..api.results import Verification
+from ..api.scoring import check_can_score, score_parts
 from ..api.settings import Settings
 from ..api.timings import PlanFigures, Timings
 from ..api.verification import simulate_shots, verify
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from .manifests import is_path
+from .migration import record_of_version_1
+from .rows import CircuitRecord, Opened, figures_of_run, record_of_verification
 from .store import PlanCache, Store, StoreEntry, given_plans, hash_of_shots, key_of
+from .tables import printable
 from ..support.progress import say
 
 # %% ../../nbs/appendix/experiments/06_verifier.ipynb #678983c2
