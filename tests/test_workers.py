@@ -52,7 +52,9 @@ def test_the_work_of_a_worker_that_dies_falls_to_the_caller():
 
 @pytest.mark.parametrize("allowed", [0, 1])
 def test_a_machine_that_refuses_processes_leaves_all_to_the_caller(allowed):
-    def fork(forks=[os.fork] * allowed):  # noqa: B006, B008 (it counts the calls)
+    forks = [os.fork] * allowed
+
+    def fork():
         if not forks:
             raise BlockingIOError
         return forks.pop()()
