@@ -19,7 +19,7 @@ from ..api.prepared import prepare
 from ..api.settings import Settings
 from ..circuits.gates import Circuit
 from .batch import announce, each_alone
-from .groups import Row, split_by
+from .groups import split_by
 from .matching import Listing, Pair, family_of
 from .rows import Opened
 from .store import PlanCache, given_plans, layout_of, name_of_plan, plan_figures
@@ -32,7 +32,10 @@ from ..support.progress import say
 from ..support.units import format_bytes, format_seconds
 
 # %% ../../nbs/appendix/experiments/09_prices.ipynb #d168c7ba
-def _totals(rows: list[Row]) -> Row:
+_Row = dict[str, Any]
+
+
+def _totals(rows: list[_Row]) -> _Row:
     sums = {key: sum(row[key] for row in rows) for key in ("k", "cost", "read_writes", "slices", "predicted_seconds")}
     peak = max((row["peak_bytes"] for row in rows), default=0)
     return sums | {"peak_bytes": peak, "plans": len({row["plan"] for row in rows})}
@@ -42,7 +45,7 @@ def _totals(rows: list[Row]) -> Row:
 class Price:
     """The price of each circuit, and the problems of those that have none."""
 
-    circuits: list[Row] = field(default_factory=list)
+    circuits: list[_Row] = field(default_factory=list)
     problems: list[InputError] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
@@ -121,9 +124,10 @@ def price_listing(listing: Listing, k: int | None = None, output: FilePath | Non
     with each_alone(listing, "Reading", settings.progress, len(pairs)) as alone:
         for pair in pairs:
             with alone(pair):
-                if pair.circuit is None:
+                layout = Opened.of(pair, bit_order, columns=columns).layout
+                if layout is None:
                     raise InputError("there is no circuit to plan for")
-                layouts[Opened.of(pair, bit_order, columns=columns).facts["layout"]] += 1
+                layouts[layout.digest] += 1
                 sound.append(pair)
 
     searches = _Searches(settings, searching, given, layouts)

@@ -153,10 +153,6 @@ class Opened:
         """The depth that the manifest gives, or else the gates, or else the name."""
         return self.design.depth if self.layout is None or "depth" in self.pair.columns else self.layout.depth
 
-    @property
-    def facts(self) -> dict[str, Any]:
-        return {"layout": self.layout and self.layout.digest}
-
     def shots(self) -> Samples:
         """The shots, checked against the circuit."""
         if isinstance(self.pair.samples, Samples):
