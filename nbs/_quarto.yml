@@ -83,7 +83,7 @@ website:
           - 3_caching/02_eval_all.ipynb
           - 3_caching/03_tables.ipynb
           - 3_caching/04_blocks.ipynb
-          - 3_caching/05_schedule.ipynb
+          - 3_caching/05_executor.ipynb
           - section: "In depth"
             contents:
               - 3_caching/in_depth/00_products.ipynb
@@ -92,9 +92,10 @@ website:
               - 3_caching/in_depth/03_stacks.ipynb
               - 3_caching/in_depth/04_chains.ipynb
               - 3_caching/in_depth/05_arena.ipynb
-              - 3_caching/in_depth/06_executor.ipynb
+              - 3_caching/in_depth/06_leaves.ipynb
               - 3_caching/in_depth/07_parts.ipynb
               - 3_caching/in_depth/08_jobs.ipynb
+              - 3_caching/in_depth/09_pauses.ipynb
       - section: "4. On a GPU"
         contents:
           - 4_gpu/01_executor.ipynb

@@ -7,7 +7,9 @@ class CountingBackend:
     """Counts multiply-adds from the calls and the tables in the arena, and fences the arena to see any stray write."""
 
     def __init__(self, inner):
-        self.inner, self.traits, self.chain_seconds = inner, inner.traits, inner.chain_seconds
+        self.inner = inner
+        self.traits = inner.traits
+        self.chain_seconds = inner.chain_seconds
         self.multiply_adds = self.high_water_bytes = 0
 
     def open(self, schedule, arena):
@@ -32,7 +34,8 @@ class CountingBackend:
             watch()
 
         def watch():
-            workspace.run, workspace.run_until = counted, lambda chain, block, done, due: counted(chain, *block)
+            workspace.run = counted
+            workspace.run_until = lambda block, tasks_done, due: counted(*block)
 
         def checked():
             close()

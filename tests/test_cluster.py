@@ -24,6 +24,7 @@ from xebnb.contraction.parts import Accumulator
 from xebnb.formats.qsim import write_qsim
 from xebnb.formats.shots.text import write_shots
 from xebnb.runs import cluster
+from xebnb.runs.backends import BACKENDS
 
 PRIVATE = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
 QUIET = {"threads_per_worker": 1, "silence_logs": logging.CRITICAL, "protocol": "tcp", **PRIVATE}
@@ -98,6 +99,7 @@ def test_memory_threads_and_device_are_the_workers(client, monkeypatch, capsys):
 
 
 def test_a_workers_refusal_names_it(client, monkeypatch):
+    monkeypatch.setitem(BACKENDS, "abacus", BACKENDS["cpu"])  # which the workers do not know
     monkeypatch.setattr(engine, "Request", lambda name, *rest, real=engine.Request: real("abacus", *rest))
     with pytest.raises(InputError, match=r"the worker tcp://127.0.0.1:\d+ cannot run this job: backend must be"):
         xebnb.amplitudes(CIRCUIT, SHOTS, client=client)

@@ -4,7 +4,7 @@ import itertools
 import os
 import subprocess
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from counting import CountingBackend
 from random_jobs import einsum_reference, random_job
 
 from xebnb.contraction.arena import Schedule
+from xebnb.contraction.blocks import walk_blocks
 from xebnb.contraction.eval import evaluate
 from xebnb.contraction.eval_all import eval_all
 from xebnb.contraction.executor import Executor
@@ -146,6 +147,26 @@ def test_blocks_of_one_row_contract_as_often_as_eval_all(seed):
     executor.workspace.close()
     assert made == {node: count for node, count in trace.contractions.items() if node >= tree.leaves}
     assert (np.array(executor.tables.rows) <= count_rows(network.diagram, tree, 25, bound=True)).all()
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_blocks_of_any_size_make_each_row_of_each_step_once_and_in_order(seed):
+    rng = np.random.default_rng(seed)
+    network, tree, keys = random_job(seed, k=int(rng.integers(1, 40)))
+    trace = Trace()
+    eval_all(network, tree, keys, trace=trace)
+    tables = make_tables(sort_keys(keys, tree)[0], tree, keys.bits)
+    schedule = Schedule(network.diagram, tree, k=len(keys), traits=Traits(block_elements=1, most_fused=1 + seed % 3))
+    block_rows = {stack: int(rng.integers(1, 6)) for stack in schedule.stacks}
+    walks = [walk_blocks(walk.chains, block_rows, tables) for walk in schedule.walks if walk.chains]
+    made = defaultdict(list)
+    for block in itertools.chain(*walks):
+        rows = np.arange(block.start, block.stop)
+        for step in reversed(block.chain.steps):
+            made[step.node] += rows.tolist()
+            rows = np.unique(tables.a[step.node][rows] if step.tabled else rows * step.operands[0].varies)
+        assert rows[0] >= block.source_start
+    assert made == {node: list(range(count)) for node, count in trace.contractions.items()}
 
 
 @pytest.mark.parametrize("seed", range(20))

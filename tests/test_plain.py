@@ -2,29 +2,12 @@
 
 import numpy as np
 import pytest
-from random_jobs import einsum_reference, random_diagram, random_job, random_tree
+from random_jobs import random_diagram, random_tree
 
-from xebnb.contraction.blocks import block_job, eval_blocks
-from xebnb.contraction.eval_all import eval_all
-from xebnb.contraction.expression import Trace
 from xebnb.planning.bit_sets import anneal_in_numba
 from xebnb.planning.plain import anneal_by_recounting, random_moves
 from xebnb.planning.updates import anneal_by_updating
 from xebnb.support.errors import InputError
-
-
-@pytest.mark.parametrize("seed", range(100))
-def test_blocks_of_any_size_give_what_einsum_gives_and_make_each_row_once(seed):
-    rng = np.random.default_rng(seed)
-    network, tree, keys = random_job(seed, k=int(rng.integers(1, 40)))
-    diagram, expected, trace = network.diagram, einsum_reference(network, keys), Trace()
-    job = block_job(network, tree, keys, rng.integers(1, 6, tree.root + 1).tolist())
-    np.testing.assert_allclose(eval_blocks(job), expected, atol=1e-11, strict=True)
-
-    eval_all(network, tree, keys, trace=trace)
-    for node, count in trace.contractions.items():
-        made = [row for block in job.blocks if block.node == node for row in range(block.start, block.stop)]
-        assert made == list(range(count))
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -51,7 +51,7 @@ def run_until_saved(task, saves, **options):
             raise KeyboardInterrupt
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(snapshots._Risk, "allowed", 0)
+        patch.setattr(snapshots._Unsaved, "allowed_seconds", 0)
         patch.setattr(Snapshots, "save", last)
         try:
             return run(task, **options), positions
@@ -113,16 +113,16 @@ def kept_task(slices):
 
 def on_a_clock(monkeypatch, seconds_of, limit):
     """Each call of a chain takes `seconds_of` it, and the run stops after `limit`. Returns the calls' seconds."""
-    calls, call = [], Executor._call
+    calls, call = [], Executor._make
 
-    def timed(executor, chain, block, at):
-        call(executor, chain, block, at)
-        calls.append(seconds_of(chain))
+    def timed(executor, block, at):
+        call(executor, block, at)
+        calls.append(seconds_of(block.chain))
         if sum(calls) > limit:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(time, "perf_counter", lambda: sum(calls))
-    monkeypatch.setattr(Executor, "_call", timed)
+    monkeypatch.setattr(Executor, "_make", timed)
     return calls
 
 
@@ -180,6 +180,39 @@ def test_a_snapshot_of_version_1_from_other_code_is_passed_over(capsys):
     shutil.copy(FIXTURES / "checkpoint_version_1.bin", "run/checkpoint-0.bin")
     np.testing.assert_allclose(run(task), expected, atol=1e-11)
     assert "or version of xebnb" in capsys.readouterr().err and not os.path.exists("run/snapshot")
+
+
+@pytest.fixture
+def installed(tmp_path, monkeypatch):
+    """A copy of xebnb's source, which the snapshots take for the one that is running."""
+    package = shutil.copytree(snapshots._PACKAGE, tmp_path / "xebnb", ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(snapshots, "_PACKAGE", package)
+    return package
+
+
+@pytest.mark.parametrize(
+    "module", [None, "contraction/blocks", "cpu/kernel", "planning/cost", "support/vectors", "runs/snapshots"]
+)
+def test_a_snapshot_is_passed_over_once_any_module_has_changed(module, installed, capsys):
+    task, expected = ring_task()
+    assert run_until_saved(task, 4)[0] is None
+    if module:
+        path = installed / f"{module}.py"
+        path.write_bytes(path.read_bytes() + b"\n")
+    snapshots._source_digest.cache_clear()  # as in a new process
+    np.testing.assert_allclose(run(task), expected, atol=1e-11)
+    assert ("or version of xebnb" in capsys.readouterr().err) == bool(module)
+
+
+def test_without_the_source_of_a_package_no_snapshot_is_read_or_written(installed, capsys):
+    task, expected = ring_task()
+    assert run_until_saved(task, 4)[0] is None
+    shutil.rmtree(installed / "cpu")
+    snapshots._source_digest.cache_clear()
+    values, positions = run_until_saved(task, 1)
+    np.testing.assert_allclose(values, expected, atol=1e-11)
+    message = capsys.readouterr().err
+    assert not positions and "the source of xebnb.cpu is not in" in message and "without snapshots" in message
 
 
 def test_no_room_for_a_snapshot_is_a_note(monkeypatch, capsys):

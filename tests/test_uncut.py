@@ -15,7 +15,7 @@ from xebnb import Circuit, Gate, Samples
 from xebnb.api.fitting import networks_of
 from xebnb.circuits.gates import gate, named_matrix
 from xebnb.circuits.state_vector import state_vector
-from xebnb.contraction.blocks import block_job, eval_blocks
+from xebnb.contraction.eval_all import eval_all
 from xebnb.contraction.jobs import Job
 from xebnb.contraction.stacks import Mode
 from xebnb.cpu.backend import CpuBackend
@@ -35,7 +35,7 @@ def diagram_of(circuit, fusion="reduced"):
 def all_amplitudes(circuit, fusion="reduced"):
     n, built = circuit.n_qubits, circuit_network(circuit, fusion=fusion)
     keys = built.keys(Samples.from_strings([f"{s:0{n}b}" for s in range(2**n)]))
-    return eval_blocks(block_job(built.network, Tree.in_order(len(built.bits)), keys))
+    return eval_all(built.network, Tree.in_order(len(built.bits)), keys)
 
 
 def controlled(matrix, *qubits):

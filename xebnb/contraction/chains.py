@@ -7,7 +7,7 @@ __all__ = ['Chain', 'make_chains']
 
 # %% ../../nbs/3_caching/in_depth/04_chains.ipynb #cccee8c3
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from .stacks import Axes, Stack, Traits
@@ -40,80 +40,98 @@ class Chain:
         return [right for step in self.steps for right in step.operands[1:]]
 
 # %% ../../nbs/3_caching/in_depth/04_chains.ipynb #f446e2cc
-_CALL_ELEMENTS = 2**14  # a call from Python takes as long as moving this many numbers
+_TASKS_IN_SPARE = 8  # whose scratch areas must fit into the memory that is allowed for a block
 
 
 def _load(steps: list[Stack], spectators: int) -> float:
     """The most numbers that one family has at any point of a chain, for one setting of the spectators."""
-    return max(steps[0].operands[0].size, *(s.size * s.mean_rows / steps[0].mean_rows for s in steps)) / spectators
+    first = steps[0]
+    family_sizes = [step.size * step.mean_rows / first.mean_rows for step in steps]
+    return max(first.operands[0].size, *family_sizes) / spectators
 
 
 def _fits_a_tile(chain: Chain, axes: Axes, traits: Traits, spare_elements: float) -> bool:
+    """Whether the smallest task of a chain fits a tile, and its largest family the spare memory."""
     load = _load(chain.steps, axes.size(chain.source.axes - chain.touched))
-    if max(load, *(axes.size(right.axes & chain.touched) for right in chain.rights), 0) > traits.tile_elements:
+    right_loads = [axes.size(right.axes & chain.touched) for right in chain.rights]
+    if max([load, *right_loads]) > traits.tile_elements:
         return False
-    return chain.family == 1 or chain.family * max(chain.result.size, 8 * load) <= spare_elements
+    return chain.family == 1 or chain.family * max(chain.result.size, _TASKS_IN_SPARE * load) <= spare_elements
 
-
-def _chains_ending(
-    last: Stack, reader: Stack, axes: Axes, traits: Traits, spare_elements: float, repeats: int
-) -> Iterable[Chain]:
-    """The possible chains whose result is `last`, from the shortest on."""
-    steps = list[Stack]()
+# %% ../../nbs/3_caching/in_depth/04_chains.ipynb #023af474
+def _growing_chains(last: Stack, most_steps: int) -> Iterator[Chain]:
+    """The runs of steps of one level whose result is `last`, from the shortest on."""
+    steps: list[Stack] = []
     touched = frozenset(last.vector_axes)
     family = 1
     first = last
-    while first.operands and first.level == last.level and len(steps) < traits.most_fused:
+    while first.operands and first.level == last.level and len(steps) < most_steps:
         source, *rights = first.operands
         steps = [first, *steps]
-        diagonal = source.axes & first.axes
-        touched = touched.union(
-            source.vector_axes, source.axes - first.axes, *(right.axes - diagonal for right in rights)
-        )
-        if traits.tiler:
-            fused = traits.tiler.joins(steps, touched, reader, axes, repeats)
-            if len(steps) == 1 or (fused and (family == 1 or family * last.size <= spare_elements)):
-                yield Chain(steps, touched, family, fused=fused)
-            if not fused:
-                return
-        elif len(steps) == 1 or _fits_a_tile(Chain(steps, touched, family), axes, traits, spare_elements):
-            yield Chain(steps, touched, family)
-        else:
-            return
+        passed_on = source.axes & first.axes
+        of_rights = [right.axes - passed_on for right in rights]
+        touched = touched.union(source.vector_axes, source.axes - first.axes, *of_rights)
+        yield Chain(steps, touched, family)
         family = min(family * math.prod(right.rows for right in rights), last.rows)
         first = source
+
+
+def _possible_chains(
+    last: Stack, reader: Stack, axes: Axes, traits: Traits, spare_elements: float, repeats: int
+) -> Iterator[Chain]:
+    """The chains with the result `last` that the backend can run. A single step is always one of them."""
+    for chain in _growing_chains(last, traits.most_fused):
+        single = len(chain.steps) == 1
+        if traits.tiler:
+            chain.fused = traits.tiler.joins(chain.steps, chain.touched, reader, axes, repeats)
+            family_fits = chain.family == 1 or chain.family * last.size <= spare_elements
+            if single or (chain.fused and family_fits):
+                yield chain
+            if not chain.fused:
+                return
+        elif single or _fits_a_tile(chain, axes, traits, spare_elements):
+            yield chain
+        else:
+            return
+
+# %% ../../nbs/3_caching/in_depth/04_chains.ipynb #6750be8a
+_CALL_ELEMENTS = 2**14  # a call from Python takes as long as moving this many numbers
 
 
 def _cut_spines(
     stacks: list[Stack], axes: Axes, traits: Traits, spare_elements: float, turns: list[int]
 ) -> list[Chain]:
-    """The chains, from the root down."""
-    traffic = dict.fromkeys(stacks, 0.0)
+    """The chains that send the fewest numbers through memory, from the root down."""
+    steps = [stack for stack in stacks if stack.operands]
+    readers = {step.operands[0]: step for step in steps}
+    traffic = dict.fromkeys(stacks, 0.0)  # on the spine up to a stack, if a chain ends there
     best = {}
-    readers = {stack.operands[0]: stack for stack in stacks if stack.operands}
-    for stack in stacks:
-        if stack.operands:
-            possible = _chains_ending(
-                stack, readers.get(stack, stack), axes, traits, spare_elements, turns[stack.level]
-            )
-            best[stack] = min(possible, key=lambda chain: traffic[chain.source])
-            traffic[stack] = traffic[best[stack].source] + stack.mean_rows * stack.size + _CALL_ELEMENTS
-    chains = [best[stacks[-1]]] if best else []
-    for chain in chains:
+    for step in steps:
+        possible = _possible_chains(step, readers.get(step, step), axes, traits, spare_elements, turns[step.level])
+        best[step] = min(possible, key=lambda chain: traffic[chain.source])
+        traffic[step] = traffic[best[step].source] + step.mean_rows * step.size + _CALL_ELEMENTS
+    chains = [best[stacks[-1]]] if steps else []
+    for chain in chains:  # which grows meanwhile
         chains += [best[stack] for stack in (chain.source, *chain.rights) if stack.operands]
     return chains
 
 # %% ../../nbs/3_caching/in_depth/04_chains.ipynb #b36c2bca
+_DOWNWARD_BIAS = 0.3  # of a doubling, since a task that overflows its tile is worse than one that leaves room
+_MOST_USEFUL_SIBLINGS = 4
+
+
 def _power_of_two(number: float) -> int:
-    return 1 << max(round(math.log2(number) - 0.3), 0)
+    """A power of two near `number`, and at least 1."""
+    return 1 << max(round(math.log2(number) - _DOWNWARD_BIAS), 0)
 
 
 def _siblings(step: Stack) -> float:
     """How many rows that share a left row are worth having in one task."""
-    return min(step.mean_rows / step.operands[0].mean_rows, 4)
+    return min(step.mean_rows / step.operands[0].mean_rows, _MOST_USEFUL_SIBLINGS)
 
 
-def _fill_fused(chain: Chain, axes: Axes, traits: Traits) -> None:
+def _fill_several(chain: Chain, axes: Axes, traits: Traits) -> None:
+    """Set the outer axes and the rows in a task, for a chain of several steps."""
     outer = set(chain.source.axes - chain.touched)
     load = _load(chain.steps, axes.size(outer))
     siblings = _siblings(chain.steps[0])
@@ -126,57 +144,82 @@ def _fill_fused(chain: Chain, axes: Axes, traits: Traits) -> None:
     chain.task_rows = _power_of_two(family * max(traits.tile_elements / load, siblings))
 
 # %% ../../nbs/3_caching/in_depth/04_chains.ipynb #2917f951
-def _fill_single(chain: Chain, axes: Axes, traits: Traits) -> None:
-    step = chain.result
-    left = chain.source
-    stacks, right_axes = (step, *step.operands), frozenset().union(*(right.axes for right in chain.rights))
-    inner = {axis for stack in stacks for axis in stack.vector_axes}
-    kept = step.layout[::-1]
-    sides = [
-        sorted((left.axes | right_axes) - step.axes),
-        [axis for axis in kept if axis not in left.axes],
-        [axis for axis in kept if axis not in right_axes],
-    ]
-    batched = [axis for axis in kept if axis in left.axes and axis in right_axes]
-
-    def grow(side: list[int], most: float) -> bool:
+def _next_axis(step: Stack, inner: set[int], sides: list[list[int]], axes: Axes, most_elements: float) -> int | None:
+    """The first axis of these sides that can join the `inner` ones, without any tile growing too large."""
+    stacks = (step, *step.operands)
+    for side in sides:
         for axis in side:
             if axis not in inner:
-                sizes = (axes.size(stack.axes & inner) for stack in stacks if axis in stack.axes)
-                if max(sizes) * axes.dims[axis] <= most:
-                    inner.add(axis)
-                    return True
-        return False
+                largest = max(axes.size(stack.axes & inner) for stack in stacks if axis in stack.axes)
+                if largest * axes.dims[axis] <= most_elements:
+                    return axis
+    return None
 
+
+def _inner_axes(step: Stack, axes: Axes, most_elements: float) -> set[int]:
+    """The axes inside a task of a single step, whose tiles of its operands and result have up to so many numbers."""
+    left_axes = step.operands[0].axes
+    right_axes = frozenset().union(*(right.axes for right in step.operands[1:]))
+    inner = {axis for stack in (step, *step.operands) for axis in stack.vector_axes}
+    if step.products <= most_elements:
+        inner |= left_axes | right_axes
+    fastest_first = step.layout[::-1]
+    summed = sorted((left_axes | right_axes) - step.axes)
+    of_right = [axis for axis in fastest_first if axis not in left_axes]
+    of_left = [axis for axis in fastest_first if axis not in right_axes]
+    batched = [axis for axis in fastest_first if axis in left_axes and axis in right_axes]
+    while True:
+        shortest_first = sorted([summed, of_right, of_left], key=lambda side: axes.size(inner.intersection(side)))
+        axis = _next_axis(step, inner, [*shortest_first, batched], axes, most_elements)
+        if axis is None:
+            return inner
+        inner.add(axis)
+
+# %% ../../nbs/3_caching/in_depth/04_chains.ipynb #29d6cddc
+_MUCH_ARITHMETIC = 32  # multiply-adds for each number of a step's largest stack
+_MOST_SHARING_ROWS = 16  # that are counted as sharing one tile of the left operand
+
+
+def _fill_single(chain: Chain, axes: Axes, traits: Traits) -> None:
+    """Set the outer axes and the rows in a task, for a chain of one step."""
+    step = chain.result
+    left = chain.source
     tile = traits.tile_elements
-    most = 2 * tile if step.products > 32 * max(stack.size for stack in stacks) else tile / _siblings(step)
-    if step.products <= most:
-        inner |= left.axes | right_axes
-    while any(grow(side, most) for side in [*sorted(sides, key=lambda s: axes.size(inner.intersection(s))), batched]):
-        pass
-    chain.outer = (left.axes | right_axes) - inner
-    family = min(step.mean_rows / left.mean_rows, 16)
-    load = max(axes.size(step.axes & inner), axes.size(left.axes & inner) / family)
+    largest = max(stack.size for stack in (step, *step.operands))
+    most_elements = 2 * tile if step.products > _MUCH_ARITHMETIC * largest else tile / _siblings(step)
+    inner = _inner_axes(step, axes, most_elements)
+    chain.outer = left.axes.union(*(right.axes for right in chain.rights)) - inner
+    sharing_rows = min(step.mean_rows / left.mean_rows, _MOST_SHARING_ROWS)
+    load = max(axes.size(step.axes & inner), axes.size(left.axes & inner) / sharing_rows)
     chain.task_rows = _power_of_two(max(tile / load, _siblings(step)))
 
+# %% ../../nbs/3_caching/in_depth/04_chains.ipynb #f4eee58e
+def _fill(chain: Chain, axes: Axes, traits: Traits) -> None:
+    """Set the outer axes and the rows in a task, for any chain whose result has its layout."""
+    if traits.tiler and chain.fused:
+        chain.outer = traits.tiler.outer(chain.steps, chain.touched)
+        chain.task_rows = _power_of_two(chain.result.mean_rows / chain.source.mean_rows)
+    elif traits.tiler:
+        chain.outer = chain.result.axes.intersection(*(operand.axes for operand in chain.result.operands))
+    elif len(chain.steps) > 1:
+        _fill_several(chain, axes, traits)
+    else:
+        _fill_single(chain, axes, traits)
+
 # %% ../../nbs/3_caching/in_depth/04_chains.ipynb #c50a0ac9
-def _lay_out(stack: Stack, reader: Stack, outer: frozenset[int], written: frozenset[int], plain: bool = False) -> None:
+def _lay_out(stack: Stack, reader: Stack, outer: frozenset[int], written: frozenset[int], as_matrices: bool) -> None:
+    """Set the layout of a stack. `outer` is of its reader's chain; its producer's tasks cover the `written` axes."""
+
     def speed(axis: int) -> tuple[bool, ...]:
         inside = axis not in outer
         summed = axis not in reader.axes
-        return inside, plain and summed, inside and axis in written, summed
+        return inside, as_matrices and summed, inside and axis in written, summed
 
-    stack.layout = (*sorted(sorted(stack.axes.difference(stack.vector_axes)), key=speed), *stack.vector_axes)
+    others = sorted(stack.axes.difference(stack.vector_axes))
+    stack.layout = (*sorted(others, key=speed), *stack.vector_axes)
 
-
-def _fill(chain: Chain, axes: Axes, traits: Traits) -> None:
-    if not traits.tiler:
-        (_fill_fused if len(chain.steps) > 1 else _fill_single)(chain, axes, traits)
-    elif chain.fused:
-        chain.outer = traits.tiler.outer(chain.steps, chain.touched)
-        chain.task_rows = _power_of_two(chain.result.mean_rows / chain.source.mean_rows)
-    else:
-        chain.outer = chain.result.axes.intersection(*(operand.axes for operand in chain.result.operands))
+# %% ../../nbs/3_caching/in_depth/04_chains.ipynb #d3306272
+_TILES_IN_CACHE = 4
 
 
 def make_chains(
@@ -184,16 +227,22 @@ def make_chains(
 ) -> list[Chain]:
     """Group the steps into chains, each listed after those that it reads, and give every stack its layout."""
     chains = _cut_spines(stacks, axes, traits, spare_elements, turns)
+    written = {}
+    for chain in chains:
+        large = chain.result.size > _TILES_IN_CACHE * traits.tile_elements
+        if chain.fused or (large and len(chain.steps) > 1):
+            written[chain.result] = chain.touched
+
+    root = stacks[-1]
     nothing = frozenset[int]()
-    large = (c for c in chains if c.fused or (c.result.size > 4 * traits.tile_elements and len(c.steps) > 1))
-    written = {chain.result: chain.touched for chain in large}
-    _lay_out(stacks[-1], stacks[-1], nothing, nothing)
+    _lay_out(root, root, outer=nothing, written=nothing, as_matrices=False)
     for chain in chains:
         _fill(chain, axes, traits)
         most_rows = max(int(spare_elements // chain.result.size), 1)
         chain.task_rows = min(chain.task_rows, chain.result.rows, most_rows)
-        plain = traits.tiler is not None and not chain.fused
+        as_matrices = traits.tiler is not None and not chain.fused
         for step in chain.steps:
             for operand in step.operands:
-                _lay_out(operand, step, chain.outer, written.get(chain.source if plain else operand, nothing), plain)
+                model = chain.source if as_matrices else operand  # two matrices must order their common axes alike
+                _lay_out(operand, step, chain.outer, written.get(model, nothing), as_matrices)
     return chains[::-1]

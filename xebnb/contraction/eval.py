@@ -7,20 +7,21 @@ __all__ = ['evaluate']
 
 # %% ../../nbs/3_caching/01_eval.ipynb #61f494c4
 from .expression import Expression, Key, Recursion, Trace, run_calls
-
-from .blocks import Tensor
+from .products import Tensor
 from ..networks.diagram import Network
 from ..networks.keys import Keys
 from ..networks.tree import Tree
 
 # %% ../../nbs/3_caching/01_eval.ipynb #8e17a195
 def _eval(expression: Expression, node: int, key: Key, cache: dict[tuple[int, Key], Tensor]) -> Recursion[Tensor]:
+    """The tensor of `node` for its part of a key, from the cache if it is there."""
     if not expression.tree.children(node):
         return expression.value(node, key)
     if (node, key) not in cache:
         left, right = expression.tree.children(node)
-        u_left = yield _eval(expression, left, key[: expression.width[left]], cache)
-        u_right = yield _eval(expression, right, key[expression.width[left] :], cache)
+        split = expression.width[left]
+        u_left = yield _eval(expression, left, key[:split], cache)
+        u_right = yield _eval(expression, right, key[split:], cache)
         cache[node, key] = expression.contract(node, u_left, u_right)
         expression.count_cached(node, +1)
     return cache[node, key]
@@ -33,4 +34,5 @@ def evaluate(network: Network, tree: Tree, keys: Keys, *, trace: Trace | None = 
     """
     expression = Expression(network, tree, trace)
     cache: dict[tuple[int, Key], Tensor] = {}
-    return expression.stack([run_calls(_eval(expression, tree.root, key, cache)) for key in expression.root_keys(keys)])
+    results = [run_calls(_eval(expression, tree.root, key, cache)) for key in expression.root_keys(keys)]
+    return expression.stack(results)

@@ -11,8 +11,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from .expression import Expression, Key, Recursion, Trace, run_calls
-
-from .blocks import Tensor
+from .products import Tensor
 from ..networks.diagram import Network
 from ..networks.keys import Keys
 from ..networks.tree import Tree
@@ -20,12 +19,15 @@ from ..networks.tree import Tree
 # %% ../../nbs/3_caching/02_eval_all.ipynb #8990d53d
 @dataclass
 class _Caches:
+    """What `eval_all` holds for the nodes of one spine."""
+
     left: dict[int, Tensor] = field(default_factory=dict)  # K_L
     right: dict[int, dict[Key, Tensor]] = field(default_factory=dict)  # K_R
     uses: dict[int, Counter[Key]] = field(default_factory=dict)  # how many are to come, for each entry of K_R
 
 # %% ../../nbs/3_caching/02_eval_all.ipynb #20027143
 def _eval_all(expression: Expression, node: int, keys: list[Key]) -> Recursion[dict[Key, Tensor]]:
+    """The tensor of `node` for each distinct one of these keys."""
     t = sorted(set(keys))
     caches = _Caches()
     results = {}
@@ -38,6 +40,7 @@ def _eval_all(expression: Expression, node: int, keys: list[Key]) -> Recursion[d
 def _eval_prime(
     expression: Expression, node: int, t: list[Key], i: int, i_next: int, caches: _Caches
 ) -> Recursion[Tensor]:
+    """The tensor of `node` for the key `t[i]`. It will next be asked for that of `t[i_next]`."""
     width = expression.width[node]
     key = t[i][:width]
     if not expression.tree.children(node):
@@ -46,15 +49,17 @@ def _eval_prime(
         left, right = expression.tree.children(node)
         split = expression.width[left]
         if node not in caches.right:  # the first visit fills K_R
-            right_keys = [own[split:] for own in {each[:width] for each in t}]
+            own_keys = {each[:width] for each in t}
+            right_keys = [own[split:] for own in own_keys]
             caches.right[node] = yield _eval_all(expression, right, right_keys)
             caches.uses[node] = Counter(right_keys)
         end_of_run = bisect_right(t, key, lo=i, key=lambda each: each[:width])
         u_left = yield _eval_prime(expression, left, t, i, end_of_run, caches)
-        u = expression.contract(node, u_left, caches.right[node][key[split:]])
-        caches.uses[node][key[split:]] -= 1
-        if not caches.uses[node][key[split:]]:
-            del caches.right[node][key[split:]]
+        right_key = key[split:]
+        u = expression.contract(node, u_left, caches.right[node][right_key])
+        caches.uses[node][right_key] -= 1
+        if caches.uses[node][right_key] == 0:
+            del caches.right[node][right_key]
             expression.count_cached(right, -1)
     else:  # the run goes on
         u = caches.left.pop(node)

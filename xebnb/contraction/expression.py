@@ -14,7 +14,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from .blocks import Tensor, arrange, multiply
+from .products import Tensor, arrange, multiply
 from ..networks.diagram import Network
 from ..networks.keys import Keys
 from ..networks.tree import Tree
@@ -26,8 +26,9 @@ class Trace:
 
     contractions: Counter[int] = field(default_factory=Counter)  # for each node
     cache_sizes: list[int] = field(default_factory=list)  # at the time of each contraction
-    cache_size: int = 0  # now
-    two_sizes: list[tuple[int, int]] = field(default_factory=list)  # the same for K_L and for K_R
+    left_sizes: list[int] = field(default_factory=list)  # the same for K_L alone
+    right_sizes: list[int] = field(default_factory=list)  # and for K_R
+    cache_size: int = 0  # the same three, as they stand
     left_size: int = 0
     right_size: int = 0
 
@@ -57,25 +58,28 @@ class Expression:
         return [tuple(row) for row in keys.table()[:, varying].tolist()]
 
     def value(self, leaf: int, key: Key) -> Tensor:
-        """V_j[t_j]."""
+        """The tensor that a key picks for a leaf: the paper's V_j[t_j]."""
         return self.values[leaf][key[0] if key else 0, ...]
 
     def contract(self, node: int, left: Tensor, right: Tensor) -> Tensor:
-        """U_L * U_R, given the values of the children of `node`."""
+        """The tensor of `node`, given those of its children: the paper's U_L * U_R."""
         self.trace.contractions[node] += 1
         self.trace.cache_sizes.append(self.trace.cache_size)
-        self.trace.two_sizes.append((self.trace.left_size, self.trace.right_size))
-        return multiply(left[None], right[None], [self.legs[each] for each in (*self.tree.children(node), node)])[
-            0, ...
-        ]
+        self.trace.left_sizes.append(self.trace.left_size)
+        self.trace.right_sizes.append(self.trace.right_size)
+        legs = [self.legs[each] for each in (*self.tree.children(node), node)]
+        return multiply(left[None], right[None], legs)[0, ...]
 
     def count_cached(self, node: int, entries: int, *, left: bool = False) -> None:
         """Note in the trace that a cache has gained `entries` values of `node`, or lost them if negative."""
-        if self.tree.children(node):
-            size = entries * prod(self.diagram.shape(self.legs[node]))
-            self.trace.cache_size += size
-            self.trace.left_size += size * left
-            self.trace.right_size += size * (not left and node != self.tree.root)
+        if node < self.tree.leaves:
+            return
+        size = entries * prod(self.diagram.shape(self.legs[node]))
+        self.trace.cache_size += size
+        if left:
+            self.trace.left_size += size
+        elif node != self.tree.root:
+            self.trace.right_size += size
 
     def stack(self, results: list[Tensor]) -> Tensor:
         """Values of the root as one array, whose further axes are the open legs in the diagram's order."""

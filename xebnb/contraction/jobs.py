@@ -16,12 +16,13 @@ from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from .executor import Backend, Executor
+from .pauses import Position
+
 from .arena import Schedule
 from .chains import Chain
-from .executor import Backend, Executor, Position
 from .parts import Accumulator, Grid, Part, WorkQueue, without
 from .stacks import Traits
-
 from .tables import RowTables, make_tables, sort_keys
 from ..networks.diagram import Network
 from ..networks.keys import Keys
@@ -36,17 +37,22 @@ _UNCOUNTED_BYTES = 2**27
 
 def arena_budget(memory_bytes: int, k: int) -> int:
     """What a budget leaves for the arena in a job of `k` keys."""
-    return memory_bytes - min(max(k * _BYTES_PER_KEY - _UNCOUNTED_BYTES, 0), memory_bytes // 2)
+    key_bytes = max(k * _BYTES_PER_KEY - _UNCOUNTED_BYTES, 0)
+    return memory_bytes - min(key_bytes, memory_bytes // 2)
 
 # %% ../../nbs/3_caching/in_depth/08_jobs.ipynb #f1ce9418
 _schedule = lru_cache(maxsize=4)(Schedule)  # the planner has just made the one that a small job needs
+_TILES_IN_BUDGET = 64  # at least
+_BLOCKS_IN_BUDGET = 24, 256, math.inf  # at least, in the schedules that are tried
 
 
 def schedules(plan: Plan, k: int, traits: Traits, budget_bytes: int) -> Iterator[Schedule]:
     """Schedules of a plan for `k` keys at once, from the quickest to the smallest."""
-    tile = min(traits.tile_elements, max(budget_bytes // (64 * traits.element_bytes), traits.lanes))
-    traits = replace(traits, tile_elements=tile, tiler=traits.tiler and traits.tiler.over(plan.key_ranges))
-    for spare_bytes in (budget_bytes / 24, budget_bytes / 256, 0):
+    largest_tile = max(budget_bytes // (_TILES_IN_BUDGET * traits.element_bytes), traits.lanes)
+    tiler = traits.tiler.over(plan.key_ranges) if traits.tiler else None
+    traits = replace(traits, tile_elements=min(traits.tile_elements, largest_tile), tiler=tiler)
+    for blocks in _BLOCKS_IN_BUDGET:
+        spare_bytes = budget_bytes / blocks
         yield _schedule(plan.diagram, plan.tree, plan.sliced, plan.kept, k=k, traits=traits, spare_bytes=spare_bytes)
 
 
@@ -54,7 +60,7 @@ def fit(plan: Plan, k: int, traits: Traits, budget_bytes: int) -> tuple[Schedule
     """A schedule within the budget for `k` keys, and the number of ranges that they must be split into."""
     ranges = plan.key_ranges if k == plan.k else 1
     while True:
-        at_once = -(-k // ranges)
+        at_once = (k + ranges - 1) // ranges
         for schedule in schedules(plan, at_once, traits, budget_bytes):
             needed = schedule.emulate().peak_bytes
             if needed <= budget_bytes:
@@ -102,41 +108,50 @@ class Runner:
         self._backend = backend
         self._weights = weights or dict.fromkeys(job.schedule.chains, 1.0)
         self._keys = range(0)
-        self._per_row = dict[Chain, float]()
+        self._row_fraction: dict[Chain, float] = {}  # of the job, that one row of a chain's result is
         self._executor: Executor | None = None
         self.resumer: Resumer | None = None
         job.reset_usage()
 
     def _executor_for(self, keys: range) -> Executor:
-        if self._executor is None or keys != self._keys:
-            self.close()
-            job = self.job
-            tables = self.job.tables(keys)
-            job.usage.count(job.schedule, tables)
-            self._keys, self._executor = keys, Executor(self._network, job.schedule, tables, self._backend)
-            fraction = len(keys) / job.distinct / (sum(self._weights.values()) or 1)
-            turns = job.schedule.turns
-            for chain, weight in self._weights.items():
-                self._per_row[chain] = fraction * weight / tables.rows[chain.result.node] / turns[chain.result.level]
+        """The executor of these keys, which is the last one if that had the same."""
+        if self._executor is not None and keys == self._keys:
+            return self._executor
+        self.close()
+        schedule = self.job.schedule
+        tables = self.job.tables(keys)
+        self.job.usage.count(schedule, tables)
+        self._executor = Executor(self._network, schedule, tables, self._backend)
+        self._keys = keys
+        key_fraction = len(keys) / self.job.distinct
+        all_weights = sum(self._weights.values()) or 1
+        for chain, weight in self._weights.items():
+            fraction = key_fraction * weight / all_weights
+            self._row_fraction[chain] = fraction / tables.rows[chain.result.node] / schedule.turns[chain.result.level]
         return self._executor
 
     def run(self, part: Part, advance: Callable[[float], None] = lambda fraction: None) -> NDArray[np.complex128]:
         """The result of a part for each of its keys. `advance` is told of each fraction of the job as it is done."""
         if len(part.keys) > self.job.schedule.k:
             grid = self.job.grid(part, 1)
-            return np.concatenate([self.run(Part(grid.band(i), part.slices), advance) for i in range(grid.bands)])
-        executor, seconds, last = self._executor_for(part.keys), self.job.usage.seconds, time.perf_counter()
+            narrower = [Part(grid.band(band), part.slices) for band in range(grid.bands)]
+            return np.concatenate([self.run(each, advance) for each in narrower])
+        executor = self._executor_for(part.keys)
+        seconds = self.job.usage.seconds
+        call_began = time.perf_counter()
 
-        def observe(chain: Chain, made: int) -> None:
-            nonlocal last
-            seconds[chain] += time.perf_counter() - last
+        def observe(chain: Chain, rows: int) -> None:
+            nonlocal call_began
+            seconds[chain] += time.perf_counter() - call_began
+            fraction = rows * self._row_fraction[chain]
             if self.resumer:
-                self.resumer.done += made * self._per_row[chain]
-            advance(made * self._per_row[chain])
-            last = time.perf_counter()
+                self.resumer.done += fraction
+            advance(fraction)
+            call_began = time.perf_counter()
 
         try:
-            return executor.run(part.slices, observe, self.resumer.begin(executor, part) if self.resumer else None)
+            at = self.resumer.begin(executor, part) if self.resumer else None
+            return executor.run(part.slices, observe, at)
         except BaseException:
             self.close()  # half a sum must not get into the next part
             raise
@@ -149,6 +164,14 @@ class Runner:
             executor.workspace.close()
 
 # %% ../../nbs/3_caching/in_depth/08_jobs.ipynb #c04b8c82
+def _parts_in_turn(first: Part | None, queue: WorkQueue) -> Iterator[Part]:
+    """The parts of a lone worker: `first`, if there is one, and then all that the queue has."""
+    if first:
+        yield first
+    while assigned := queue.assign(["this process"]):
+        yield from assigned.values()
+
+
 class Job:
     """The contractions of a plan for some keys, sorted and fitted to a backend with these `traits`."""
 
@@ -171,7 +194,8 @@ class Job:
         count = len(part.keys)
         capacity = self.schedule.k
         wanted = round(count * bands / max(self.distinct, 1))
-        return Grid(self.words, part, min(max(wanted, -(-count // capacity)), count), capacity)
+        fewest = math.ceil(count / capacity)
+        return Grid(self.words, part, min(max(wanted, fewest), count), capacity)
 
     def tables(self, keys: range) -> RowTables:
         """The tables of some of the sorted keys."""
@@ -191,7 +215,8 @@ class Job:
 
     def reset_usage(self) -> None:
         """Start counting from zero."""
-        self.usage = Usage([0] * (self.plan.tree.root + 1), 0, dict.fromkeys(self.schedule.chains, 0.0))
+        nodes = self.plan.tree.root + 1
+        self.usage = Usage(rows=[0] * nodes, seconds=dict.fromkeys(self.schedule.chains, 0.0))
 
     def emulate(self) -> Usage:
         """The usage of the job, without running it."""
@@ -213,23 +238,21 @@ class Job:
     ) -> NDArray[np.complex128]:
         """The result for each key, in the order given. `report` is told the fraction done, by the chains' `weights`."""
         accumulator = accumulator or self.accumulator()
-        first, done, total = (
-            resumer.unfinished if resumer else None,
-            0.0,
-            accumulator.remaining / max(self.whole.size, 1),
-        )
-        queue = queue or self.queue(accumulator, but=first)
-        total = total - (resumer.done if resumer else 0)
+        unfinished = resumer.unfinished if resumer else None
+        queue = queue or self.queue(accumulator, but=unfinished)
+        to_do = accumulator.remaining / max(self.whole.size, 1)  # as fractions of the whole job
+        done = 0.0
+        if resumer:
+            to_do -= resumer.done
 
         def advance(fraction: float) -> None:
             nonlocal done
             done += fraction
-            report(done / total)
+            report(done / to_do)
 
         with closing(Runner(self, network, backend, weights)) as runner:
             runner.resumer = resumer
-            while part := first or queue.assign(["here"]).get("here"):
-                first = None
+            for part in _parts_in_turn(unfinished, queue):
                 accumulator.add(part, runner.run(part, advance))
-                advance(0)
+                advance(0)  # so that a checkpoint may save the part
         return accumulator.sums[self.places]

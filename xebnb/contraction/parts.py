@@ -10,15 +10,17 @@ import math
 import time
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from .words import Words
 
+from .words import Words
 from ..support.errors import InputError
 
 # %% ../../nbs/3_caching/in_depth/07_parts.ipynb #44325d49
 def _length(numbers: range) -> int:
+    """`len`, for a range of any length."""
     return max(numbers.stop - numbers.start, 0)
 
 
@@ -39,6 +41,12 @@ class Part:
         """The starts and stops, as a file keeps them."""
         return self.keys.start, self.keys.stop, self.slices.start, self.slices.stop
 
+    @classmethod
+    def from_corners(cls, corners: Iterable[int]) -> Self:
+        """The part that has these `corners`."""
+        key_start, key_stop, slice_start, slice_stop = corners
+        return cls(range(key_start, key_stop), range(slice_start, slice_stop))
+
 # %% ../../nbs/3_caching/in_depth/07_parts.ipynb #a68ca98d
 def _overlap(a: range, b: range) -> range:
     return range(max(a.start, b.start), min(a.stop, b.stop))
@@ -56,7 +64,8 @@ def without(left: list[Part], taken: Part) -> list[Part]:
             continue
         found += Part(keys, slices).size
         rest.append(Part(range(part.keys.start, keys.start), part.slices))
-        rest += [Part(keys, range(part.slices.start, slices.start)), Part(keys, range(slices.stop, part.slices.stop))]
+        rest.append(Part(keys, range(part.slices.start, slices.start)))
+        rest.append(Part(keys, range(slices.stop, part.slices.stop)))
         rest.append(Part(range(keys.stop, part.keys.stop), part.slices))
     if found != taken.size:
         raise ValueError(f"{taken} would be counted twice")
@@ -88,6 +97,9 @@ class Accumulator:
         self.balanced = True
 
 # %% ../../nbs/3_caching/in_depth/07_parts.ipynb #de09507a
+_WIDTH_PER_PLAY = 8  # an edge moves by at most an eighth of a band
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """The part `whole` of a job with the sorted keys `words`, in `bands` of at most `capacity` keys."""
@@ -103,13 +115,16 @@ class Grid:
         return self.bands * _length(self.whole.slices)
 
     def _edge(self, band: int) -> int:
+        """The first key of a band."""
         count = len(self.whole.keys)
         even = self.whole.keys.start + count * band // self.bands
-        play = min(count // self.bands // 8, (self.capacity + -count // self.bands) // 2)
+        room = self.capacity - math.ceil(count / self.bands)  # which the two edges of a band share
+        play = min(count // self.bands // _WIDTH_PER_PLAY, room // 2)
         if play <= 0 or not 0 < band < self.bands:
             return even
         near = self.words[even - play - 1 : even + play + 1, 0]
-        return even - play + int(np.argmax(near[1:] ^ near[:-1]))
+        differing_bits = near[1:] ^ near[:-1]
+        return even - play + int(np.argmax(differing_bits))
 
     def band(self, band: int) -> range:
         """The keys of a band."""
@@ -125,36 +140,48 @@ class Grid:
         if start == stop:
             return []
         head = self.part(start, stop)
-        last, tail = divmod(stop, _length(self.whole.slices))
+        parts = [head]
         if _length(head.slices) == stop - start:
-            return [head]
-        middle = Part(range(head.keys.stop, self._edge(last)), self.whole.slices)
-        return [head] + [middle] * bool(middle.keys) + ([self.part(stop - tail, stop)] if tail else [])
+            return parts
+        last_band, tail_cells = divmod(stop, _length(self.whole.slices))
+        middle_keys = range(head.keys.stop, self._edge(last_band))
+        if middle_keys:
+            parts.append(Part(middle_keys, self.whole.slices))
+        if tail_cells:
+            parts.append(self.part(stop - tail_cells, stop))
+        return parts
 
 # %% ../../nbs/3_caching/in_depth/07_parts.ipynb #ff293d34
-_GROWTH = 4
+_GROWTH = 4  # from one part to the next, at most
+_MOST_SHORTENING = 10  # of the parts near the end of a stretch
+_CLOCK_TICK_SECONDS = 1e-9
 
 
 class _Stretch:
+    """Consecutive cells of a grid, which one worker takes from the front."""
+
     def __init__(self, grid: Grid, cells: range) -> None:
         self.grid = grid
         self.cells = cells
-        self._taken = 0
-        self._allowed = 1
-        self._began = 0.0
+        self._last_cells = 0
+        self._last_began = 0.0
+        self._allowed_cells = 1
 
     def take(self, seconds: float, in_company: bool) -> Part:
+        """The next part, which should take about so many seconds. Other workers are busy too if it is `in_company`."""
         count = _length(self.cells)
         now = time.perf_counter()
         if seconds < math.inf:
-            fitting = int(self._taken * seconds / max(now - self._began, 1e-9))
-            self._allowed = max(min(fitting, _GROWTH * self._allowed), 1)
-            # Near the end, leave something for those who finish sooner.
-            count = min(self._allowed, max(count // 2, fitting // 10, 1) if in_company else count, count)
+            last_seconds = max(now - self._last_began, _CLOCK_TICK_SECONDS)
+            fitting = int(self._last_cells * seconds / last_seconds)
+            self._allowed_cells = max(min(fitting, _GROWTH * self._allowed_cells), 1)
+            if in_company:  # near the end, leave something for those who finish sooner
+                count = min(count, max(count // 2, fitting // _MOST_SHORTENING, 1))
+            count = min(count, self._allowed_cells)
         part = self.grid.part(self.cells.start, self.cells.start + count)
-        self._taken = _length(part.slices)
-        self._began = now
-        self.cells = self.cells[self._taken :]
+        self._last_cells = _length(part.slices)
+        self._last_began = now
+        self.cells = self.cells[self._last_cells :]
         return part
 
 # %% ../../nbs/3_caching/in_depth/07_parts.ipynb #3f6fb030
@@ -167,24 +194,32 @@ class WorkQueue:
         self._held: dict[Hashable, _Stretch] = {}
 
     def _find_stretch(self, idle: Collection[Hashable]) -> _Stretch | None:
+        """A stretch that nobody holds, or else the far half of the longest, if any can be spared."""
         if self._free:
             return self._free.pop(0)
-        offers = [each for worker, each in self._held.items() if _length(each.cells) > (worker in idle)]
-        longest = max(offers, key=lambda each: _length(each.cells), default=None)
-        if longest:
-            half = _length(longest.cells) // 2
-            longest.cells, far = longest.cells[:half], longest.cells[half:]
-            return _Stretch(longest.grid, far)
-        return None
+        offers = []
+        for worker, stretch in self._held.items():
+            reserved = 1 if worker in idle else 0  # for its holder, who is about to take a part
+            if _length(stretch.cells) > reserved:
+                offers.append(stretch)
+        if not offers:
+            return None
+        longest = max(offers, key=lambda stretch: _length(stretch.cells))
+        half = _length(longest.cells) // 2
+        far_half = _Stretch(longest.grid, longest.cells[half:])
+        longest.cells = longest.cells[:half]
+        return far_half
 
     def assign(self, idle: Collection[Hashable]) -> dict[Hashable, Part]:
         """The next part for each of the `idle` workers, as far as there are any."""
         self._held = {worker: stretch for worker, stretch in self._held.items() if stretch.cells}
         for worker in idle:
-            if worker not in self._held and (stretch := self._find_stretch(idle)):
+            stretch = self._held.get(worker) or self._find_stretch(idle)
+            if stretch:
                 self._held[worker] = stretch
         ready = [worker for worker in idle if worker in self._held]
-        return {worker: self._held[worker].take(self.seconds, len(self._held) > 1) for worker in ready}
+        in_company = len(self._held) > 1
+        return {worker: self._held[worker].take(self.seconds, in_company) for worker in ready}
 
     def keep_only(self, present: Collection[Hashable]) -> None:
         """Take back the stretches of workers that have gone."""

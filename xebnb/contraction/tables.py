@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from .words import Indices, Words, cut, distinct, drop_repeats, respell
 
+from .words import Indices, Words, cut, distinct, drop_repeats, respell
 from ..networks.keys import Keys
 from ..networks.tree import Tree
 
@@ -34,11 +34,11 @@ class RowTables:
 
 def make_tables(words: Words, tree: Tree, bits: tuple[tuple[int, ...], ...]) -> RowTables:
     """The tables for a non-empty range of the keys that `sort_keys` gave. `bits` is `Keys.bits`."""
-    widths = [len(positions) for positions in bits]
+    widths = [len(positions) for positions in bits]  # of each node's keys, in bits
     for left, right in tree.path:
         widths.append(widths[left] + widths[right])
-    tables = RowTables([1] * len(widths), {}, {}, {})
-    waiting = {tree.root: words}
+    tables = RowTables(rows=[1] * len(widths), a={}, b={}, picks={})
+    waiting = {tree.root: words}  # the sorted keys of the nodes that are yet to be visited
     for node in range(tree.root, -1, -1):
         if not widths[node]:
             continue
@@ -51,6 +51,8 @@ def make_tables(words: Words, tree: Tree, bits: tuple[tuple[int, ...], ...]) -> 
         if widths[left] and widths[right]:
             waiting[left], tables.a[node] = drop_repeats(cut(own, 0, widths[left]))
             waiting[right], tables.b[node] = distinct(cut(own, widths[left], widths[right]), widths[right])
+        elif widths[left]:
+            waiting[left] = own
         else:
-            waiting[left if widths[left] else right] = own
+            waiting[right] = own
     return tables

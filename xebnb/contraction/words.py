@@ -6,6 +6,8 @@
 __all__ = ['Words', 'Indices', 'respell', 'cut', 'drop_repeats', 'distinct']
 
 # %% ../../nbs/3_caching/in_depth/02_words.ipynb #04adeb4f
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,26 +19,30 @@ Indices = NDArray[np.int32]
 def respell(words: Words, positions: list[int]) -> Words:
     """The bits at `positions`, packed from the top of the first word."""
     source = np.ascontiguousarray(words, "<u8").view(np.uint8)
-    lookups: dict[tuple[int, int], Words] = {}
+    every_byte = np.arange(256, dtype=np.uint64)
+    lookups: dict[tuple[int, int], Words] = {}  # what a byte of the source adds to a word of the result
     for new, old in enumerate(positions):
-        lookup = lookups.setdefault((new // 64, old // 8 ^ 7), np.zeros(256, np.uint64))
-        lookup |= (np.arange(256, dtype=np.uint64) >> np.uint64(7 - old % 8) & np.uint64(1)) << np.uint64(63 - new % 64)
-    result = np.zeros((len(words), max(-(-len(positions) // 64), 1)), np.uint64)
+        byte = (old // 8) ^ 7  # the top byte of a word is its last in memory
+        bit = (every_byte >> np.uint64(7 - old % 8)) & np.uint64(1)
+        lookup = lookups.setdefault((new // 64, byte), np.zeros(256, np.uint64))
+        lookup |= bit << np.uint64(63 - new % 64)
+    count = max(math.ceil(len(positions) / 64), 1)
+    result = np.zeros((len(words), count), np.uint64)
     for (word, byte), lookup in lookups.items():
         result[:, word] |= lookup[source[:, byte]]
     return result
 
-
+# %% ../../nbs/3_caching/in_depth/02_words.ipynb #8f2c84ce
 def cut(words: Words, start: int, width: int) -> Words:
     """`width` bits of each row from bit `start` on, moved to the top."""
-    first = start // 64
-    count = -(-width // 64)
-    shift = start % 64
+    first, shift = divmod(start, 64)
+    count = math.ceil(width / 64)
     result = words[:, first : first + count] << np.uint64(shift)
     following = words[:, first + 1 : first + count + 1]
     if shift and following.size:
         result[:, : following.shape[1]] |= following >> np.uint64(64 - shift)
-    result[:, -1] &= np.uint64(2**64 - 2 ** (-width % 64))
+    unused_bits = 64 * count - width
+    result[:, -1] &= np.uint64(2**64 - 2**unused_bits)
     return result
 
 # %% ../../nbs/3_caching/in_depth/02_words.ipynb #f31adefc
@@ -50,15 +56,26 @@ def drop_repeats(ordered: Words) -> tuple[Words, Indices]:
     index -= 1
     return ordered.compress(fresh, axis=0), index
 
+# %% ../../nbs/3_caching/in_depth/02_words.ipynb #d1e0c916
+_MOST_TICKS = 2**24
+_MOST_TICKS_PER_KEY = 8
+
+
+def _tick_off(words: Words, width: int) -> tuple[Words, Indices]:
+    """What `distinct` gives, from a list of all the keys of this width."""
+    shift = np.uint64(64 - width)
+    codes = (words[:, 0] >> shift).view(np.int64)
+    seen = np.zeros(2**width, np.bool_)
+    seen[codes] = True
+    unique = np.flatnonzero(seen).view(np.uint64)[:, None] << shift
+    ranks = np.cumsum(seen, dtype=np.int32) - 1
+    return unique, ranks[codes]
+
 
 def distinct(words: Words, width: int) -> tuple[Words, Indices]:
-    """The distinct rows in order, and where each given row is found among them."""
-    if width and 2**width <= min(8 * len(words), 2**24):
-        shift = np.uint64(64 - width)
-        seen = np.zeros(2**width, np.bool_)
-        codes = (words[:, 0] >> shift).view(np.int64)
-        seen[codes] = True
-        return np.flatnonzero(seen).view(np.uint64)[:, None] << shift, (np.cumsum(seen, dtype=np.int32) - 1)[codes]
+    """The distinct keys of `width` bits in order, and where each given key is found among them."""
+    if width and 2**width <= min(_MOST_TICKS_PER_KEY * len(words), _MOST_TICKS):
+        return _tick_off(words, width)
     order = np.argsort(words[:, 0]) if words.shape[1] == 1 else np.lexsort(words.T[::-1])
     unique, ranks = drop_repeats(words.take(order, axis=0))
     index = np.empty_like(ranks)

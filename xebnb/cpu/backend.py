@@ -6,47 +6,72 @@
 __all__ = ['CpuBackend']
 
 # %% ../../nbs/appendix/cpu/05_backend.ipynb #abbc1b31
+import math
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from queue import SimpleQueue
 from threading import Thread
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from ..contraction.arena import Arena, Schedule
-from ..contraction.chains import Chain
-from ..contraction.executor import Block
-from ..contraction.stacks import Traits
 
-from .kernel import CLAIMED, DONE, NOTES, work
+from ..contraction.arena import Arena, Schedule
+from ..contraction.blocks import Block
+from ..contraction.chains import Chain
+from ..contraction.stacks import Axes, Traits
+from .kernel import CLAIMED, COUNTERS, DONE, NOTES, work
 from .programs import chain_program
 from .reference import HostArena, chain_seconds
 
-# %% ../../nbs/appendix/cpu/05_backend.ipynb #9159e120
-_HELPED_WORK = 2**18  # multiply-adds below which a call is over before a helper would wake
-_BATCH_WORK = 2**23
-_BATCHES_AT_ONCE = 100  # after so many the calling thread returns to Python, which can then see a Ctrl-C
+# %% ../../nbs/appendix/cpu/05_backend.ipynb #1eaafc28
+_ELEMENT_WORK = 4  # in multiply-adds: to write one number
+_ROW_WORK = 100  # and to begin one row
 
 
+class _Tasks(NamedTuple):
+    """The tasks of a chain: how many there are for one group of rows, and about the multiply-adds of each."""
+
+    places: int
+    work: float
+
+
+def _tasks_of(chain: Chain, axes: Axes) -> _Tasks:
+    places = axes.size(chain.outer & chain.result.axes)
+    total = sum(step.mean_rows * (step.products + _ELEMENT_WORK * step.size + _ROW_WORK) for step in chain.steps)
+    return _Tasks(places, total / chain.result.mean_rows * chain.task_rows / places)
+
+# %% ../../nbs/appendix/cpu/05_backend.ipynb #2e282b28
 def _help(calls: "SimpleQueue[Any]", thread: int) -> None:
+    """Join in each call that comes through the queue, until None comes."""
     notes = np.zeros(1, NOTES)
     notes["thread"] = thread
     while call := calls.get():
         real, heads, steps, loops, counters, rows, batch = call
         work(real, heads, steps, loops, notes, counters, rows, batch, sys.maxsize)
 
+# %% ../../nbs/appendix/cpu/05_backend.ipynb #70e5661f
+_HELPED_WORK = 2**18  # multiply-adds below which a call is over before a helper would wake
+_BATCH_WORK = 2**23
+_BATCHES_PER_THREAD = 16  # at least, so that the threads finish together
+_BATCHES_AT_ONCE = 100  # after so many the calling thread returns to Python, which can then see a Ctrl-C
+_ALL_CLAIMED = 2**62
+
 
 class _CpuWorkspace(HostArena):
+    """An arena in main memory, the program of each chain, and the threads that help to run them."""
+
     def __init__(self, schedule: Schedule, arena: Arena) -> None:
         super().__init__(schedule, arena)
         # Several rows are multiplied in one chain before any is looked at, so its right operands must be near 1.
         tight = {right for chain in schedule.chains if len(chain.steps) > 1 for right in chain.rights}
         base = self.memory.ctypes.data
         self._real = np.finfo(self.dtype).dtype.type(0)
-        self._programs = {c: chain_program(schedule, arena, c, base, tight=c.result in tight) for c in schedule.chains}
-        self._shapes = {chain: self._shape(chain) for chain in schedule.chains}
+        self._programs = {
+            chain: chain_program(schedule, arena, chain, base, tight=chain.result in tight) for chain in schedule.chains
+        }
+        self._tasks = {chain: _tasks_of(chain, schedule.axes) for chain in schedule.chains}
         self._notes = np.zeros(1, NOTES)
         self._calls = SimpleQueue[Any]()
         self._start_helpers()
@@ -57,36 +82,35 @@ class _CpuWorkspace(HostArena):
         for helper in self._helpers:
             helper.start()
 
-    def _shape(self, chain: Chain) -> tuple[int, float]:
-        """The places of a chain, and about the work of one task."""
-        places = self.schedule.axes.size(chain.outer & chain.result.axes)
-        total = sum(step.mean_rows * (step.products + 4 * step.size + 100) for step in chain.steps)
-        return places, total / chain.result.mean_rows * chain.task_rows / places
-
     def run(self, chain: Chain, source_start: int, start: int, stop: int) -> None:
-        self.run_until(chain, (source_start, start, stop), 0, lambda: False)
+        self.run_until(Block(chain, source_start, start, stop), 0, lambda: False)
 
-    def run_until(self, chain: Chain, block: Block, done: int, due: Callable[[], bool]) -> int | None:
-        places, task_work = self._shapes[chain]
+    def run_until(self, block: Block, tasks_done: int, due: Callable[[], bool]) -> int | None:
+        chain, source_start, start, stop = block
         threads = self.schedule.traits.threads
-        tasks = places * -((block[1] - block[2]) // chain.task_rows)
-        counters = np.zeros(16, np.int64)
-        counters[CLAIMED] = counters[DONE] = done
-        batch = max(min(tasks // (16 * threads), int(_BATCH_WORK / task_work)), 1)
-        at_once = max(int(_BATCHES_AT_ONCE * min(_BATCH_WORK / task_work, 1)), 1)
-        program = (self._real, *self._programs[chain][:3])
-        call = (counters, block, batch)
+        places, task_work = self._tasks[chain]
+        tasks = places * math.ceil((stop - start) / chain.task_rows)
+        helpers = min(threads, tasks) - 1 if tasks * task_work > _HELPED_WORK else 0
+        fitting = _BATCH_WORK / task_work
+        batch = max(min(tasks // (_BATCHES_PER_THREAD * threads), int(fitting)), 1)
+        at_once = max(int(_BATCHES_AT_ONCE * min(fitting, 1)), 1)
+
+        counters = np.zeros(COUNTERS, np.int64)
+        counters[CLAIMED] = counters[DONE] = tasks_done
+        program = self._programs[chain]
+        what = (self._real, program.head, program.steps, program.loops)
+        where = (counters, (source_start, start, stop), batch)
         try:
-            for _ in range(min(threads, tasks) - 1 if tasks * task_work > _HELPED_WORK else 0):
-                self._calls.put(program + call)
-            while not work(*program, self._notes, *call, at_once):
+            for _ in range(helpers):
+                self._calls.put(what + where)
+            while True:
+                if work(*what, self._notes, *where, at_once):
+                    return None
                 if due():
                     break
                 time.sleep(0)
-            else:
-                return None
         finally:
-            counters[CLAIMED] = 2**62
+            counters[CLAIMED] = _ALL_CLAIMED
         self.close()  # the helpers finish what they have claimed, so the tasks that are done are the first ones
         self._start_helpers()
         return int(counters[DONE]) if counters[DONE] < tasks else None
@@ -97,7 +121,7 @@ class _CpuWorkspace(HostArena):
         while self._helpers:
             self._helpers.pop().join()
 
-
+# %% ../../nbs/appendix/cpu/05_backend.ipynb #3374d297
 @dataclass(frozen=True)
 class CpuBackend:
     """Runs schedules with the compiled kernel. `traits.lanes` must be 1, or fill a cache line."""

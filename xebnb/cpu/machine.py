@@ -26,26 +26,47 @@ from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from ..planning.devices import Profile
 from ..support.caches import keep, note_cache
-from ..support.files import cache_folder
+from ..support.files import cache_folder, read_json
 from ..support.machine import allocate, cache_bytes
 
 # %% ../../nbs/appendix/cpu/06_machine.ipynb #a5e57f8a
+_LEAST_CACHE_BYTES = 2**19  # of the second level, as it is counted
+_MOST_CACHE_BYTES = 2**20
+_TILES_IN_CACHE = 8
+_MOST_FUSED = 10
+
+
+def _block_bytes(threads: int) -> int:
+    """16 MiB for one thread and 32 MiB for several, but at least 2 MiB for each."""
+    mebibytes = 16 if threads == 1 else max(32, 2 * threads)
+    return mebibytes * 2**20
+
+
 def cpu_traits(element_bytes: int, threads: int) -> Traits:
     """The traits of the CPU backend on this machine."""
-    tile_bytes = 1 << int(math.log2(min(max(cache_bytes(2, 2**19), 2**19), 2**20) / 8))
+    own_cache_bytes = min(max(cache_bytes(2, _LEAST_CACHE_BYTES), _LEAST_CACHE_BYTES), _MOST_CACHE_BYTES)
+    tile_bytes = 1 << int(math.log2(own_cache_bytes / _TILES_IN_CACHE))
     return Traits(
         element_bytes=element_bytes,
         threads=threads,
         lanes=LINE_BYTES // element_bytes,
         tile_elements=tile_bytes // element_bytes,
-        block_elements=max(min(16 * threads, 32), 2 * threads) * 2**20 // element_bytes,
-        most_fused=10,
+        block_elements=_block_bytes(threads) // element_bytes,
+        most_fused=_MOST_FUSED,
     )
 
 # %% ../../nbs/appendix/cpu/06_machine.ipynb #e717c9c7
-def _best_seconds(sizes: dict[str, int], repeats: int) -> float:
-    backend = CpuBackend(cpu_traits(8, 1))
-    schedule = Schedule(Diagram.from_labels(["ab", "bc"], "ac", sizes), Tree(((0, 1),)), k=1, traits=backend.traits)
+_ELEMENT_BYTES = 8
+_PAGE_BYTES = 4096
+_TOUCHED_BYTES = 2**26
+_FASTEST_FIRST_TOUCH = 1e9  # in bytes a second: pages that were just given back come faster than a real job's will
+
+
+def _best_seconds(rows: int, inner: int, columns: int, repeats: int) -> float:
+    """The least time that one thread takes for a matrix product of this shape."""
+    backend = CpuBackend(cpu_traits(_ELEMENT_BYTES, threads=1))
+    diagram = Diagram.from_labels(["ab", "bc"], "ac", {"a": rows, "b": inner, "c": columns})
+    schedule = Schedule(diagram, Tree(((0, 1),)), k=1, traits=backend.traits)
     with closing(backend.open(schedule, schedule.emulate())) as workspace:
         workspace.memory.view(np.float32)[:] = 0.5
         times = [time.perf_counter()]
@@ -55,19 +76,33 @@ def _best_seconds(sizes: dict[str, int], repeats: int) -> float:
     return float(np.diff(times).min())
 
 
-def _measure() -> Profile:
-    rate = 512**3 / _best_seconds({"a": 512, "b": 512, "c": 512}, 8)
-    bandwidth = 2**27 / _best_seconds({"a": 2**18, "b": 64, "c": 1}, 3)
+def _first_touch_bytes_per_second() -> float:
+    """How fast the system hands out fresh memory."""
     began = time.perf_counter()
-    allocate(2**26)[::4096] = 1
-    # Pages that were just given back come much faster than the gigabytes of a real job will.
-    first_touch = min(2**26 / (time.perf_counter() - began), 1e9)
+    allocate(_TOUCHED_BYTES)[::_PAGE_BYTES] = 1
+    return min(_TOUCHED_BYTES / (time.perf_counter() - began), _FASTEST_FIRST_TOUCH)
+
+# %% ../../nbs/appendix/cpu/06_machine.ipynb #8cb52521
+_SQUARE_SIDE = 512
+_LONG_ROWS = 2**18
+_LONG_COLUMNS = 64
+_USUAL_SHARED_CACHE_BYTES = 2**23
+_MOST_SHARED_CACHE_BYTES = 2**25
+_CALLS_PER_STEP = 4  # what a step costs in a real job, against a bare call of the kernel
+
+
+def _measure() -> Profile:
+    """The profile of one core, timed afresh."""
+    product_seconds = _best_seconds(_SQUARE_SIDE, _SQUARE_SIDE, _SQUARE_SIDE, repeats=8)
+    sum_seconds = _best_seconds(_LONG_ROWS, _LONG_COLUMNS, 1, repeats=3)
+    first_touch = _first_touch_bytes_per_second()
+    call_seconds = _best_seconds(2, 2, 2, repeats=50)
     return Profile(
         name="this machine",
-        multiply_adds_per_second=rate,
-        bytes_per_second=bandwidth,
-        cache_bytes=min(cache_bytes(3, 2**23), 2**25),
-        step_seconds=4 * _best_seconds({"a": 2, "b": 2, "c": 2}, 50),
+        multiply_adds_per_second=_SQUARE_SIDE**3 / product_seconds,
+        bytes_per_second=_LONG_ROWS * _LONG_COLUMNS * _ELEMENT_BYTES / sum_seconds,
+        cache_bytes=min(cache_bytes(3, _USUAL_SHARED_CACHE_BYTES), _MOST_SHARED_CACHE_BYTES),
+        step_seconds=_CALLS_PER_STEP * call_seconds,
         first_touch_bytes_per_second=first_touch,
         measured=True,
     )
@@ -77,6 +112,7 @@ _PROFILE_VERSION = 2
 
 
 def _profile_path() -> Path:
+    """The file for this kind of processor, and for the target that Numba has been told to compile for."""
     from llvmlite.binding import get_host_cpu_name
 
     target = [os.environ.get(name) for name in ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")]
@@ -84,18 +120,23 @@ def _profile_path() -> Path:
     return cache_folder() / f"profile-{_PROFILE_VERSION}-{kind}.json"
 
 
+def _keep_profile(profile: Profile) -> None:
+    keep("the machine's profile", json.dumps(asdict(profile), indent=2).encode(), _profile_path())
+
+
 @cache
 def machine_profile() -> Profile:
     """The measured profile of one core of this machine."""
     path = _profile_path()
-    with suppress(OSError, ValueError, TypeError):
-        profile = Profile(**json.loads(path.read_text()))
-        if all(0 < value < math.inf for name, value in asdict(profile).items() if "second" in name or "cache" in name):
+    with suppress(ValueError, TypeError):
+        profile = Profile(**read_json(path))
+        figures = [value for name, value in asdict(profile).items() if "second" in name or "cache" in name]
+        if all(0 < value < math.inf for value in figures):
             return replace(profile, measured=True)
     if os.path.isfile(path):
         note_cache(f"{path} is damaged, so the machine is measured again")
     profile = _measure()
-    keep("the machine's profile", json.dumps(asdict(profile), indent=2).encode(), path)
+    _keep_profile(profile)
     return profile
 
 # %% ../../nbs/appendix/cpu/06_machine.ipynb #c96989a4
@@ -109,12 +150,12 @@ def has_profile() -> bool:
 
 
 def correct_profile(predicted_seconds: float, seconds: float) -> None:
-    """Learn from a job that took so many `seconds`."""
+    """Measure the machine again, if a job took far fewer `seconds` than were predicted."""
     if predicted_seconds < max(_MOST_ERROR * seconds, _LEAST_TELLING_SECONDS):
         return
     old = asdict(machine_profile())
     new = asdict(_measure())
     best = new | {name: max(old[name], new[name]) for name in old if name.endswith("per_second")}
     best["step_seconds"] = min(old["step_seconds"], new["step_seconds"])
-    keep("the machine's profile", json.dumps(best, indent=2).encode(), _profile_path())
+    _keep_profile(Profile(**best))
     machine_profile.cache_clear()

@@ -8,235 +8,319 @@ __all__ = ['STORE', 'ADD', 'STREAM', 'GAUSS', 'PACK', 'TALL', 'microkernel', 'mi
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #3e5e8f39
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
 from ..contraction.arena import LINE_BYTES
 from ..contraction.stacks import Mode
-
 from ..support.vectors import INDEX, WORD, VectorWriter, targets_avx512
 
+# %% ../../nbs/appendix/cpu/02_microkernels.ipynb #8103517e
+class _Arguments(NamedTuple):
+    """What a microkernel is called with, as LLVM's values."""
+
+    scalars: Any  # S
+    vectors: Any  # V
+    out: Any
+    i_table: Any  # pairs of offsets, in S and in out
+    j_table: Any  # in V and in out
+    j_count: Any
+    k_table: Any  # in S and in V
+    k_count: Any
+    how: Any  # STORE, ADD or STREAM
+    i_count: Any  # for TALL; the others have a fixed height
+    source_ahead: Any  # the next address to ask for ahead of time
+    source_pace: Any  # and how far to move on after each request
+    right_ahead: Any
+    right_pace: Any
+
+    @property
+    def ahead(self) -> list[Any]:
+        return [self.source_ahead, self.source_pace, self.right_ahead, self.right_pace]
+
+
+_UNALIGNED = 4  # the alignment in bytes that every real number has
+
+
+def _reals_in(size_bytes: int, real: Any) -> int:
+    """How many numbers of the type `real` fill so many bytes."""
+    return size_bytes // (4 if real == ir.FloatType() else 8)
+
+
+def _swapped(w: VectorWriter, vector: Any) -> Any:
+    """A vector with the real and the imaginary part of each number exchanged."""
+    return w.shuffle(vector, [n ^ 1 for n in range(w.count)])
+
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #6f403d3d
-def _product_tile(
-    w: VectorWriter, scalars: list[Any], vectors: list[Any], k_table: Any, k_count: Any, lanewise: bool
-) -> list[list[Any]]:
+_Tile = list[list[Any]]  # a vector for each i and j
+
+
+def _product_tile(w: VectorWriter, scalars: list[Any], vectors: list[Any], args: _Arguments, lanewise: bool) -> _Tile:
+    """The sums over k for these rows of S and these columns of V, which are given by their addresses."""
     sums = [[w.zero() for _ in vectors] for _ in scalars]
-    with w.loop(WORD(0), k_count) as k:
-        in_scalars, in_vectors = w.entry(k_table, k)
+    with w.loop(WORD(0), args.k_count) as k:
+        in_scalars, in_vectors = w.entry(args.k_table, k)
         loaded = [w.load(w.vector, base, in_vectors) for base in vectors]
-        for part, factors in enumerate((loaded, [w.times_i(vector) for vector in loaded])):
+        times_i = [w.times_i(vector) for vector in loaded]
+        for part, factors in enumerate((loaded, times_i)):  # the real part of s, then the imaginary one
             for base, row in zip(scalars, sums, strict=True):
-                number = (
-                    w.doubled(base, in_scalars, part) if lanewise else w.spread(base, in_scalars, part * w.real_bytes)
-                )
+                if lanewise:
+                    number = w.doubled(base, in_scalars, part)
+                else:
+                    number = w.spread(base, in_scalars, part * w.real_bytes)
                 for total, factor in zip(row, factors, strict=True):
                     w.add_product(total, number, factor)
     return [[w.b.load(total) for total in row] for row in sums]
 
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #12c58c9e
-def _write_packing(builder: Any, real: Any, height: int, args: list[Any]) -> None:
-    scalars, _, packed, i_table, _, _, k_table, k_count = args[:8]
+def _write_packing(builder: Any, real: Any, height: int, args: _Arguments) -> None:
+    """Write the loop that packs `height` rows of S into `out`."""
     w = VectorWriter(builder, real, 2 * height)
-    rows = [w.entry(i_table, WORD(i))[0] for i in range(height)]
+    vector_bytes = w.count * w.real_bytes
+    rows = [w.entry(args.i_table, WORD(i))[0] for i in range(height)]
     signs = ir.Constant(w.vector, [-1, 1] * height)
-    with w.loop(WORD(0), k_count) as k:
-        numbers = w.gather(builder.add(scalars, w.entry(k_table, k)[0]), rows)
-        a, b = (w.shuffle(numbers, [n & -2 | part for n in range(w.count)]) for part in (0, 1))
-        at = builder.mul(k, WORD(2 * w.count * w.real_bytes))
-        for place, value in enumerate((builder.fadd(a, builder.fmul(b, signs)), numbers)):
-            builder.store(value, w.pointer(w.vector, packed, at, place * w.count * w.real_bytes), align=4)
+    with w.loop(WORD(0), args.k_count) as k:
+        in_scalars, _ = w.entry(args.k_table, k)
+        numbers = w.gather(builder.add(args.scalars, in_scalars), rows)
+        a = w.shuffle(numbers, [n - n % 2 for n in range(w.count)])
+        b = w.shuffle(numbers, [n - n % 2 + 1 for n in range(w.count)])
+        at = builder.mul(k, WORD(2 * vector_bytes))
+        pairs = builder.fadd(a, builder.fmul(b, signs))
+        builder.store(pairs, w.pointer(w.vector, args.out, at, 0), align=_UNALIGNED)
+        builder.store(numbers, w.pointer(w.vector, args.out, at, vector_bytes), align=_UNALIGNED)
 
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #3bd01f87
-def _gauss_tile(
-    w: VectorWriter,
-    packed: Any,
-    height: int,
-    pair: list[Any],
-    k_table: Any,
-    k_count: Any,
-    streams: list[tuple[Any, Any]],
-) -> list[list[Any]]:
+_SHUFFLE_BYTES = 16  # a quick shuffle moves numbers only within so many bytes
+
+
+def _gauss_tile(w: VectorWriter, height: int, pair: list[Any], args: _Arguments, streams: list[Any]) -> _Tile:
+    """The sums over k for `height` packed rows of S, and the `pair` of columns of V at these addresses."""
     b = w.b
-    places = range(w.count)
-    sums = [[w.zero() for _ in range(3)] for _ in range(height)]
-    # The places of the pair's real parts, in the order that one instruction gives: by turns from 16 bytes of each.
-    reals = sorted(range(0, 2 * w.count, 2), key=lambda n: n % w.count * w.real_bytes // 16)
-    with w.loop(WORD(0), k_count) as k:
+    sums = [[w.zero() for _ in range(3)] for _ in range(height)]  # one for each of the pair, and t for both
+    # The places of the pair's real parts, in the order that one instruction gives: by turns from each vector.
+    reals = sorted(range(0, 2 * w.count, 2), key=lambda n: n % w.count * w.real_bytes // _SHUFFLE_BYTES)
+    with w.loop(WORD(0), args.k_count) as k:
         w.ask_ahead(streams)
-        loaded = [w.load(w.vector, base, w.entry(k_table, k)[1]) for base in pair]
-        both = b.fadd(*(w.shuffle(loaded[0], [n + part for n in reals], loaded[1]) for part in (0, 1)))
-        numbers = b.add(packed, b.mul(k, WORD(4 * height * w.real_bytes)))
-        for i, row in enumerate(sums):
-            own = w.spread_pair(numbers, 2 * i * w.real_bytes)
-            shared = w.spread(numbers, 2 * (height + i) * w.real_bytes)
-            for total, x, y in zip(row, (own, own, shared), (*loaded, both), strict=True):
-                w.add_product(total, x, y)
-    spreads = [[reals.index(half * w.count + n & -2) for n in places] for half in (0, 1)]
-    swap = [n ^ 1 for n in places]
-    return [
-        [b.fsub(w.shuffle(b.load(row[2]), spreads[half]), w.shuffle(b.load(row[half]), swap)) for half in (0, 1)]
-        for row in sums
-    ]
+        first, second = (w.load(w.vector, base, w.entry(args.k_table, k)[1]) for base in pair)
+        x = w.shuffle(first, reals, second)
+        y = w.shuffle(first, [n + 1 for n in reals], second)
+        x_plus_y = b.fadd(x, y)
+        packed = b.add(args.scalars, b.mul(k, WORD(4 * height * w.real_bytes)))
+        for i, (of_first, of_second, t) in enumerate(sums):
+            difference_and_sum = w.spread_pair(packed, 2 * i * w.real_bytes)
+            a = w.spread(packed, 2 * (height + i) * w.real_bytes)
+            w.add_product(of_first, difference_and_sum, first)
+            w.add_product(of_second, difference_and_sum, second)
+            w.add_product(t, a, x_plus_y)
+
+    def finished(own: Any, t: Any, start: int) -> Any:
+        places_in_t = [reals.index(start + n - n % 2) for n in range(w.count)]
+        return b.fsub(w.shuffle(b.load(t), places_in_t), _swapped(w, b.load(own)))
+
+    return [[finished(of_first, t, 0), finished(of_second, t, w.count)] for of_first, of_second, t in sums]
 
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #6bf09690
-def _dot_tile(w: VectorWriter, firsts: list[Any], second: Any, k_table: Any, k_count: Any) -> list[list[Any]]:
+def _sum_of_lanes(w: VectorWriter, straight: Any, crossed: Any) -> Any:
+    """One complex number: the sum of the products whose terms ax, by are `straight` and ay, bx are `crossed`."""
+    count = w.count
+    evens = w.shuffle(straight, [n - 1 + count if n % 2 else n for n in range(count)], crossed)
+    odds = w.shuffle(w.b.fneg(straight), [n + count if n % 2 else n + 1 for n in range(count)], crossed)
+    total = w.b.fadd(evens, odds)
+    while count > 2:
+        count //= 2
+        lower = w.shuffle(total, list(range(count)))
+        upper = w.shuffle(total, list(range(count, 2 * count)))
+        total = w.b.fadd(lower, upper)
+    return total
+
+
+def _dot_tile(w: VectorWriter, firsts: list[Any], second: Any, args: _Arguments) -> _Tile:
+    """The dot products of some rows with one other, which are given by their addresses."""
     sums = [(w.zero(), w.zero()) for _ in firsts]
     vector_bytes = w.count * w.real_bytes
-    with w.loop(WORD(0), k_count) as k:
-        in_first, in_second = w.entry(k_table, k)
+    with w.loop(WORD(0), args.k_count) as k:
+        in_first, in_second = w.entry(args.k_table, k)
         for piece in range(0, LINE_BYTES, vector_bytes):
             vector = w.load(w.vector, second, in_second, piece)
-            swapped = w.shuffle(vector, [n ^ 1 for n in range(w.count)])
+            swapped = _swapped(w, vector)
             for base, (straight, crossed) in zip(firsts, sums, strict=True):
                 other = w.load(w.vector, base, in_first, piece)
                 w.add_product(straight, other, vector)
                 w.add_product(crossed, other, swapped)
-    results = []
-    for pair in sums:
-        straight = w.b.load(pair[0])
-        crossed = w.b.load(pair[1])
-        count = w.count
-        evens = w.shuffle(straight, [n - 1 + count if n % 2 else n for n in range(count)], crossed)
-        odds = w.shuffle(w.b.fneg(straight), [n + count if n % 2 else n + 1 for n in range(count)], crossed)
-        total = w.b.fadd(evens, odds)
-        while (count := count // 2) > 1:
-            total = w.b.fadd(*(w.shuffle(total, list(range(start, start + count))) for start in (0, count)))
-        results.append([total])
-    return results
+    return [[_sum_of_lanes(w, w.b.load(straight), w.b.load(crossed))] for straight, crossed in sums]
 
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #f63f10d8
 STORE, ADD, STREAM = range(3)
+_NEVER = -1
 
 
-def _put(w: VectorWriter, results: list[tuple[Any, Any]], how: Any, *, aligned: int) -> None:
+def _put(w: VectorWriter, results: list[tuple[Any, Any]], how: Any, *, aligned_bytes: int | None) -> None:
+    """Write each value to its pointer. Only values that are aligned can be streamed."""
     b = w.b
+    streamed = STREAM if aligned_bytes else _NEVER
     with b.if_else(b.icmp_signed("==", how, WORD(ADD))) as (adding, storing):
         with adding:
             for pointer, value in results:
-                b.store(b.fadd(b.load(pointer, align=4), value), pointer, align=4)
-        with storing, b.if_else(b.icmp_signed("==", how, WORD(STREAM if aligned else -1))) as (streaming, plain):
+                b.store(b.fadd(b.load(pointer, align=_UNALIGNED), value), pointer, align=_UNALIGNED)
+        with storing, b.if_else(b.icmp_signed("==", how, WORD(streamed))) as (streaming, plain):
             with streaming:
                 for pointer, value in results:
-                    store = b.store(value, pointer, align=aligned or 4)
+                    store = b.store(value, pointer, align=aligned_bytes or _UNALIGNED)
                     store.set_metadata("nontemporal", b.module.add_metadata([INDEX(1)]))
             with plain:
                 for pointer, value in results:
-                    b.store(value, pointer, align=4)
+                    b.store(value, pointer, align=_UNALIGNED)
+
+
+def _placed(w: VectorWriter, tile: _Tile, out_rows: list[Any], columns: list[list[Any]]) -> list[tuple[Any, Any]]:
+    """Each value of a tile after its pointer, given the addresses of its rows and its entries of the table j."""
+    results = []
+    for row, values in zip(out_rows, tile, strict=True):
+        for (_, offset), value in zip(columns, values, strict=True):
+            results.append((w.pointer(value.type, row, offset), value))
+    return results
 
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #c7099946
-def _write_microkernel(builder: Any, real: Any, mode: Mode, height: int, many_registers: bool, args: list[Any]) -> None:
-    scalars, vectors, out, i_table, j_table, j_count, k_table, k_count, how = args[:9]
-    line = LINE_BYTES // (4 if real == ir.FloatType() else 8)
-    lanewise = mode == Mode.LANEWISE
-    mode = Mode.LEFT if mode == Mode.LANEWISE else mode
-    count = {Mode.LEFT: line, Mode.REPACK: line, Mode.DOT: line if many_registers else line // 2}.get(mode, 2)
-    width = {Mode.LEFT: 4 if many_registers else 4 // height, Mode.SCALAR: 2}.get(mode, 1)
-    w = VectorWriter(builder, real, count)
-    rows = [w.entry(i_table, WORD(i)) for i in range(height)]
-    row_bases = [builder.add(vectors if mode == Mode.REPACK else scalars, offset) for offset, _ in rows]
-    out_bases = [builder.add(out, offset) for _, offset in rows]
-    lanes = [w.entry(k_table, WORD(lane))[1] for lane in range(line // 2 * (mode == Mode.REPACK))]
-    middle = builder.and_(j_count, WORD(-width))
-    for start, stop, step in [(WORD(0), middle, width), (middle, j_count, 1)][: 1 + (width > 1)]:
+_WHOLE_LINES = Mode.LEFT, Mode.LANEWISE, Mode.REPACK  # the modes whose results are whole vectors
+
+
+def _vector_reals(real: Any, mode: Mode, many_registers: bool) -> int:
+    """The real numbers in the vectors that a mode works with."""
+    line = _reals_in(LINE_BYTES, real)
+    if mode in _WHOLE_LINES:
+        return line
+    if mode == Mode.DOT:
+        return line if many_registers else line // 2
+    return 2
+
+
+def _tile_width(mode: Mode, height: int, many_registers: bool) -> int:
+    """The values of j in one tile."""
+    if mode in (Mode.LEFT, Mode.LANEWISE):
+        return 4 if many_registers else 4 // height
+    return 2 if mode == Mode.SCALAR else 1
+
+# %% ../../nbs/appendix/cpu/02_microkernels.ipynb #5aec6cc2
+def _write_microkernel(
+    builder: Any, real: Any, mode: Mode, height: int, many_registers: bool, args: _Arguments
+) -> None:
+    """Write the loop over j for `height` rows: in whole tiles, and then column by column."""
+    w = VectorWriter(builder, real, _vector_reals(real, mode, many_registers))
+    width = _tile_width(mode, height, many_registers)
+    repack = mode == Mode.REPACK
+    rows = [w.entry(args.i_table, WORD(i)) for i in range(height)]
+    in_rows = [builder.add(args.vectors if repack else args.scalars, offset) for offset, _ in rows]
+    out_rows = [builder.add(args.out, offset) for _, offset in rows]
+    lanes = [w.entry(args.k_table, WORD(lane))[1] for lane in range(w.count // 2)] if repack else []
+
+    def write_loop(start: Any, stop: Any, step: int) -> None:
         with w.loop(start, stop, step) as j:
-            columns = [w.entry(j_table, j, ahead) for ahead in range(step)]
-            bases = [builder.add(vectors, offset) for offset, _ in columns]
-            if mode == Mode.REPACK:
-                tile = [[w.gather(builder.add(base, columns[0][0]), lanes)] for base in row_bases]
+            columns = [w.entry(args.j_table, j, ahead) for ahead in range(step)]
+            in_columns = [builder.add(args.vectors, offset) for offset, _ in columns]
+            if repack:
+                tile = [[w.gather(builder.add(row, columns[0][0]), lanes)] for row in in_rows]
             elif mode == Mode.DOT:
-                tile = _dot_tile(w, row_bases, bases[0], k_table, k_count)
+                tile = _dot_tile(w, in_rows, in_columns[0], args)
             else:
-                tile = _product_tile(w, row_bases, bases, k_table, k_count, lanewise)
-            results = [
-                (w.pointer(value.type, base, offset), value)
-                for base, values in zip(out_bases, tile, strict=True)
-                for (_, offset), value in zip(columns, values, strict=True)
-            ]
-            _put(w, results, how, aligned=LINE_BYTES * (mode in (Mode.LEFT, Mode.REPACK)))
+                tile = _product_tile(w, in_rows, in_columns, args, lanewise=mode == Mode.LANEWISE)
+            aligned_bytes = LINE_BYTES if mode in _WHOLE_LINES else None
+            _put(w, _placed(w, tile, out_rows, columns), args.how, aligned_bytes=aligned_bytes)
+
+    end_of_tiles = builder.and_(args.j_count, WORD(-width))
+    write_loop(WORD(0), end_of_tiles, width)
+    if width > 1:
+        write_loop(end_of_tiles, args.j_count, 1)
 
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #3d02cb3e
 GAUSS, PACK, TALL = range(len(Mode), len(Mode) + 3)
 
 
-def _write_gauss(builder: Any, real: Any, height: int, many_registers: bool, args: list[Any]) -> None:
-    packed, vectors, out, i_table, j_table, j_count, k_table, k_count, how, _, *ahead = args
-    piece = LINE_BYTES if many_registers else LINE_BYTES // 2
-    w = VectorWriter(builder, real, piece // (4 if real == ir.FloatType() else 8))
-    out_bases = [builder.add(out, w.entry(i_table, WORD(i))[1]) for i in range(height)]
-    streams = w.streams(ahead)
-    with w.loop(WORD(0), j_count, 1 + many_registers) as j:
-        first = w.entry(j_table, j)
-        second = w.entry(j_table, j, 1) if many_registers else [builder.add(each, WORD(piece)) for each in first]
-        pair = [builder.add(vectors, offset) for offset, _ in (first, second)]
-        results = [
-            (w.pointer(w.vector, base, offset), value)
-            for base, row in zip(
-                out_bases, _gauss_tile(w, packed, height, pair, k_table, k_count, streams), strict=True
-            )
-            for (_, offset), value in zip((first, second), row, strict=True)
-        ]
-        _put(w, results, how, aligned=piece)
+def _write_gauss(builder: Any, real: Any, height: int, many_registers: bool, args: _Arguments) -> None:
+    """Write the loop over j for `height` packed rows."""
+    vector_bytes = LINE_BYTES if many_registers else LINE_BYTES // 2
+    w = VectorWriter(builder, real, _reals_in(vector_bytes, real))
+    out_rows = [builder.add(args.out, w.entry(args.i_table, WORD(i))[1]) for i in range(height)]
+    streams = w.streams(args.ahead)
+    with w.loop(WORD(0), args.j_count, 2 if many_registers else 1) as j:
+        first = w.entry(args.j_table, j)
+        if many_registers:
+            second = w.entry(args.j_table, j, 1)
+        else:
+            second = [builder.add(offset, WORD(vector_bytes)) for offset in first]
+        pair = [builder.add(args.vectors, offset) for offset, _ in (first, second)]
+        tile = _gauss_tile(w, height, pair, args, streams)
+        _put(w, _placed(w, tile, out_rows, [first, second]), args.how, aligned_bytes=vector_bytes)
 
 # %% ../../nbs/appendix/cpu/02_microkernels.ipynb #53c3511d
-def _write_tall(builder: Any, real: Any, height: int, args: list[Any]) -> None:
-    scalars, vectors, out, i_table, j_table, j_count, k_table, k_count, how, i_count, *ahead = args
-    w = VectorWriter(builder, real, LINE_BYTES // (4 if real == ir.FloatType() else 8))
-    streams = w.streams(ahead)
-    with w.loop(WORD(0), i_count, height) as i, w.loop(WORD(0), j_count) as j:
-        column, out_column = w.entry(j_table, j)
-        rows = [w.entry(i_table, i, ahead)[0] for ahead in range(height)]
+def _write_tall(builder: Any, real: Any, height: int, args: _Arguments) -> None:
+    """Write the loops over i and j, in tiles of `height` rows and one column."""
+    w = VectorWriter(builder, real, _reals_in(LINE_BYTES, real))
+    streams = w.streams(args.ahead)
+    with w.loop(WORD(0), args.i_count, height) as i, w.loop(WORD(0), args.j_count) as j:
+        column, out_column = w.entry(args.j_table, j)
+        rows = [w.entry(args.i_table, i, ahead)[0] for ahead in range(height)]
         sums = [(w.zero(), w.zero()) for _ in rows]
-        with w.loop(WORD(0), k_count) as k:
+        with w.loop(WORD(0), args.k_count) as k:
             w.ask_ahead(streams)
-            in_scalars, in_vectors = w.entry(k_table, k)
-            parts = [w.doubled(builder.add(vectors, column), in_vectors, part) for part in (0, 1)]
+            in_scalars, in_vectors = w.entry(args.k_table, k)
+            parts = [w.doubled(builder.add(args.vectors, column), in_vectors, part) for part in (0, 1)]
             for row, totals in zip(rows, sums, strict=True):
-                number = w.spread_pair(builder.add(scalars, row), in_scalars)
+                number = w.spread_pair(builder.add(args.scalars, row), in_scalars)
                 for total, part in zip(totals, parts, strict=True):
                     w.add_product(total, number, part)
-        places = [w.pointer(w.vector, out, out_column, w.entry(i_table, i, ahead)[1]) for ahead in range(height)]
+        places = []
+        for ahead in range(height):
+            _, out_row = w.entry(args.i_table, i, ahead)
+            places.append(w.pointer(w.vector, args.out, out_column, out_row))
         values = [builder.fadd(builder.load(first), w.times_i(builder.load(second))) for first, second in sums]
-        _put(w, list(zip(places, values, strict=True)), how, aligned=LINE_BYTES)
+        _put(w, list(zip(places, values, strict=True)), args.how, aligned_bytes=LINE_BYTES)
 
-# %% ../../nbs/appendix/cpu/02_microkernels.ipynb #9f3c1613
+# %% ../../nbs/appendix/cpu/02_microkernels.ipynb #6bffaa92
+_HEIGHTS = 16  # more than any microkernel has, so that a mode and a height make one number
+
+
+def _write_switch(builder: Any, real: Any, mode: Any, height: Any, many_registers: bool, args: _Arguments) -> None:
+    """Write every microkernel, and the jump to the one that `mode` and `height` name."""
+    done = builder.append_basic_block()
+    switch = builder.switch(builder.add(builder.mul(mode, WORD(_HEIGHTS)), height), done)
+
+    @contextmanager
+    def case(modes: Sequence[int], rows: int) -> Iterator[None]:
+        builder.position_at_end(builder.append_basic_block())
+        for each in modes:
+            switch.add_case(WORD(_HEIGHTS * each + rows), builder.block)
+        yield
+        builder.branch(done)
+
+    for modes in ([Mode.LEFT, Mode.RIGHT], [Mode.LANEWISE], [Mode.DOT], [Mode.SCALAR], [Mode.REPACK]):
+        for rows in (4, 2, 1):
+            with case(modes, rows):
+                _write_microkernel(builder, real, modes[0], rows, many_registers, args)
+    with case([TALL], 8):
+        _write_tall(builder, real, 8 if many_registers else 2, args)
+    for rows in (8, 4) if many_registers else (4,):
+        with case([PACK], rows):
+            _write_packing(builder, real, rows, args)
+        with case([GAUSS], rows):
+            _write_gauss(builder, real, rows, many_registers, args)
+    builder.position_at_end(done)
+
+# %% ../../nbs/appendix/cpu/02_microkernels.ipynb #eb8271d4
 def microkernel_for(many_registers: bool | None = None) -> Any:
     """The intrinsic `microkernel`, with wide tiles or narrow ones. By default it asks the compiler's target."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        real, mode, height, *rest = args
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        real, mode, height, arguments = values
         wide = targets_avx512(context) if many_registers is None else many_registers
-        done = builder.append_basic_block()
-        switch = builder.switch(builder.add(builder.mul(mode, WORD(16)), height), done)
+        _write_switch(builder, real.type, mode, height, wide, _Arguments(*cgutils.unpack_tuple(builder, arguments)))
 
-        @contextmanager
-        def case(modes: Sequence[int], rows: int) -> Iterator[None]:
-            builder.position_at_end(builder.append_basic_block())
-            for each in modes:
-                switch.add_case(WORD(16 * each + rows), builder.block)
-            yield
-            builder.branch(done)
-
-        for modes in ([Mode.LEFT, Mode.RIGHT], [Mode.LANEWISE], [Mode.DOT], [Mode.SCALAR], [Mode.REPACK]):
-            for rows in (4, 2, 1):
-                with case(modes, rows):
-                    _write_microkernel(builder, real.type, modes[0], rows, wide, rest)
-        with case([TALL], 8):
-            _write_tall(builder, real.type, 8 if wide else 2, rest)
-        for rows in (8, 4) if wide else (4,):
-            with case([PACK], rows):
-                _write_packing(builder, real.type, rows, rest)
-            with case([GAUSS], rows):
-                _write_gauss(builder, real.type, rows, wide, rest)
-        builder.position_at_end(done)
-
-    def microkernel(typing: Any, real: Any, mode: Any, height: Any, addresses: Any) -> Any:
-        def unpack(context: Any, builder: Any, signature: Any, args: Any) -> None:
-            generate(context, builder, signature, [*args[:3], *cgutils.unpack_tuple(builder, args[3])])
-
-        return types.void(real, types.int64, types.int64, types.UniTuple(types.int64, 14)), unpack
+    def microkernel(typing: Any, real: Any, mode: Any, height: Any, arguments: Any) -> Any:
+        whole_numbers = types.UniTuple(types.int64, len(_Arguments._fields))
+        return types.void(real, types.int64, types.int64, whole_numbers), generate
 
     return intrinsic(microkernel)
 

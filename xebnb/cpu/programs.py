@@ -11,31 +11,69 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from ..contraction.arena import LINE_BYTES, Arena, Schedule
 from ..contraction.chains import Chain
 from ..contraction.stacks import Mode, Stack
-
 from .microkernels import STORE, STREAM
 
 # %% ../../nbs/appendix/cpu/03_programs.ipynb #6d05f5f8
 def _record(*names: str) -> np.dtype[Any]:
+    """A record of whole numbers."""
     return np.dtype([(name, np.int64) for name in names], align=True)
 
 
 _STEP = _record(
-    *("mode", "how", "packs", "tall"),  # the last two allow the microkernels GAUSS and TALL
-    *("rows", "a", "left_varies", "right_varies"),  # the address of the table a, or 0; b follows it
-    *("right", "right_row", "right_exponents", "left_row", "out_row"),
-    *("i", "i_count", "j", "j_count", "j_at_once", "k", "k_count"),  # the addresses and lengths of the tables
-    *("loop", "loop_end", "turns", "fresh_turns"),  # batched axes, then summed outer ones; later turns add
-    *("places", "places_end"),  # the loop of the head again, with the strides of this step's right operand
+    "mode",
+    "how",  # the result is written: STORE or STREAM
+    "packs",  # UNPACKED, PASSING or KEPT; the last two allow the microkernel GAUSS
+    "tall",  # allows the microkernel TALL
+    "rows",
+    "a",  # the address of the table a, which b follows, or 0
+    "left_varies",
+    "right_varies",
+    "right",  # the address of the right operand's rows
+    "right_row_bytes",
+    "right_exponents",
+    "left_row_bytes",
+    "out_row_bytes",
+    "i",  # the address of the table i
+    "i_count",
+    "j",
+    "j_count",
+    "j_at_once",
+    "k",
+    "k_count",
+    "loop",  # its first line among the loops: batched axes, then summed outer ones
+    "loop_end",
+    "turns",
+    "fresh_turns",  # later turns add to the result
+    "places",  # the loop of the head again, with the strides of this step's right operand
+    "places_end",
 )
+
+# %% ../../nbs/appendix/cpu/03_programs.ipynb #dddf70d8
 _HEAD = _record(
-    *("source", "source_exponents", "result", "result_exponents", "result_reals", "in_blocks", "tight", "real_bytes"),
-    *("loop", "loop_end", "places", "task_rows", "rows_first"),  # a task is a place in the loop and some rows
-    *("source_piece", "right_piece", "source_pace", "right_pace"),  # what to ask for ahead of time, and how fast
+    "source",
+    "source_exponents",
+    "result",
+    "result_exponents",
+    "result_reals",  # in one row
+    "in_blocks",  # whether the result's buffer holds only the present block
+    "tight",  # whether every row of the result is normalised
+    "real_bytes",
+    "loop",
+    "loop_end",
+    "places",
+    "task_rows",
+    "rows_first",  # whether consecutive tasks have the same place
+    "source_piece",  # the bytes to ask for ahead of time
+    "right_piece",
+    "source_pace",  # and how fast
+    "right_pace",
     "by_row",  # whether that is the next row's piece, and not the next task's or turn's
-    *("scratch", "scratch_bytes"),
+    "scratch",
+    "scratch_bytes",
 )
 
 
@@ -47,14 +85,14 @@ class ChainProgram(NamedTuple):
     loops: NDArray[np.int64]
     tables: list[NDArray[np.int64]]  # the records hold their addresses
 
-# %% ../../nbs/appendix/cpu/03_programs.ipynb #0d43b876
+# %% ../../nbs/appendix/cpu/03_programs.ipynb #2b13bf20
 _Strides = Mapping[int, int]
-UNPACKED, PASSING, KEPT = range(3)
-_LEAST_USES = 4
-_FIRST_CACHE_LINES = 256  # of vectors, reused by one microkernel after another
+_Fields = dict[str, int]
 
 
 class _Encoder:
+    """The strides of a chain's stacks in an arena at the address `base`, and the tables and loops made so far."""
+
     def __init__(self, schedule: Schedule, arena: Arena, chain: Chain, base: int) -> None:
         self.schedule = schedule
         self.arena = arena
@@ -69,13 +107,16 @@ class _Encoder:
         return [axis for axis in stack.layout if stack in self.arena.buffers or axis not in self.chain.outer]
 
     def strides(self, stack: Stack) -> _Strides:
+        """The stride of each axis, in bytes."""
         element_bytes = self.schedule.traits.element_bytes
         return {axis: stride * element_bytes for axis, stride in self.axes.strides(self._stored(stack)).items()}
 
     def inner_bytes(self, stack: Stack) -> int:
+        """The size of what one task sees of a row."""
         return self.axes.size(stack.axes - self.chain.outer) * self.schedule.traits.element_bytes
 
     def row_bytes(self, stack: Stack) -> int:
+        """The distance between rows, in the arena or in a scratch area."""
         return self.arena.buffers[stack].row_bytes if stack in self.arena.buffers else self.inner_bytes(stack)
 
     def table(self, axes: Iterable[int], first: _Strides, second: _Strides) -> tuple[int, int]:
@@ -88,132 +129,203 @@ class _Encoder:
         self.tables.append(np.array(pairs, np.int64))
         return self.tables[-1].ctypes.data, len(pairs)
 
-    def loop(self, axes: list[int], *strides: _Strides) -> tuple[int, int, int]:
-        """The place and the number of turns of a new loop over `axes`, fastest first. Neighbouring axes merge."""
+    def loop(self, axes: list[int], left: _Strides, right: _Strides, out: _Strides) -> tuple[int, int]:
+        """The first line and the end of a new loop over `axes`, fastest first. Neighbouring axes merge."""
         start = len(self.loops)
+        continuation = None  # the strides of an axis that would merge with the last line
         for axis in axes:
-            steps = [each.get(axis, 0) for each in strides]
-            if len(self.loops) > start and steps == [self.loops[-1][0] * step for step in self.loops[-1][1:]]:
-                self.loops[-1][0] *= self.axes.dims[axis]
+            length = self.axes.dims[axis]
+            strides = [each.get(axis, 0) for each in (left, right, out)]
+            if strides == continuation:
+                self.loops[-1][0] *= length
             else:
-                self.loops.append([self.axes.dims[axis], *steps])
-        return start, len(self.loops), self.axes.size(axes)
+                self.loops.append([length, *strides])
+            continuation = [length * stride for stride in strides]
+        return start, len(self.loops)
 
 # %% ../../nbs/appendix/cpu/03_programs.ipynb #7deecdcb
+_FIRST_CACHE_LINES = 256  # of vectors, reused by one microkernel after another
+_FEWEST_COLUMNS = 4
+_REPACKED_AT_ONCE = 3  # of the fastest axes of a repack's operand, which share its cache lines
+
+
 def _sorted_by(axes: Iterable[int], strides: _Strides) -> list[int]:
+    """Some axes, from the smallest stride to the largest."""
     return sorted(axes, key=lambda axis: strides.get(axis, 0))
 
 
-def _encode_axes(step: Stack, encoder: _Encoder) -> dict[str, int]:
+def _axes_in_lanes(step: Stack) -> tuple[int, ...]:
+    """The axes that a step's vectors cover, and its tables leave out."""
+    if step.mode == Mode.SCALAR:
+        return ()
+    return step.operands[0].vector_axes if step.mode == Mode.DOT else step.vector_axes
+
+
+def _encode_axes(step: Stack, encoder: _Encoder) -> _Fields:
+    """The fields for a step's three tables and its loop."""
     outer = encoder.chain.outer
     out = encoder.strides(step)
     left = encoder.strides(step.operands[0])
-    right = encoder.strides(step.operands[1]) if step.products else {}
+    right = {} if step.mode == Mode.REPACK else encoder.strides(step.operands[1])
     vectors, scalars = (right, left) if step.mode == Mode.RIGHT else (left, right)
-    vector_axes = {Mode.DOT: step.operands[0].vector_axes, Mode.SCALAR: ()}.get(step.mode, step.vector_axes)
-    inner = {*left, *right, *out}.difference(outer, vector_axes)
-    batched = _sorted_by(inner.intersection(left, right, out), out)
+    inner = {*left, *right, *out}.difference(outer, _axes_in_lanes(step))
     of_i = inner.intersection(out).difference(vectors)
     of_j = inner.intersection(out).difference(scalars)
-    in_line = sorted(_sorted_by(inner.difference(out), vectors), key=lambda axis: min(scalars.get(axis, 0), LINE_BYTES))
+    of_k = _sorted_by(inner.difference(out), vectors)
+    of_k.sort(key=lambda axis: min(scalars.get(axis, 0), LINE_BYTES))
     if step.mode == Mode.REPACK:
-        of_i = inner.intersection(step.operands[0].layout[-3:])
-        in_line = list(step.vector_axes[::-1])
+        of_i = inner.intersection(step.operands[0].layout[-_REPACKED_AT_ONCE:])
         of_j = of_j - of_i
+        of_k = list(step.vector_axes[::-1])
         scalars = vectors
+    batched = _sorted_by(inner.intersection(left, right, out), out)
     summed_outside = _sorted_by({*left, *right}.difference(out).intersection(outer) - step.axes, left)
-    values = [
-        *encoder.table(_sorted_by(of_i, scalars if step.mode == Mode.RIGHT else out), scalars, out),
-        *encoder.table(_sorted_by(of_j, vectors), vectors, out),
-        *encoder.table(in_line, scalars, vectors),
-        *encoder.loop(batched + summed_outside, left, right, out),
-    ]
-    names = "i", "i_count", "j", "j_count", "k", "k_count", "loop", "loop_end", "turns"
-    fields = dict(zip(names, values, strict=True))
-    at_once = max(_FIRST_CACHE_LINES // fields["k_count"] & -2, 4)
-    return fields | {"fresh_turns": encoder.axes.size(batched), "j_at_once": at_once}
+
+    fields: _Fields = {}
+    i_order = scalars if step.mode == Mode.RIGHT else out
+    fields["i"], fields["i_count"] = encoder.table(_sorted_by(of_i, i_order), scalars, out)
+    fields["j"], fields["j_count"] = encoder.table(_sorted_by(of_j, vectors), vectors, out)
+    fields["k"], fields["k_count"] = encoder.table(of_k, scalars, vectors)
+    fields["loop"], fields["loop_end"] = encoder.loop(batched + summed_outside, left, right, out)
+    fields["turns"] = encoder.axes.size(batched + summed_outside)
+    fields["fresh_turns"] = encoder.axes.size(batched)
+    column_pairs = _FIRST_CACHE_LINES // fields["k_count"] // 2
+    fields["j_at_once"] = max(2 * column_pairs, _FEWEST_COLUMNS)
+    return fields
+
+# %% ../../nbs/appendix/cpu/03_programs.ipynb #1eb8a21f
+UNPACKED, PASSING, KEPT = range(3)
+_LEAST_USES = 4  # of a packed number
+_LEAST_TERMS = 4  # in each sum
+_SEVERAL_ROWS = 1.2  # on average
 
 
-def _packing(step: Stack, fields: dict[str, int], chain: Chain) -> int:
-    """S is packed if each number meets enough vectors, and kept if other columns or the next rows will use it too."""
-    if step.mode not in (Mode.LEFT, Mode.RIGHT) or fields["j_count"] % 2 or fields["k_count"] < 4:
+def _packing(step: Stack, fields: _Fields, chain: Chain) -> int:
+    """`UNPACKED`, `PASSING` or `KEPT`, for a step with these tables."""
+    if step.mode not in (Mode.LEFT, Mode.RIGHT) or fields["j_count"] % 2 or fields["k_count"] < _LEAST_TERMS:
         return UNPACKED
-    scalars = step.operands[step.mode == Mode.LEFT]
-    rows = chain.task_rows * step.mean_rows / chain.result.mean_rows
-    if scalars.varies:
-        rows = min(rows, step.mean_rows / scalars.mean_rows) if step.mode == Mode.RIGHT else 1
-    if fields["j_count"] * max(rows, 1) < _LEAST_USES:
+    left, right = step.operands
+    sharing_rows = chain.task_rows * step.mean_rows / chain.result.mean_rows  # that read the same S, in a task
+    if step.mode == Mode.RIGHT and left.varies:
+        sharing_rows = min(sharing_rows, step.mean_rows / left.mean_rows)
+    elif step.mode == Mode.LEFT and right.varies:
+        sharing_rows = 1
+    if fields["j_count"] * max(sharing_rows, 1) < _LEAST_USES:
         return UNPACKED
-    return KEPT if rows > 1.2 or fields["j_count"] > fields["j_at_once"] else PASSING
+    used_again = sharing_rows > _SEVERAL_ROWS or fields["j_count"] > fields["j_at_once"]
+    return KEPT if used_again else PASSING
 
-
-def _encode_step(step: Stack, encoder: _Encoder) -> dict[str, int]:
+# %% ../../nbs/appendix/cpu/03_programs.ipynb #d1efa5b4
+def _encode_step(step: Stack, encoder: _Encoder) -> _Fields:
+    """The fields of a step's record, apart from its places."""
     arena = encoder.arena
     left = step.operands[0]
     fields = _encode_axes(step, encoder)
-    fields |= {"mode": step.mode, "how": STORE, "rows": arena.rows[step.node], "left_varies": left.varies}
-    fields["packs"] = _packing(step, fields, encoder.chain)
-    fields["tall"] = step.mode in (Mode.LEFT, Mode.RIGHT) and fields["j_count"] < 4 and fields["k_count"] > 1
-    fields |= {"left_row": encoder.row_bytes(left), "out_row": encoder.row_bytes(step)}
+    few_columns = fields["j_count"] < _FEWEST_COLUMNS
+    fields |= {
+        "mode": step.mode,
+        "how": STORE,
+        "packs": _packing(step, fields, encoder.chain),
+        "tall": step.mode in (Mode.LEFT, Mode.RIGHT) and few_columns and fields["k_count"] > 1,
+        "rows": arena.rows[step.node],
+        "left_varies": left.varies,
+        "left_row_bytes": encoder.row_bytes(left),
+        "out_row_bytes": encoder.row_bytes(step),
+    }
     if step.tabled:
         fields["a"] = encoder.base + arena.tables[step.node]
     for right in step.operands[1:]:
         buffer = arena.buffers[right]
-        fields |= {"right": encoder.base + buffer.offset, "right_exponents": encoder.base + buffer.exponents}
-        fields |= {"right_row": buffer.row_bytes, "right_varies": right.varies}
+        fields["right"] = encoder.base + buffer.offset
+        fields["right_exponents"] = encoder.base + buffer.exponents
+        fields["right_row_bytes"] = buffer.row_bytes
+        fields["right_varies"] = right.varies
     return fields
 
-# %% ../../nbs/appendix/cpu/03_programs.ipynb #1eb8a21f
+# %% ../../nbs/appendix/cpu/03_programs.ipynb #6ddc6a40
 PACE_UNIT = 256  # the pace is in bytes for so many products of a number and a vector
-_STREAMING_BYTES = 2**21  # a larger result leaves the core's own cache before it is read
+_HASTE = 1.1  # so that the last request is made before the task ends
 
 
-def _records(kind: np.dtype[Any], rows: list[dict[str, int]]) -> Any:
-    return np.array([tuple(row.get(name, 0) for name in kind.names or ()) for row in rows], kind)
+def _pace(chain: Chain, steps: list[_Fields], encoder: _Encoder) -> _Fields:
+    """The fields of the head that say what to ask for ahead of time."""
 
+    def rows_in_task(stack: Stack) -> float:
+        return max(chain.task_rows * stack.mean_rows / chain.result.mean_rows, 1)
 
-def _pace(chain: Chain, steps: list[dict[str, int]], encoder: _Encoder) -> dict[str, int]:
-    rows = [max(chain.task_rows * each.mean_rows / chain.result.mean_rows, 1) for each in (chain.source, *chain.steps)]
     products = sum(
-        count * step["fresh_turns"] * step["i_count"] * step["j_count"] * step["k_count"]
-        for count, step in zip(rows[1:], steps, strict=True)
+        rows_in_task(step) * fields["fresh_turns"] * fields["i_count"] * fields["j_count"] * fields["k_count"]
+        for step, fields in zip(chain.steps, steps, strict=True)
     )
+    single = len(steps) == 1
     source_piece = encoder.inner_bytes(chain.source)
     right_piece = 0
-    if len(steps) == 1 and chain.rights:
+    if single and chain.rights:
         right = chain.rights[0]
-        right_piece = encoder.inner_bytes(right) * (right.rows * right.size > 2 * encoder.schedule.traits.tile_elements)
-    by_row = len(steps) == 1 and bool(chain.outer or right_piece)
-    pace = 1.1 * PACE_UNIT / products
-    paces = {"source_pace": int(pace * rows[0] * source_piece) + 1, "right_pace": int(pace * rows[1] * right_piece) + 1}
-    if not (chain.outer or by_row):
-        source_piece = int(rows[0] * encoder.row_bytes(chain.source))
-    return paces | {"source_piece": source_piece, "right_piece": right_piece, "by_row": by_row}
+        if right.rows * right.size > 2 * encoder.schedule.traits.tile_elements:  # or it stays in the cache
+            right_piece = encoder.inner_bytes(right)
+    pace = _HASTE * PACE_UNIT / products
+    fields = {
+        "source_piece": source_piece,
+        "right_piece": right_piece,
+        "source_pace": int(pace * rows_in_task(chain.source) * source_piece) + 1,
+        "right_pace": int(pace * rows_in_task(chain.steps[0]) * right_piece) + 1,
+        "by_row": single and bool(chain.outer or right_piece),
+    }
+    if not chain.outer and not fields["by_row"]:  # a task reads whole rows, which lie together
+        fields["source_piece"] = int(rows_in_task(chain.source) * encoder.row_bytes(chain.source))
+    return fields
+
+# %% ../../nbs/appendix/cpu/03_programs.ipynb #9846854b
+_STREAMING_BYTES = 2**21
+
+
+def _records(kind: np.dtype[Any], rows: list[_Fields]) -> Any:
+    """An array of records, with 0 for each field that is not given."""
+    names = kind.names or ()
+    return np.array([tuple(row.get(name, 0) for name in names) for row in rows], kind)
 
 
 def chain_program(schedule: Schedule, arena: Arena, chain: Chain, base: int, *, tight: bool) -> ChainProgram:
     """The program of a chain, in an arena at the address `base`. Rows of a `tight` result are always normalised."""
     encoder = _Encoder(schedule, arena, chain, base)
-    source = chain.source
     result = chain.result
     steps = [_encode_step(step, encoder) for step in chain.steps]
+
     out = encoder.strides(result)
-    right = encoder.strides(chain.rights[0]) if chain.rights else {}
+    first_right = encoder.strides(chain.rights[0]) if chain.rights else {}
     outer = _sorted_by(chain.outer & result.axes, out)
-    first, last, places = encoder.loop(outer, encoder.strides(source), right, out)
+    places = schedule.axes.size(outer)
+    loop, loop_end = encoder.loop(outer, encoder.strides(chain.source), first_right, out)
     for fields, step in zip(steps, chain.steps, strict=True):
-        for own in (each for each in step.operands[1:] if each.axes & chain.outer):
-            fields["places"], fields["places_end"], _ = encoder.loop(outer, {}, encoder.strides(own), {})
-    into = arena.buffers[result]
-    before = arena.buffers[source]
-    made_at_once = min(schedule.block_rows.get(result, into.rows), into.rows) * into.row_bytes
-    if places > 1 and steps[-1]["turns"] == steps[-1]["fresh_turns"] and made_at_once > _STREAMING_BYTES:
+        for right in step.operands[1:]:
+            if right.axes & chain.outer:
+                fields["places"], fields["places_end"] = encoder.loop(outer, {}, encoder.strides(right), {})
+
+    source_buffer = arena.buffers[chain.source]
+    result_buffer = arena.buffers[result]
+    rows_at_once = min(schedule.block_rows.get(result, result_buffer.rows), result_buffer.rows)
+    written_once = steps[-1]["turns"] == steps[-1]["fresh_turns"]
+    if places > 1 and written_once and rows_at_once * result_buffer.row_bytes > _STREAMING_BYTES:
         steps[-1]["how"] = STREAM
-    head = {"source": base + before.offset, "source_exponents": base + before.exponents, "tight": tight}
-    head |= {"result": base + into.offset, "result_exponents": base + into.exponents, "result_reals": 2 * result.size}
-    head |= {"loop": first, "loop_end": last, "places": places, "task_rows": chain.task_rows}
-    head |= {"rows_first": len(steps) == 1, "in_blocks": result in schedule.block_rows}
-    head |= {"scratch": base + arena.scratch, "scratch_bytes": schedule.scratch_bytes}
-    head |= {"real_bytes": schedule.traits.element_bytes // 2} | _pace(chain, steps, encoder)
-    loops = np.array(encoder.loops, np.int64).reshape(-1, 4)
+
+    head = {
+        "source": base + source_buffer.offset,
+        "source_exponents": base + source_buffer.exponents,
+        "result": base + result_buffer.offset,
+        "result_exponents": base + result_buffer.exponents,
+        "result_reals": 2 * result.size,
+        "in_blocks": result in schedule.block_rows,
+        "tight": tight,
+        "real_bytes": schedule.traits.element_bytes // 2,
+        "loop": loop,
+        "loop_end": loop_end,
+        "places": places,
+        "task_rows": chain.task_rows,
+        "rows_first": len(steps) == 1,
+        "scratch": base + arena.scratch,
+        "scratch_bytes": schedule.scratch_bytes,
+        **_pace(chain, steps, encoder),
+    }
+    loops = np.array(encoder.loops, np.int64).reshape(-1, 4)  # a length and three strides
     return ChainProgram(_records(_HEAD, [head]), _records(_STEP, steps), loops, encoder.tables)

@@ -13,55 +13,70 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
+
 from ..contraction.arena import Arena, Schedule
+from ..contraction.blocks import Block
 from ..contraction.chains import Chain
-from ..contraction.executor import Block, normalise, times_power_of_two
-from ..contraction.stacks import Axes, Stack, Traits, row_work
+from ..contraction.executor import normalise, times_power_of_two
+from ..contraction.products import multiply
+from ..contraction.stacks import Axes, Mode, Stack, Traits, row_work
 from ..contraction.words import Indices
 from ..planning.devices import Profile
-
-from ..contraction.blocks import multiply
 from ..support.machine import allocate
 
-# %% ../../nbs/appendix/cpu/01_reference.ipynb #fdf8e9de
+# %% ../../nbs/appendix/cpu/01_reference.ipynb #ff1a88cd
 _CACHED_FRACTION = 0.4  # of the time that the same bytes take from main memory
-_CORES_THAT_FILL_MEMORY = 6
-_SUSTAINED = 0.95  # of the profile's rates, which are the best of a few short trials
+_STACKS_IN_CACHE = 4  # that the last-level cache must have room for, if one is to stay there
+
+
+def _rows_moved(chain: Chain, rows: Sequence[float]) -> dict[Stack, float]:
+    """How many rows of its result, its source and its right operands the tasks of a chain write or read."""
+    made = rows[chain.result.node]
+    groups = max(made / chain.task_rows, 1)
+    moved = {chain.result: made}
+    moved[chain.source] = max(rows[chain.source.node], min(groups, rows[chain.steps[0].node]))
+    for step in chain.steps:
+        for right in step.operands[1:]:
+            moved[right] = min(rows[step.node], rows[right.node] * groups)
+    return moved
 
 
 def _bytes_moved(chain: Chain, schedule: Schedule, rows: Sequence[float], profile: Profile) -> float:
-    groups = max(rows[chain.result.node] / chain.task_rows, 1)
+    """The traffic of a chain in one slice, as so many bytes of main memory."""
     element_bytes = schedule.traits.element_bytes
-    passes = {chain.result: rows[chain.result.node]}
-    passes[chain.source] = max(rows[chain.source.node], min(groups, rows[chain.steps[0].node]))
-    for step in chain.steps:
-        passes |= {right: min(rows[step.node], rows[right.node] * groups) for right in step.operands[1:]}
     moved = 0.0
-    for stack, count in passes.items():
-        again = 1 if stack is chain.result else schedule.axes.size(chain.outer - stack.axes)
+    for stack, count in _rows_moved(chain, rows).items():
+        passes = 1 if stack is chain.result else schedule.axes.size(chain.outer - stack.axes)
         held = min(schedule.block_rows.get(stack, stack.rows), rows[stack.node]) * stack.size
-        if held > 2 * schedule.traits.tile_elements:
-            fraction = 1 if held * element_bytes > profile.cache_bytes / 4 else _CACHED_FRACTION
-            moved += count * again * stack.size * element_bytes * fraction
+        if held > 2 * schedule.traits.tile_elements:  # or it stays in the core's own cache
+            cached = held * element_bytes <= profile.cache_bytes / _STACKS_IN_CACHE
+            fraction = _CACHED_FRACTION if cached else 1
+            moved += count * passes * stack.size * element_bytes * fraction
     return moved
+
+# %% ../../nbs/appendix/cpu/01_reference.ipynb #fdf8e9de
+_CORES_THAT_FILL_MEMORY = 6
+_NOT_OVERLAPPED = 0.5  # of the shorter of arithmetic and traffic
+_SUSTAINED = 0.95  # of the profile's rates, which are the best of a few short trials
 
 
 def chain_seconds(schedule: Schedule, rows: Sequence[float], profile: Profile, threads: int) -> dict[Chain, float]:
     """For each chain, its time in the whole job, all slices included, when the nodes have these `rows`."""
     seconds = {}
-    calls = dict.fromkeys(schedule.stacks, 1.0)
+    blocks = dict.fromkeys(schedule.stacks, 1.0)
     for chain in schedule.chains:
-        work = sum(rows[step.node] * row_work(step, step.mode, schedule.axes) for step in chain.steps)
         made = rows[chain.result.node]
-        count = max(calls[chain.source], made / schedule.block_rows.get(chain.result, made))
+        calls = max(blocks[chain.source], made / schedule.block_rows.get(chain.result, made))
         if chain.result in schedule.block_rows:
-            calls[chain.result] = count
-        tasks = schedule.axes.size(chain.outer & chain.result.axes) * max(made / count / chain.task_rows, 1)
+            blocks[chain.result] = calls
+        tasks = schedule.axes.size(chain.outer & chain.result.axes) * max(made / calls / chain.task_rows, 1)
         cores = min(threads, tasks)
+
+        work = sum(rows[step.node] * row_work(step, step.mode, schedule.axes) for step in chain.steps)
         arithmetic = work / profile.rate(schedule.traits.element_bytes) / cores
         bandwidth = profile.bytes_per_second * min(cores, _CORES_THAT_FILL_MEMORY)
         traffic = _bytes_moved(chain, schedule, rows, profile) / bandwidth
-        once = max(arithmetic, traffic) + 0.5 * min(arithmetic, traffic) + count * profile.step_seconds
+        once = max(arithmetic, traffic) + _NOT_OVERLAPPED * min(arithmetic, traffic) + calls * profile.step_seconds
         seconds[chain] = schedule.turns[chain.result.level] * once / _SUSTAINED
     return seconds
 
@@ -104,16 +119,15 @@ class HostArena:
     def select(self, leaf: Stack, setting: int) -> None:
         rows, exponents = self._leaves[leaf]
         own_rows, own_exponents = self.rows_of(leaf)
-        own_rows[: rows.shape[1]], own_exponents[: rows.shape[1]] = rows[setting], exponents[setting]
+        count = rows.shape[1]
+        own_rows[:count] = rows[setting]
+        own_exponents[:count] = exponents[setting]
 
     def add_to_total(self, start: int, stop: int) -> None:
         first = self.first_row(self.schedule.root, start)
-        rows, exponents = (view[start - first : stop - first] for view in self.rows_of(self.schedule.root))
-        self.total[start:stop] += times_power_of_two(rows.astype(np.complex128), exponents)
-
-    def run_until(self: Any, chain: Chain, block: Block, done: int, due: Callable[[], bool]) -> int | None:
-        self.run(chain, *block)
-        return None
+        held = slice(start - first, stop - first)
+        rows, exponents = self.rows_of(self.schedule.root)
+        self.total[start:stop] += times_power_of_two(rows[held].astype(np.complex128), exponents[held])
 
     def take_total(self) -> NDArray[np.complex128]:
         total = self.total.copy()
@@ -122,14 +136,15 @@ class HostArena:
 
 # %% ../../nbs/appendix/cpu/01_reference.ipynb #4c3ce3c3
 def _step_rows(step: Stack, operands: list[NDArray[Any]], axes: Axes) -> NDArray[Any]:
-    layouts = [stack.layout for stack in (*step.operands, step)]
+    """The rows of a step, from the row of each operand that each is made of."""
+    layouts = [operand.layout for operand in step.operands]
+    if step.mode == Mode.REPACK:
+        added = tuple(sorted(step.axes - step.operands[0].axes))
+        layouts.append(added)
+        operands = [*operands, np.ones((1, axes.size(added)), operands[0].dtype)]
     shapes = [[axes.dims[axis] for axis in layout] for layout in layouts]
-    left, *right = (rows.reshape(len(rows), *shape) for rows, shape in zip(operands, shapes, strict=False))
-    if not right:
-        added = sorted(step.axes - step.operands[0].axes)
-        right = [np.ones((1, *(axes.dims[axis] for axis in added)), left.dtype)]
-        layouts = [layouts[0], (*added,), step.layout]
-    rows = multiply(left, right[0], layouts)
+    left, right = (rows.reshape(len(rows), *shape) for rows, shape in zip(operands, shapes, strict=True))
+    rows = multiply(left, right, [*layouts, step.layout])
     return rows.reshape(len(rows), -1)
 
 # %% ../../nbs/appendix/cpu/01_reference.ipynb #26f82ca6
@@ -138,32 +153,45 @@ class _NumpyWorkspace(HostArena):
         super().__init__(schedule, arena)
         self._limits = threadpool_limits(schedule.traits.threads, user_api="blas")
 
+    def _operand_rows(self, step: Stack, wanted: NDArray[Any]) -> list[NDArray[Any]]:
+        """For each operand of a step, the rows that the `wanted` rows are made of."""
+        if step.tabled:
+            return list(self.tables_of(step.node)[:, wanted])
+        return [wanted if operand.varies else np.zeros_like(wanted) for operand in step.operands]
+
     def _make(self, steps: list[Stack], source_start: int, wanted: NDArray[Any]) -> tuple[NDArray[Any], Indices]:
-        step = steps[-1]
-        picks = self.tables_of(step.node)[:, wanted] if step.tabled else [wanted * s.varies for s in step.operands]
-        if len(steps) > 1:
-            rows, exponents = self._make(steps[:-1], source_start, np.unique(picks[0]))
-            first = picks[0][0]
+        """The `wanted` rows of the last of some steps, and their exponents."""
+        *earlier, step = steps
+        a, *b = self._operand_rows(step, wanted)
+        if earlier:
+            left_rows, left_exponents = self._make(earlier, source_start, np.unique(a))
+            a = a - a[0]
         else:
-            rows, exponents = self.rows_of(step.operands[0])
-            first = source_start
-        operands = [rows[picks[0] - first]]
-        exponents = exponents[picks[0] - first]
-        for right in step.operands[1:]:
-            rows, more = self.rows_of(right)
-            operands = [*operands, rows[picks[1]]]
-            exponents = exponents + more[picks[1]]
-        rows, more = normalise(_step_rows(step, operands, self.schedule.axes))
-        return rows, exponents + more
+            left_rows, left_exponents = self.rows_of(step.operands[0])
+            a = a - source_start
+        operands = [left_rows[a]]
+        exponents = left_exponents[a]
+        for right, picks in zip(step.operands[1:], b, strict=True):
+            right_rows, right_exponents = self.rows_of(right)
+            operands.append(right_rows[picks])
+            exponents = exponents + right_exponents[picks]
+        rows, own_exponents = normalise(_step_rows(step, operands, self.schedule.axes))
+        return rows, exponents + own_exponents
 
     def run(self, chain: Chain, source_start: int, start: int, stop: int) -> None:
         rows, exponents = self.rows_of(chain.result)
         first = self.first_row(chain.result, start)
-        largest = max(stack.size for stack in (chain.source, *chain.steps, *chain.rights))
-        at_once = max(self.schedule.traits.block_elements // largest, 1) if len(chain.steps) == 1 else stop
+        at_once = stop - start  # a longer chain's families must stay whole
+        if len(chain.steps) == 1:
+            largest = max(stack.size for stack in (chain.source, chain.result, *chain.rights))
+            at_once = max(self.schedule.traits.block_elements // largest, 1)
         for low in range(start, stop, at_once):
             wanted = np.arange(low, min(low + at_once, stop))
             rows[wanted - first], exponents[wanted - first] = self._make(chain.steps, source_start, wanted)
+
+    def run_until(self, block: Block, tasks_done: int, due: Callable[[], bool]) -> int | None:
+        self.run(block.chain, block.source_start, block.start, block.stop)  # NumPy cannot stop half-way
+        return None
 
     def close(self) -> None:
         self._limits.restore_original_limits()

@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from ..contraction.parts import Accumulator
 
+from ..contraction.parts import Accumulator
 from ..planning.plan import Plan
 from .identity import Identity
 from .records import DamageError, Record, opening, read_record, write_record
@@ -29,6 +29,7 @@ from ..support.signals import tidy_on_signals
 
 # %% ../../nbs/appendix/runs/05_checkpoints.ipynb #4ba735a5
 def _lock(file: BinaryIO, folder: Path) -> None:
+    """Lock the file for this process, or refuse the folder if another has it."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -46,6 +47,7 @@ def _lock(file: BinaryIO, folder: Path) -> None:
 
 
 def _open_lock_file(folder: Path) -> BinaryIO:
+    """The lock file of a folder, which is made if need be."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         return open(folder / "checkpoint.lock", "ab")
@@ -57,7 +59,8 @@ def _open_lock_file(folder: Path) -> BinaryIO:
 _KIND = "checkpoint"
 
 
-def _sweep(folder: Path) -> None:
+def _remove_leftovers(folder: Path) -> None:
+    """Remove the temporary files of checkpoints that were never finished."""
     for path in folder.glob(".xebnb-*.tmp"):
         with suppress(OSError):
             with open(path, "rb") as file:
@@ -80,10 +83,14 @@ def _latest(paths: list[Path]) -> tuple[int, Record | None]:
         raise InputError(f"{damage[0].cause}; there is no sound copy, so remove it to start again", damage[0].path)
     for each in damage:
         say(f"{each}; going on from the other copy")
-    return min(records.items(), key=lambda item: sum(part.size for part in item[1].parts), default=(1, None))
+    if not records:
+        return 1, None  # so that the first checkpoint goes into file 0
+    latest = min(records, key=lambda slot: sum(part.size for part in records[slot].parts))
+    return latest, records[latest]
 
 
 def _plan_of(record: Record, path: Path) -> Plan:
+    """The plan in a checkpoint. Its copy at `path` is written again, unless it is sound."""
     text = record.arrays["plan"].tobytes()
     with suppress(OSError):
         if path.read_bytes() == text:
@@ -93,11 +100,16 @@ def _plan_of(record: Record, path: Path) -> Plan:
     return Plan.load(path)
 
 # %% ../../nbs/appendix/runs/05_checkpoints.ipynb #c4b39ebd
+_SHARE_OF_TIME_FOR_WRITING = 0.02
 _LONGEST_PAUSE_SECONDS = 15.0
 
 
 def _describe(share: tuple[int, int] | None) -> str:
-    return f"part {share[0]}/{share[1]}" if share else "the whole job"
+    """What a run was to do, in words."""
+    if share is None:
+        return "the whole job"
+    index, count = share
+    return f"part {index}/{count}"
 
 
 class Checkpoint:
@@ -106,7 +118,8 @@ class Checkpoint:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._paths = [folder / f"checkpoint-{slot}.bin" for slot in (0, 1)]
-        self._plan_path, (self._slot, self._record) = folder / "checkpoint-plan.json", _latest(self._paths)
+        self._plan_path = folder / "checkpoint-plan.json"
+        self._slot, self._record = _latest(self._paths)
         check_writable(self._paths[1 - self._slot])
         self.plan = _plan_of(self._record, self._plan_path) if self._record else None
         self._accumulator: Accumulator | None = None
@@ -144,24 +157,29 @@ class Checkpoint:
         self._slot = 1 - self._slot
         self._record = record
         now = time.perf_counter()
-        self._due = now + min(50 * (now - began), _LONGEST_PAUSE_SECONDS)
+        pause = (now - began) / _SHARE_OF_TIME_FOR_WRITING
+        self._due = now + min(pause, _LONGEST_PAUSE_SECONDS)
 
     def save(self, *, only_if_due: bool = False) -> None:
         """Write the accumulator, if it has changed."""
         accumulator = self._accumulator
         record = self._record
-        if not (accumulator and record and accumulator.balanced) or accumulator.left is record.parts:
+        if accumulator is None or record is None:  # nothing is attached yet
             return
-        if not only_if_due or time.perf_counter() >= self._due:
+        if only_if_due and time.perf_counter() < self._due:
+            return
+        changed = accumulator.left is not record.parts
+        if changed and accumulator.balanced:
             self._write(replace(record, parts=accumulator.left))
 
 # %% ../../nbs/appendix/runs/05_checkpoints.ipynb #2771d205
 @contextmanager
 def open_checkpoint(folder: FilePath) -> Iterator[Checkpoint]:
     """The checkpoint in a folder, which is made if need be."""
-    with tidy_on_signals(), _open_lock_file(folder := Path(folder)) as file:
+    folder = Path(folder)
+    with tidy_on_signals(), _open_lock_file(folder) as file:
         _lock(file, folder)
-        _sweep(folder)
+        _remove_leftovers(folder)
         checkpoint = Checkpoint(folder)
         try:
             yield checkpoint

@@ -7,6 +7,7 @@ __all__ = ['Cluster', 'open_cluster']
 
 # %% ../../nbs/appendix/runs/08_cluster.ipynb #71650c51
 import asyncio
+import math
 import time
 import uuid
 import warnings
@@ -18,16 +19,16 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from ..contraction.jobs import Job
 from ..contraction.parts import Accumulator, Part, WorkQueue
-
 from ..networks.diagram import Network
 from .identity import Identity
-from .workers import Offer, Order, Request, clear_worker, on_worker
+from .workers import Offer, Order, PartResult, Request, clear_worker, on_worker
 from ..support.errors import InputError
 from ..support.progress import say
 
@@ -36,6 +37,7 @@ _CONNECT_SECONDS = 5
 
 
 def _distributed() -> Any:
+    """Dask's module `distributed`, which only a cluster needs."""
     try:
         return import_module("distributed")
     except ImportError:
@@ -43,6 +45,7 @@ def _distributed() -> Any:
 
 
 async def _knock(address: str) -> None:
+    """Connect to a scheduler and hang up, or raise what went wrong."""
     distributed = _distributed()
     with suppress(TypeError):  # TLS without keys: the client may have a way to load them
         security = distributed.Security().get_connection_args("client")
@@ -51,6 +54,7 @@ async def _knock(address: str) -> None:
 
 # %% ../../nbs/appendix/runs/08_cluster.ipynb #ae6000c6
 def _client_for(address: str) -> Any:
+    """A Dask client that is connected to the scheduler at this address."""
     distributed = _distributed()
     try:
         with ThreadPoolExecutor(1) as thread:
@@ -67,71 +71,149 @@ _CLOSING_SECONDS = 2
 
 
 def _same(order: Order) -> Order:
+    """The task whose result is the order."""
     return order
 
 
-class _Window:
+class _Started(NamedTuple):
+    """A part, the worker that it was offered to, and the future of its result."""
+
+    worker: Any
+    part: Part
+    future: Any
+
+
+class _UnderWay:
     """The parts that are under way, and those that must be started `again`."""
 
     def __init__(self, client: Any, order: Order) -> None:
         self._client = client
-        self._name = order.name
+        self._order = order
         self._done = SimpleQueue[Any]()
-        self._pending: dict[Any, tuple[Hashable, Part]] = {}
-        self._inputs = order
-        self._crew: list[str] = []
-        self._order = self._sent()
+        self._pending: dict[Any, _Started] = {}  # by its future
+        self._only: list[str] = []
+        self._order_future = self._send_order()
         self.again: list[Part] = []
 
-    def _sent(self) -> Any:
+    def _send_order(self) -> Any:
         key = f"xebnb-order-{uuid.uuid4().hex}"
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(_same, self._inputs, key=key, workers=self._crew or None)
+            return self._client.submit(_same, self._order, key=key, workers=self._only or None)
 
-    def confine(self, crew: list[str]) -> None:
-        """Let only the `crew` work, or anyone if it is empty. A change starts the parts under way again."""
-        if crew != self._crew:
+    def confine(self, only: list[str]) -> None:
+        """Let only these workers work, or anyone if there are none. A change starts the parts under way again."""
+        if only != self._only:
             self._client.cancel(list(self._pending))
-            self.again += [part for _, part in self._pending.values()]
+            self.again += [started.part for started in self._pending.values()]
             self._pending.clear()
-            self._crew = crew
-            self._order = self._sent()
+            self._only = only
+            self._order_future = self._send_order()
+
+    def _start(self, worker: Hashable, part: Part) -> None:
+        where = {"workers": [worker], "allow_other_workers": not self._only}
+        key = f"xebnb-part-{uuid.uuid4().hex}"
+        future = self._client.submit(on_worker, "compute", self._order_future, part, key=key, **where)
+        self._pending[future] = _Started(worker, part, future)
+        future.add_done_callback(self._done.put)
 
     def fill(self, queue: WorkQueue, workers: list[str]) -> None:
-        busy = {worker for worker, _ in self._pending.values()}
-        idle = [each for each in workers if each not in busy]
-        again: dict[Hashable, Part] = {idle.pop(): self.again.pop() for _ in idle[: len(self.again)]}
-        for worker, part in (again | queue.assign(idle)).items():
-            where = {"workers": [worker], "allow_other_workers": not self._crew}
-            key = f"xebnb-part-{uuid.uuid4().hex}"
-            future = self._client.submit(on_worker, "compute", self._order, part, key=key, **where)
-            self._pending[future] = worker, part
-            future.add_done_callback(self._done.put)
+        """Give each of these workers a part, unless it has one."""
+        busy = {started.worker for started in self._pending.values()}
+        idle = [worker for worker in workers if worker not in busy]
+        while idle and self.again:
+            self._start(idle.pop(), self.again.pop())
+        for worker, part in queue.assign(idle).items():
+            self._start(worker, part)
 
-    def finished(self, seconds: float) -> list[tuple[Any, Part, Any]]:
-        """The parts that are done, with their workers and futures, after waiting this long for the first."""
+    def finished(self, seconds: float) -> list[_Started]:
+        """The parts that are done, after waiting this long for the first."""
         futures = []
         with suppress(Empty):
             futures.append(self._done.get(timeout=seconds))
             while True:
                 futures.append(self._done.get_nowait())
-        return [(*self._pending.pop(future), future) for future in futures if future in self._pending]
+        return [self._pending.pop(future) for future in futures if future in self._pending]
 
     def close(self) -> None:
+        """Cancel what is left, and have the workers give back their arenas."""
         if self._client.status == "running":
             with suppress(OSError):  # and with it the timeout, which a frozen worker runs into
-                self._client.cancel([self._order, *self._pending])
-                self._client.run(clear_worker, self._name, on_error="ignore", callback_timeout=_CLOSING_SECONDS)
+                self._client.cancel([self._order_future, *self._pending])
+                self._client.run(clear_worker, self._order.name, on_error="ignore", callback_timeout=_CLOSING_SECONDS)
 
 # %% ../../nbs/appendix/runs/08_cluster.ipynb #918596d7
 _LOOK_SECONDS = 1.0
 _SILENT_SECONDS = 20.0
-_CLIENT_BYTES_PER_SECOND = 5e7
 
 
 async def _awaited(future: Any) -> Any:
     return await future
+
+
+class _Attendance:
+    """The workers of a client that are `present`, and those that have fallen `silent`, at the last look."""
+
+    def __init__(self, client: Any) -> None:
+        self.present: list[str] = []
+        self.silent: set[str] = set()
+        self._client = client
+        self._beats: dict[str, float] = {}  # each worker's last heartbeat, by the scheduler's clock
+        self._heard: dict[str, float] = {}  # and when we first saw it, by ours
+        self._waiting = False
+
+    def look(self) -> list[str]:
+        """The workers that answer now."""
+        now = time.monotonic()
+        workers = self._client.scheduler_info(n_workers=-1)["workers"]
+        for name, facts in workers.items():
+            if self._beats.get(name) != facts["last_seen"]:
+                self._beats[name] = facts["last_seen"]
+                self._heard[name] = now
+        silent = {name for name in workers if now - self._heard[name] > _SILENT_SECONDS}
+        for name in sorted(silent - self.silent):
+            say(f"the worker {name} has not answered for {_SILENT_SECONDS:g} s, and its work goes to the others")
+        self.silent = silent
+        self.present = sorted(workers.keys() - silent)
+        if not self.present and not self._waiting:
+            say("waiting for a worker to join the cluster")
+        self._waiting = not self.present
+        return self.present
+
+    def answer(self, worker: str, future: Any) -> Any:
+        """The result of a future, or None if its worker falls silent before the result has arrived."""
+        fetched = asyncio.run_coroutine_threadsafe(_awaited(future), self._client.loop.asyncio_loop)
+        while worker not in self.silent:
+            if wait([fetched], _LOOK_SECONDS).done:
+                return fetched.result()
+            self.look()
+        fetched.cancel()
+        return None
+
+    def ask(self, questions: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
+        """The answer of each worker that does not fall silent. A question is the arguments of `on_worker`."""
+        submit = partial(self._client.submit, on_worker, allow_other_workers=True, pure=False)
+        futures = {worker: submit(*question, workers=[worker]) for worker, question in questions.items()}
+        answers = {worker: self.answer(worker, future) for worker, future in futures.items()}
+        return {worker: answer for worker, answer in answers.items() if answer is not None}
+
+# %% ../../nbs/appendix/runs/08_cluster.ipynb #6710191f
+def _offers(attendance: _Attendance, request: Request) -> list[Offer]:
+    """The offers of the workers that answer, as soon as there is any."""
+    answers: dict[str, Offer] = {}
+    while not answers:
+        while not attendance.look():
+            time.sleep(_LOOK_SECONDS)
+        if request.on_card:
+            homes = attendance.ask(dict.fromkeys(attendance.present, ("card",)))
+        else:
+            homes = {worker: worker.rpartition(":")[0] for worker in attendance.present}
+        neighbours = Counter(homes.values())
+        answers = attendance.ask({worker: ("offer", request, neighbours[home]) for worker, home in homes.items()})
+    return list(answers.values())
+
+# %% ../../nbs/appendix/runs/08_cluster.ipynb #c06558d3
+_CLIENT_BYTES_PER_SECOND = 5e7
 
 
 class Cluster:
@@ -140,55 +222,14 @@ class Cluster:
     def __init__(self, client: Any, request: Request) -> None:
         self._client = client
         self._request = request
-        self._present = ["unknown"]
-        self._heard: dict[str, tuple[float, float]] = {}  # each worker's last heartbeat, and when we first saw it
-        self._silent: set[str] = set()
-        offers: list[Offer] = []
-        while not offers:
-            while not self._look():
-                time.sleep(_LOOK_SECONDS)
-            homes = {worker: worker.rpartition(":")[0] for worker in self._present}
-            if request.backend_name == "gpu":
-                homes = self._asked(dict.fromkeys(homes, ("card",)))
-            neighbours = Counter(homes.values())
-            offers = list(
-                self._asked({at: ("offer", request, neighbours[home]) for at, home in homes.items()}).values()
-            )
-        least = {name: min(getattr(each, name) for each in offers) for name in ("default_bytes", "most_bytes")}
-        self.offer = replace(min(offers, key=lambda each: each.free_bytes), **least)
+        self._attendance = _Attendance(client)
+        offers = _offers(self._attendance, request)
         self.size = len(offers)
-
-    def _answer(self, worker: str, future: Any) -> Any:
-        """The result of a future, or None if its worker falls silent before the result has arrived."""
-        fetched = asyncio.run_coroutine_threadsafe(_awaited(future), self._client.loop.asyncio_loop)
-        while worker not in self._silent:
-            if wait([fetched], _LOOK_SECONDS).done:
-                return fetched.result()
-            self._look()
-        fetched.cancel()
-        return None
-
-    def _asked(self, questions: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
-        """The answer of each worker, unless it falls silent."""
-        submit = partial(self._client.submit, on_worker, allow_other_workers=True, pure=False)
-        futures = {worker: submit(*question, workers=[worker]) for worker, question in questions.items()}
-        answers = {worker: self._answer(worker, future) for worker, future in futures.items()}
-        return {worker: answer for worker, answer in answers.items() if answer is not None}
-
-    def _look(self) -> list[str]:
-        """The workers that answer."""
-        now = time.monotonic()
-        beats = {name: each["last_seen"] for name, each in self._client.scheduler_info(n_workers=-1)["workers"].items()}
-        self._heard |= {name: (beat, now) for name, beat in beats.items() if self._heard.get(name, [None])[0] != beat}
-        silent = {name for name in beats if now - self._heard[name][1] > _SILENT_SECONDS}
-        for name in sorted(silent - self._silent):
-            say(f"the worker {name} has not answered for {_SILENT_SECONDS:g} s, and its work goes to the others")
-        self._silent = silent
-        before = self._present
-        self._present = sorted(beats.keys() - silent)
-        if before and not self._present:
-            say("waiting for a worker to join the cluster")
-        return self._present
+        self.offer = replace(
+            min(offers, key=lambda offer: offer.free_bytes),
+            default_bytes=min(offer.default_bytes for offer in offers),
+            most_bytes=min(offer.most_bytes for offer in offers),
+        )
 
     def run(
         self,
@@ -199,37 +240,38 @@ class Cluster:
         queue: WorkQueue,
         expected_seconds: float = 0.0,
     ) -> NDArray[np.complex128]:
-        """As `Job.run`. The job's usage get the time of each chain, as a mean over the workers."""
+        """The result for each key, as from `Job.run`. Each chain's time in the usage is a mean over the workers."""
         identity = Identity.of(job, network)
+        name = uuid.uuid4().hex
+        order = Order(name, self._request, job.plan, network, job.keys, job.memory_bytes, identity, expected_seconds)
+        chain_of = {step.node: chain for chain in reversed(job.schedule.chains) for step in chain.steps}
+        attendance = self._attendance
         total = accumulator.remaining
-        wanted = queue.seconds
-        inputs = job.plan, network, job.keys, job.memory_bytes
-        order = Order(uuid.uuid4().hex, self._request, *inputs, identity, expected_seconds)
-        chain_of = {step.node: chain for chain in job.schedule.chains[::-1] for step in chain.steps}
-        looked = 0.0
-        with closing(_Window(self._client, order)) as window:
-            finished = list[tuple[str, Part, Any]]()
+        wanted_seconds = queue.seconds
+        last_look = -math.inf
+        finished: list[_Started] = []
+        with closing(_UnderWay(self._client, order)) as under_way:
             while accumulator.left:
-                if time.perf_counter() - looked > _LOOK_SECONDS:
-                    queue.keep_only(self._look())
-                    window.confine(self._present if self._silent else [])
-                    looked = time.perf_counter()
-                    crowd = max(len(self._present), 1)
-                    fetching = crowd * accumulator.sums.nbytes / job.key_ranges / _CLIENT_BYTES_PER_SECOND
-                    queue.seconds = max(wanted, fetching)
-                window.fill(queue, self._present)  # first, so that no worker waits while results are fetched
+                if time.perf_counter() - last_look > _LOOK_SECONDS:
+                    queue.keep_only(attendance.look())
+                    under_way.confine(attendance.present if attendance.silent else [])
+                    last_look = time.perf_counter()
+                    workers = max(len(attendance.present), 1)
+                    result_bytes = accumulator.sums.nbytes / job.key_ranges
+                    queue.seconds = max(wanted_seconds, workers * result_bytes / _CLIENT_BYTES_PER_SECOND)
+                under_way.fill(queue, attendance.present)  # first, so that no worker waits while results are fetched
                 while finished:
                     worker, part, future = finished.pop()
-                    answer = self._answer(worker, future)
-                    if answer is None:
-                        window.again.append(part)
+                    result: PartResult | None = attendance.answer(worker, future)
+                    if result is None:
+                        under_way.again.append(part)
                         continue
-                    values, seconds = answer
-                    accumulator.add(part, values)
-                    for node in seconds.keys() & chain_of.keys():  # a worker's schedule may differ from ours
-                        job.usage.seconds[chain_of[node]] += seconds[node] / crowd
+                    accumulator.add(part, result.values)
+                    for node in result.seconds.keys() & chain_of.keys():  # a worker's schedule may differ from ours
+                        job.usage.seconds[chain_of[node]] += result.seconds[node] / workers
                 report((total - accumulator.remaining) / total)
-                finished = window.finished(_LOOK_SECONDS) if accumulator.left else []
+                if accumulator.left:
+                    finished = under_way.finished(_LOOK_SECONDS)
         return accumulator.sums[job.places]
 
 # %% ../../nbs/appendix/runs/08_cluster.ipynb #1aaf8090
@@ -251,7 +293,8 @@ def open_cluster(request: Request, scheduler: str | None = None, client: Any = N
     except ModuleNotFoundError as error:
         raise InputError(f"install xebnb on the scheduler and on every worker: {error}") from None
     except Exception as error:
-        if client.status == "running" and not isinstance(error, CancelledError | distributed.comm.CommClosedError):
+        cut_off = isinstance(error, CancelledError | distributed.comm.CommClosedError)
+        if client.status == "running" and not cut_off:
             raise
         raise InputError(f"the Dask scheduler at {address} has gone, or has cancelled the job") from None
     finally:

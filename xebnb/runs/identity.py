@@ -8,29 +8,42 @@ __all__ = ['Identity']
 # %% ../../nbs/appendix/runs/03_identity.ipynb #f525a983
 import hashlib
 import json
+import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from ..contraction.jobs import Job
 
+from ..contraction.jobs import Job
 from ..networks.diagram import Network
 
 # %% ../../nbs/appendix/runs/03_identity.ipynb #261d869d
-def _sketch(tensor: NDArray[Any]) -> tuple[float, float, float]:
-    """The norm of a tensor, and its projection."""
+_MIXING_FACTORS = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB  # those of SplitMix64
+
+
+class _Sketch(NamedTuple):
+    """The norm of a tensor, and the two parts of its projection."""
+
+    norm: float
+    real: float
+    imag: float
+
+
+def _sketch(tensor: NDArray[Any]) -> _Sketch:
     mixed = np.arange(1, tensor.size + 1, dtype=np.uint64)
-    for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+    for factor in _MIXING_FACTORS:
         mixed *= np.uint64(factor)
         mixed ^= mixed >> np.uint64(31)
     entries = tensor.astype(np.complex128).ravel()
     projection = (entries * np.exp(2j * np.pi * (mixed / 2.0**64))).sum()
     largest = np.abs(entries).max() or 1.0
-    return float(largest * np.linalg.norm(entries / largest)), float(projection.real), float(projection.imag)
+    norm = largest * np.linalg.norm(entries / largest)  # whose squares then cannot overflow
+    return _Sketch(float(norm), float(projection.real), float(projection.imag))
 
 
 def _digest(*pieces: bytes) -> str:
+    """One SHA-256 for some pieces, which also depends on where each ends."""
     return hashlib.sha256(b"".join(hashlib.sha256(piece).digest() for piece in pieces)).hexdigest()
 
 # %% ../../nbs/appendix/runs/03_identity.ipynb #f6b910a4
@@ -44,7 +57,7 @@ class Identity:
     plan: str
     keys: str
     precision: str
-    tensors: list[tuple[float, float, float]]
+    tensors: list[_Sketch]
 
     @classmethod
     def of(cls, job: Job, network: Network) -> Self:
@@ -53,19 +66,28 @@ class Identity:
         diagram = job.plan.diagram
         shape = [diagram.inputs, diagram.output, diagram.sizes, diagram.values, plan.tree.path, plan.sliced, plan.kept]
         return cls(
-            _digest(json.dumps(shape, default=int).encode()),
-            _digest(job.words.astype("<u8").tobytes(), job.places.astype("<i4").tobytes()),
-            "single" if job.schedule.traits.element_bytes == 8 else "double",
-            [_sketch(tensor) for tensor in network.tensors],
+            plan=_digest(json.dumps(shape, default=int).encode()),
+            keys=_digest(job.words.astype("<u8").tobytes(), job.places.astype("<i4").tobytes()),
+            precision="single" if job.schedule.traits.element_bytes == 8 else "double",
+            tensors=[_sketch(tensor) for tensor in network.tensors],
         )
+
+    @classmethod
+    def from_json(cls, members: dict[str, Any]) -> Self:
+        """The identity whose fields a file has kept as a JSON object."""
+        tensors = [_Sketch(*map(float, numbers)) for numbers in members["tensors"]]
+        return cls(members["plan"], members["keys"], members["precision"], tensors)
 
     def difference(self, wanted: "Identity") -> str | None:
         """What this job has in place of the `wanted` one, or None if they are the same."""
         if self.plan != wanted.plan or len(self.tensors) != len(wanted.tensors):
             return "another plan"
-        for (norm, *ours), (_, *theirs) in zip(self.tensors, wanted.tensors, strict=True):
-            if not abs(complex(*ours) - complex(*theirs)) <= _TOLERANCE * norm:
+        for ours, theirs in zip(self.tensors, wanted.tensors, strict=True):
+            distance = math.hypot(ours.real - theirs.real, ours.imag - theirs.imag)
+            if not distance <= _TOLERANCE * ours.norm:
                 return "another circuit, or other tensors"
         if self.keys != wanted.keys:
             return "other bitstrings or keys"
-        return None if self.precision == wanted.precision else f"{self.precision} precision, not {wanted.precision}"
+        if self.precision != wanted.precision:
+            return f"{self.precision} precision, not {wanted.precision}"
+        return None

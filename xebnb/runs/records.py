@@ -17,11 +17,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from ..contraction.parts import Part
 
+from ..contraction.parts import Part
 from .identity import Identity
 from ..support.errors import InputError
-from ..support.files import FilePath, write_atomically
+from ..support.files import FilePath, parse_json, write_atomically
 
 # %% ../../nbs/appendix/runs/04_records.ipynb #5a8af7bc
 VERSION = 1
@@ -64,8 +64,9 @@ def write_arrays(
     arrays = {name: np.ascontiguousarray(each, each.dtype.newbyteorder("<")) for name, each in arrays.items()}
     header = header | {"arrays": [[name, each.dtype.str, each.shape] for name, each in arrays.items()]}
     text = f"{version}\n{json.dumps(header)}\n"
+    pieces: list[Any] = [opening(kind), text.encode()]
+    pieces += [each.reshape(-1).view(np.uint8) for each in arrays.values()]
     checksum = hashlib.sha256()
-    pieces: list[Any] = [opening(kind), text.encode(), *(each.reshape(-1).view(np.uint8) for each in arrays.values())]
     with write_atomically(path, durable=durable) as file:
         for piece in pieces:
             checksum.update(piece)
@@ -76,12 +77,17 @@ def write_arrays(
 
 def write_record(record: Record, kind: str, path: FilePath) -> None:
     """Write a record, whole or not at all."""
-    header: dict[str, Any] = {"identity": asdict(record.identity), "parts": [part.corners for part in record.parts]}
-    header |= {"share": record.share, "notes": record.notes}
+    header = {
+        "identity": asdict(record.identity),
+        "parts": [part.corners for part in record.parts],
+        "share": record.share,
+        "notes": record.notes,
+    }
     write_arrays(path, kind, VERSION, header, record.arrays, durable=bool(record.arrays))
 
 # %% ../../nbs/appendix/runs/04_records.ipynb #38e017d4
 def _checked_content(kind: str, path: FilePath) -> bytes:
+    """What follows the opening of a file, if it is of this kind and its checksum is right."""
     try:
         with open(path, "rb") as file:
             start = file.read(len(opening(kind)))
@@ -97,21 +103,24 @@ def _checked_content(kind: str, path: FilePath) -> bytes:
     return content
 
 # %% ../../nbs/appendix/runs/04_records.ipynb #06799960
-_MALFORMED = ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError
+_MALFORMED = ValueError, TypeError, LookupError, AttributeError, OverflowError
+_ARRAY_TYPES = "<c16", "<f8", "<i8", "<u8", "|u1"
+_LONGEST_VERSION = 20
 
 
 def read_arrays(path: FilePath, kind: str, version: int) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     """The header and the arrays of `write_arrays`. The arrays are read-only."""
     content = _checked_content(kind, path)
-    found = content[:20].partition(b"\n")[0].decode(errors="replace")
+    found = content[:_LONGEST_VERSION].partition(b"\n")[0].decode(errors="replace")
     if found != str(version):
         raise InputError(f"the {kind} has version {found}, and this xebnb reads version {version}: upgrade it", path)
     with suppress(*_MALFORMED):
-        end = content.index(b"\n", len(found) + 1) + 1
-        header = json.loads(content[len(found) + 1 : end])
+        start = len(found) + 1
+        end = content.index(b"\n", start) + 1
+        header = parse_json(content[start:end].decode(), path)
         arrays = {}
         for name, dtype, shape in header.pop("arrays"):
-            if dtype not in ("<c16", "<f8", "<i8", "<u8", "|u1") or min(shape) < 0:
+            if dtype not in _ARRAY_TYPES or min(shape) < 0:
                 raise ValueError
             arrays[name] = np.frombuffer(content, dtype, math.prod(shape), end).reshape(shape)
             end += arrays[name].nbytes
@@ -124,9 +133,12 @@ def read_record(kind: str, path: FilePath, arrays: set[str]) -> Record:
     """The record in a file, which must have these `arrays`. They are read-only."""
     header, found = read_arrays(path, kind, VERSION)
     with suppress(*_MALFORMED):
-        parts = [Part(range(a, b), range(c, d)) for a, b, c, d in header["parts"]]
-        tensors = [(float(norm), float(real), float(imag)) for norm, real, imag in header["identity"].pop("tensors")]
-        share = None if header["share"] is None else (int(header["share"][0]), int(header["share"][1]))
+        identity = Identity.from_json(header["identity"])
+        parts = [Part.from_corners(corners) for corners in header["parts"]]
+        share = None
+        if header["share"] is not None:
+            index, count = header["share"]
+            share = int(index), int(count)
         if set(found) == arrays:
-            return Record(Identity(**header["identity"], tensors=tensors), parts, share, found, dict(header["notes"]))
+            return Record(identity, parts, share, found, dict(header["notes"]))
     raise InputError(f"not a valid {kind}: xebnb did not write it", path)

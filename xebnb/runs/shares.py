@@ -6,19 +6,18 @@
 __all__ = ['parse_share', 'parts_of_share', 'write_share', 'add_shares']
 
 # %% ../../nbs/appendix/runs/06_shares.ipynb #3123f612
+import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from functools import reduce
 from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
 from ..contraction.jobs import Job
 from ..contraction.parts import Grid, Part, without
-
 from .identity import Identity
 from .records import Record, read_record, write_record
 from ..support.errors import InputError
@@ -42,8 +41,9 @@ def parts_of_share(job: Job, share: tuple[int, int]) -> list[Part]:
         return []
     index, count = share
     planned = job.plan.key_ranges if job.k == job.plan.k else 1
-    bands = min(max(planned, -(-count // job.plan.slices)), job.distinct)
-    grid = Grid(job.words, job.whole, bands, capacity=-(-job.k // planned))
+    enough = (count + job.plan.slices - 1) // job.plan.slices  # for every share to have a cell
+    bands = min(max(planned, enough), job.distinct)
+    grid = Grid(job.words, job.whole, bands, capacity=math.ceil(job.k / planned))
     return grid.cover(grid.cells * (index - 1) // count, grid.cells * index // count)
 
 # %% ../../nbs/appendix/runs/06_shares.ipynb #98b12bc6
@@ -59,14 +59,20 @@ def write_share(
     write_record(Record(identity, parts_of_share(job, share), share, arrays, notes), _KIND, path)
 
 # %% ../../nbs/appendix/runs/06_shares.ipynb #c247a87f
-def _read_share(path: FilePath) -> tuple[Record, tuple[int, int]]:
+_MOST_NAMED = 10  # of the shares that are missing
+
+
+def _read_share(path: FilePath) -> tuple[Record, int, int]:
+    """The record of a share, and its I and N."""
     record = read_record(_KIND, path, {"values", "labels"})
-    if record.share is None or not all(type(record.notes.get(name)) is int for name in ("distinct", "slices")):
+    has_size = all(type(record.notes.get(name)) is int for name in ("distinct", "slices"))
+    if record.share is None or not has_size:
         raise InputError("not a valid share: xebnb did not write it", path)
-    return record, record.share
+    return record, *record.share
 
 
-def _foreignness(record: Record, first: Record) -> str | None:
+def _difference(record: Record, first: Record) -> str | None:
+    """What a share's job has in place of the first one's, or None if they are the same."""
     difference = record.identity.difference(first.identity)
     if difference:
         return difference
@@ -76,27 +82,41 @@ def _foreignness(record: Record, first: Record) -> str | None:
 
 
 def _refuse_missing(seen: dict[int, FilePath], count: int) -> None:
-    missing = [f"{i}/{count}" for i in islice((i for i in range(1, count + 1) if i not in seen), 10)]
+    """Raise `InputError` unless every share from 1 to `count` has been seen."""
+    unseen = (index for index in range(1, count + 1) if index not in seen)
+    missing = [f"{index}/{count}" for index in islice(unseen, _MOST_NAMED)]
+    if len(missing) == 1:
+        raise InputError(f"the share of part {missing[0]} is missing")
     if missing:
-        more = count - len(seen) - len(missing)
-        names = ", ".join(missing) + (f" and {more:,} more" if more else "")
-        cause = f"the share of part {names} is missing" if len(missing) == 1 else f"shares are missing: {names}"
-        raise InputError(cause)
+        unnamed = count - len(seen) - len(missing)
+        more = f" and {unnamed:,} more" if unnamed else ""
+        raise InputError(f"shares are missing: {', '.join(missing)}{more}")
 
 # %% ../../nbs/appendix/runs/06_shares.ipynb #e97887ed
+def _tiled(whole: Part, parts: list[Part]) -> bool:
+    """Whether the parts cover the whole, with no overlap and nothing outside it."""
+    left = [whole]
+    try:
+        for part in sorted(parts, key=lambda part: part.corners):
+            left = without(left, part)
+    except ValueError:
+        return False
+    return not any(part.size for part in left)
+
+
 def add_shares(paths: Sequence[FilePath]) -> Record:
     """All the shares of a job as one record, whose `values` are their sum."""
-    first, (_, count) = _read_share(paths[0])
+    first, _, count = _read_share(paths[0])
     seen = dict[int, FilePath]()
     total = np.zeros_like(first.arrays["values"])
     parts = list[Part]()
     for path in paths:
-        record, (index, of) = _read_share(path)
-        foreign = _foreignness(record, first)
-        if foreign:
-            raise InputError(f"this share is not of the same job as {paths[0]}: it has {foreign}", path)
-        if of != count:
-            raise InputError(f"this is one of {of} shares, but {paths[0]} is one of {count}", path)
+        record, index, own_count = _read_share(path)
+        difference = _difference(record, first)
+        if difference:
+            raise InputError(f"this share is not of the same job as {paths[0]}: it has {difference}", path)
+        if own_count != count:
+            raise InputError(f"this is one of {own_count} shares, but {paths[0]} is one of {count}", path)
         if index in seen:
             raise InputError(f"part {index}/{count} is given twice: {seen[index]} is the same part", path)
         seen[index] = path
@@ -104,7 +124,6 @@ def add_shares(paths: Sequence[FilePath]) -> Record:
         parts += record.parts
     _refuse_missing(seen, count)
     whole = Part(range(first.notes["distinct"]), range(first.notes["slices"]))
-    with suppress(ValueError):
-        if not any(part.size for part in reduce(without, sorted(parts, key=lambda part: part.corners), [whole])):
-            return replace(first, parts=[whole], share=None, arrays=first.arrays | {"values": total})
-    raise InputError("the shares overlap or leave a gap: were they made by different versions of xebnb?")
+    if not _tiled(whole, parts):
+        raise InputError("the shares overlap or leave a gap: were they made by different versions of xebnb?")
+    return replace(first, parts=[whole], share=None, arrays=first.arrays | {"values": total})

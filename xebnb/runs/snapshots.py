@@ -10,6 +10,7 @@ import hashlib
 import inspect
 import os
 import shutil
+import sys
 import time
 import weakref
 from collections import defaultdict
@@ -17,21 +18,22 @@ from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from importlib import import_module
 from pathlib import Path
-from typing import Any, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
+
 from ..contraction.arena import Arena, Schedule
-from ..contraction.executor import Backend, Executor, HostWorkspace, Position
+from ..contraction.executor import Backend, Executor
 from ..contraction.jobs import Job
 from ..contraction.parts import Accumulator, Part, without
-
+from ..contraction.pauses import HostWorkspace, Position
 from .checkpoints import Checkpoint
 from .identity import Identity
 from .records import read_arrays, write_arrays
-from ..support.caches import source_digest
 from ..support.errors import InputError
 from ..support.files import write_atomically
 from ..support.progress import say
@@ -41,24 +43,39 @@ from ..support.units import format_bytes, format_seconds
 _Spans = list[tuple[int, int]]  # starts and stops in the arena
 
 
+def _merged(spans: _Spans) -> _Spans:
+    """The same bytes, as spans that are in order and do not touch."""
+    merged: _Spans = []
+    for start, stop in sorted(spans):
+        if merged and start <= merged[-1][1]:
+            last_start, last_stop = merged.pop()
+            merged.append((last_start, max(last_stop, stop)))
+        else:
+            merged.append((start, stop))
+    return merged
+
+
 def _live_spans(schedule: Schedule, arena: Arena, at: Position) -> _Spans:
-    first = sum(max(len(walk.chains), 1) for walk in schedule.walks[: at.walk])
-    end = first + len(schedule.walks[at.walk].chains) * bool(at.calls or at.tasks)
-    live = [arena.buffers[stack] for stack, (birth, death) in schedule.lives.items() if birth < end and death >= first]
-    spans: _Spans = []
-    for start, stop in sorted([(arena.total, arena.scratch), *((each.offset, each.end) for each in live)]):
-        if spans and start <= spans[-1][1]:
-            start = spans[-1][0]
-            stop = max(spans.pop()[1], stop)
-        spans.append((start, stop))
-    return spans
+    """The bytes of the arena that the work from this position on will read."""
+    walk_start = sum(walk.duration for walk in schedule.walks[: at.walk])
+    born_before = walk_start
+    if at.calls or at.tasks:  # the walk has begun to fill its own buffers
+        born_before += schedule.walks[at.walk].duration
+    spans = [(arena.total, arena.scratch)]
+    for stack, life in schedule.lives.items():
+        if life.birth < born_before and life.death >= walk_start:
+            spans.append((arena.buffers[stack].offset, arena.buffers[stack].end))
+    return _merged(spans)
 
 
 def _most_live_bytes(schedule: Schedule) -> int:
+    """The most bytes that are alive at any one time, with the sum over slices."""
     arena = schedule.emulate()
-    changes = np.zeros(schedule.lives[schedule.root][1] + 2)
-    for stack, (birth, death) in schedule.lives.items():
-        changes[[birth, death + 1]] += np.array([1.0, -1.0]) * (arena.buffers[stack].end - arena.buffers[stack].offset)
+    changes = np.zeros(schedule.lives[schedule.root].death + 2)
+    for stack, life in schedule.lives.items():
+        size_bytes = arena.buffers[stack].end - arena.buffers[stack].offset
+        changes[life.birth] += size_bytes
+        changes[life.death + 1] -= size_bytes
     return int(changes.cumsum().max()) + arena.scratch - arena.total
 
 # %% ../../nbs/appendix/runs/10_snapshots.ipynb #6b7286be
@@ -66,6 +83,7 @@ _PIECE_BYTES = 2**25
 
 
 def _pieces(spans: _Spans) -> list[_Spans]:
+    """The spans, cut and grouped by the piece of the arena that they lie in."""
     pieces = defaultdict[int, _Spans](list)
     for start, stop in spans:
         for edge in range(start - start % _PIECE_BYTES, stop, _PIECE_BYTES):
@@ -74,6 +92,7 @@ def _pieces(spans: _Spans) -> list[_Spans]:
 
 
 def _name_of(memory: NDArray[np.uint8], spans: _Spans) -> str:
+    """The name of the file for a piece."""
     digest = hashlib.sha256()
     for start, stop in spans:
         digest.update(memory[start:stop].data)
@@ -81,6 +100,7 @@ def _name_of(memory: NDArray[np.uint8], spans: _Spans) -> str:
 
 # %% ../../nbs/appendix/runs/10_snapshots.ipynb #6cf01e98
 def _write_piece(folder: Path, held: Collection[str], memory: NDArray[np.uint8], spans: _Spans) -> str:
+    """Write a piece, unless its name is among those `held` in the folder. Returns the name."""
     name = _name_of(memory, spans)
     if name not in held:
         with write_atomically(folder / name) as file:
@@ -89,7 +109,7 @@ def _write_piece(folder: Path, held: Collection[str], memory: NDArray[np.uint8],
 
 
 def _read_piece(folder: Path, memory: NDArray[np.uint8], name: str, spans: _Spans) -> bool:
-    """Whether the piece is sound. It goes straight into the arena, so the budget holds."""
+    """Read a piece straight into the arena, so that the budget holds. Returns whether it is sound."""
     with suppress(OSError, ValueError), open(folder / name, "rb") as file:
         for start, stop in spans:
             file.readinto(memory[start:stop].data)
@@ -98,6 +118,7 @@ def _read_piece(folder: Path, memory: NDArray[np.uint8], name: str, spans: _Span
 
 
 def _prune(folder: Path, but: Collection[str] = ()) -> None:
+    """Remove the files of a snapshot `but` those named, and the folder if that leaves it empty."""
     with suppress(OSError):
         for path in [*folder.glob("index.bin"), *folder.glob("*.piece"), *folder.glob(".xebnb-*.tmp")]:
             if path.name not in but:
@@ -105,75 +126,145 @@ def _prune(folder: Path, but: Collection[str] = ()) -> None:
         folder.rmdir()
 
 # %% ../../nbs/appendix/runs/10_snapshots.ipynb #232cd52b
+_PACKAGE = Path(inspect.getfile(import_module("xebnb"))).parent
+
+
+@cache
+def _source_digest(package: Path) -> str:
+    """The SHA-256 of all the source in xebnb's folder, as it was when this process first asked.
+
+    Raises `FileNotFoundError` if that lacks a module which has been imported.
+    """
+    digest = hashlib.sha256()
+    found = set()
+    for path in sorted(package.rglob("[!.]*.py")):
+        name = ".".join(("xebnb", *path.relative_to(package).with_suffix("").parts)).removesuffix(".__init__")
+        found.add(name)
+        digest.update(name.encode() + hashlib.sha256(path.read_bytes()).digest())
+    missing = [name for name in list(sys.modules) if name.startswith("xebnb.") and name not in found]
+    if missing:
+        raise FileNotFoundError(f"the source of {min(missing)} is not in {package}")
+    return digest.hexdigest()
+
+# %% ../../nbs/appendix/runs/10_snapshots.ipynb #fcbb54df
 def _fingerprint(schedule: Schedule, backend: Backend) -> str:
-    package = Path(inspect.getfile(Schedule)).parent.parent
+    """A SHA-256 that two runs of one job share only if the bytes of their arenas mean the same."""
     arena = schedule.emulate()
-    sources = sorted(path for name in ("contraction", "cpu") for path in (package / name).glob("*.py"))
-    facts: list[object] = [type(backend).__name__, replace(schedule.traits, threads=1, tiler=None), schedule.k]
-    facts += [source_digest(str(path)) for path in sources]
+    traits = replace(schedule.traits, threads=1, tiler=None)
+    facts: list[object] = [_source_digest(_PACKAGE), type(backend).__name__, traits, schedule.k]
     for walk in schedule.walks:
         for stack in [chain.result for chain in walk.chains] or [walk.result]:
             facts.append((stack.node, stack.layout, arena.buffers[stack], schedule.block_rows.get(stack)))
         facts += [(len(chain.steps), sorted(chain.outer), chain.task_rows) for chain in walk.chains]
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
-# %% ../../nbs/appendix/runs/10_snapshots.ipynb #4065cd83
+# %% ../../nbs/appendix/runs/10_snapshots.ipynb #50fbd6a4
 _LOSS_SECONDS = 50.0
 _WORK_PER_WRITE = 2
 
 
-class _Risk:
-    """The `seconds` that a kill would cost."""
+class _Unsaved:
+    """The `seconds` of work that a kill would cost."""
 
     def __init__(self) -> None:
         self.seconds = 0.0
-        self.of_level = defaultdict[int, float](float)
+        self.of_level = defaultdict[int, float](float)  # what the stacks of each level that the arena holds have cost
         self.level = 0
         self.slice: int | None = None  # None at the start of a part
-        self.longest_write = self._last_write = 0.0
-        self.counted = time.perf_counter()
+        self.counted_until = time.perf_counter()
+        self.longest_write_seconds = 0.0
+        self._last_write_seconds = 0.0
 
     def count(self, index: int, level: int) -> None:
+        """Enter the time since the last count. The next call is in the slice `index`, and has this level."""
         now = time.perf_counter()
-        self.seconds += now - self.counted
-        self.of_level[self.level] += now - self.counted
+        self.seconds += now - self.counted_until
+        self.of_level[self.level] += now - self.counted_until
         if index != self.slice:  # this level and all above it are made anew
             self.of_level = defaultdict(float, {each: spent for each, spent in self.of_level.items() if each < level})
-            self.seconds = sum(self.of_level.values()) if self.slice is None else self.seconds
-        self.counted = now
+        if self.slice is None:  # of the earlier parts, only the kept nodes can be lost
+            self.seconds = sum(self.of_level.values())
+        self.counted_until = now
         self.slice = index
         self.level = level
 
     def saved(self) -> None:
-        self._last_write = time.perf_counter() - self.counted
-        self.counted = time.perf_counter()
-        self.longest_write = max(self.longest_write, self._last_write)
-        self.seconds, self.of_level = 0.0, defaultdict(float, {self.level: self.of_level[self.level]})
+        """Enter a snapshot, which has taken the time since the last count."""
+        now = time.perf_counter()
+        self._last_write_seconds = now - self.counted_until
+        self.longest_write_seconds = max(self.longest_write_seconds, self._last_write_seconds)
+        self.counted_until = now
+        self.seconds = 0.0
+        self.of_level = defaultdict(float, {self.level: self.of_level[self.level]})
 
     @property
-    def allowed(self) -> float:
-        early = min(self.longest_write, _LOSS_SECONDS / (1 + _WORK_PER_WRITE))
-        return max(_LOSS_SECONDS - early, _WORK_PER_WRITE * self._last_write)
+    def allowed_seconds(self) -> float:
+        """The unsaved time at which a snapshot is due."""
+        early = min(self.longest_write_seconds, _LOSS_SECONDS / (1 + _WORK_PER_WRITE))
+        return max(_LOSS_SECONDS - early, _WORK_PER_WRITE * self._last_write_seconds)
+
+# %% ../../nbs/appendix/runs/10_snapshots.ipynb #73f45ca3
+_TRIAL_PIECES = 4
+
+
+def _write_seconds(folder: Path, size_bytes: int) -> float:
+    """About how long it takes to write a snapshot of this size; 0 if it is small, or the trial fails."""
+    if size_bytes < 2 * _TRIAL_PIECES * _PIECE_BYTES:
+        return 0.0
+    noise = np.random.default_rng().integers(256, size=_PIECE_BYTES + _TRIAL_PIECES, dtype=np.uint8)
+    began = time.perf_counter()
+    trials = [[(start, start + _PIECE_BYTES)] for start in range(_TRIAL_PIECES)]
+    with suppress(OSError, InputError), ThreadPoolExecutor(_TRIAL_PIECES) as pool:
+        folder.mkdir(exist_ok=True)
+        names = list(pool.map(partial(_write_piece, folder, (), noise), trials))
+        seconds = time.perf_counter() - began
+        for name in names:
+            os.unlink(folder / name)
+        return seconds * size_bytes / (_TRIAL_PIECES * _PIECE_BYTES)
+    return 0.0  # the first snapshot will tell what is wrong
 
 # %% ../../nbs/appendix/runs/10_snapshots.ipynb #7545e41d
 _KIND = "snapshot"
 VERSION = 1
 
 
-def _read_index(folder: Path, identity: Identity, fingerprint: str) -> dict[str, Any] | None:
+class _Index(NamedTuple):
+    """Where a snapshot was taken, and its pieces."""
+
+    part: Part
+    at: Position
+    done: float  # the fraction of the job that the part has done
+    level_seconds: float  # what the stacks of the position's level have cost so far
+    names: list[str]
+    pieces: list[_Spans]
+
+
+def _write_index(folder: Path, identity: Identity, fingerprint: str, index: _Index) -> None:
+    header = index._asdict() | {"part": index.part.corners, "identity": asdict(identity), "fingerprint": fingerprint}
+    write_arrays(folder / "index.bin", _KIND, VERSION, header, {}, durable=True)
+
+
+def _read_index(folder: Path, identity: Identity, fingerprint: str) -> _Index | None:
+    """The index in a folder, if it is sound and for this job and fingerprint. Otherwise None, with a note."""
     try:
-        index = read_arrays(folder / "index.bin", _KIND, VERSION)[0]
-        if index["fingerprint"] == fingerprint and not Identity(**index["identity"]).difference(identity):
-            a, b, c, d = index["part"]
-            return index | {"part": Part(range(a, b), range(c, d)), "at": Position(*index["at"])}
+        header, _ = read_arrays(folder / "index.bin", _KIND, VERSION)
+        if header["fingerprint"] == fingerprint and not Identity.from_json(header["identity"]).difference(identity):
+            part = Part.from_corners(header["part"])
+            at = Position(*header["at"])
+            return _Index(part, at, header["done"], header["level_seconds"], header["names"], header["pieces"])
         say(f"{folder} is for another budget, backend, machine or version of xebnb: the slice in it starts again")
     except (InputError, LookupError, TypeError, ValueError):
         say(f"{folder} is damaged: the slice in it starts again")
     return None
 
 # %% ../../nbs/appendix/runs/10_snapshots.ipynb #dbb9d38f
+_NEARLY_ALL = 0.999  # of its part is the most that a snapshot counts as done, so that something is left to report
+_WAITING_THREADS = 2  # that wait for the disk while the others hash
+_PROMISED_SECONDS = 60
+
+
 class Snapshots:
-    """The `Resumer` and the `Keeper` of a job with this checkpoint. If there is no room, it stops being `able`."""
+    """The `Resumer` and the `Keeper` of a job with this checkpoint. If it cannot write, it stops being `able`."""
 
     def __init__(
         self, checkpoint: Checkpoint, job: Job, identity: Identity, backend: Backend, accumulator: Accumulator
@@ -186,115 +277,118 @@ class Snapshots:
         self._identity = identity
         self._schedule = job.schedule
         self._backend = backend
-        self._risk = _Risk()
-        self._held = set[str]()
-        found = accumulator.left and os.path.exists(self.folder / "index.bin")
-        self._index = _read_index(self.folder, identity, self._fingerprint) if found else None
+        self._unsaved = _Unsaved()
+        self._held = set[str]()  # the names of the sound pieces in the folder
+        self._index: _Index | None = None
+        try:
+            _source_digest(_PACKAGE)  # now, since an upgrade may replace the files while we run
+        except OSError as error:
+            self._give_up(str(error))
+        if self.able and accumulator.left and os.path.exists(self.folder / "index.bin"):
+            self._index = _read_index(self.folder, identity, self._fingerprint)
         if self._index:
+            part = self._index.part
             with suppress(ValueError):
-                part = self._index["part"]
-                without(accumulator.left, part)
-                self.unfinished, self.done = part, min(self._index["done"], 0.999 * (part.size / job.whole.size))
+                without(accumulator.left, part)  # which fails if the part has been finished since
+                self.unfinished = part
+                self.done = min(self._index.done, _NEARLY_ALL * (part.size / job.whole.size))
 
     @cached_property
     def _fingerprint(self) -> str:
         return _fingerprint(self._schedule, self._backend)
 
-    def _restore(self, executor: Executor, index: dict[str, Any]) -> bool:
+    def _give_up(self, cause: str | None) -> None:
+        say(f"{self.folder}: {cause}; going on without snapshots, so a kill may lose a whole slice")
+        self.able = False
+
+    def _level_at(self, at: Position) -> int:
+        return self._schedule.walks[at.walk].result.level
+
+    def _restore(self, executor: Executor, index: _Index) -> bool:
+        """Read the pieces into the arena. Returns whether all were sound."""
         read = partial(_read_piece, self.folder, cast(HostWorkspace, executor.workspace).memory)
         with ThreadPoolExecutor(self._schedule.traits.threads) as pool:
-            sound = all(list(pool.map(read, index["names"], index["pieces"])))
-            if sound:
-                self._held = set(index["names"])
-            else:
-                say(f"{self.folder} is damaged: the slice in it starts again")
+            sound = all(list(pool.map(read, index.names, index.pieces)))
+        if sound:
+            self._held = set(index.names)
+        else:
+            say(f"{self.folder} is damaged: the slice in it starts again")
         return sound
 
     def begin(self, executor: Executor, part: Part) -> Position | None:
-        """As `Resumer.begin`."""
+        """Watch over a part. Returns the position to go on from, if the snapshot has put the executor back there."""
+        executor.keeper = self
+        self._executor = weakref.proxy(executor)
+        self._part = part
         index = self._index
         self._index = None
-        risk = self._risk
-        executor.keeper, self._executor, self._part = self, weakref.proxy(executor), part
-        at: Position | None = None
-        if index and index["part"].keys == part.keys:
+        unsaved = self._unsaved
+        at = None
+        if index and index.part.keys == part.keys:
             sound = self._restore(executor, index)
             if sound and part == self.unfinished:
-                at = index["at"]
-                risk.level = self._schedule.walks[index["at"].walk].result.level
-                risk.of_level[risk.level] = index["level_seconds"]
+                at = index.at
+                unsaved.level = self._level_at(at)
+                unsaved.of_level[unsaved.level] = index.level_seconds
             else:
-                executor.workspace.take_total()
+                executor.workspace.take_total()  # and drop it, since it is not this part's
                 if sound:
-                    executor.trust(index["at"])
-        risk.slice = at.slice if at else None
-        risk.counted = time.perf_counter()
-        self.done = self.done if at else 0.0
+                    executor.trust(index.at)
+        if at is None:
+            self.done = 0.0
+        unsaved.slice = at.slice if at else None
+        unsaved.counted_until = time.perf_counter()
         return at
 
     def due(self, at: Position) -> bool:
-        """As `Keeper.due`."""
-        self._risk.count(at.slice, self._schedule.walks[at.walk].result.level)
-        if self._risk.seconds >= _LOSS_SECONDS / 2:
+        """Whether so much work is unsaved that the executor should pause for a snapshot."""
+        self._unsaved.count(at.slice, self._level_at(at))
+        if self._unsaved.seconds >= _LOSS_SECONDS / 2:
             self._checkpoint.save()  # the parts before this one
-        return self.able and self._risk.seconds >= self._risk.allowed
+        return self.able and self._unsaved.seconds >= self._unsaved.allowed_seconds
 
     def _write(self, at: Position) -> None:
         pieces = _pieces(_live_spans(self._schedule, self._executor.arena, at))
-        risk = self._risk
         write = partial(_write_piece, self.folder, self._held, self._executor.workspace.memory)
         self.folder.mkdir(exist_ok=True)
         before = os.listdir(self.folder)
         try:
-            with ThreadPoolExecutor(2 + self._schedule.traits.threads) as pool:
+            with ThreadPoolExecutor(self._schedule.traits.threads + _WAITING_THREADS) as pool:
                 names = list(pool.map(write, pieces))
         except BaseException:
-            _prune(self.folder, before)
+            _prune(self.folder, but=before)
             raise
-        index = {"identity": asdict(self._identity), "fingerprint": self._fingerprint, "part": self._part.corners}
-        progress = {"at": at, "done": self.done, "level_seconds": risk.of_level[risk.level]}
-        header = index | progress | {"names": names, "pieces": pieces}
-        write_arrays(self.folder / "index.bin", _KIND, VERSION, header, {}, durable=True)
+        level_seconds = self._unsaved.of_level[self._unsaved.level]
+        index = _Index(self._part, at, self.done, level_seconds, names, pieces)
+        _write_index(self.folder, self._identity, self._fingerprint, index)
         self._held = set(names)
 
     def save(self, at: Position) -> None:
-        """As `Keeper.save`."""
+        """Take a snapshot of the executor, which has paused at this position."""
         try:
             self._write(at)
-        except (InputError, OSError) as error:
-            cause = error.cause if isinstance(error, InputError) else error.strerror
-            say(f"{self.folder}: {cause}; going on without snapshots, so a kill may lose a whole slice")
-            self.able = False
-        _prune(self.folder, ["index.bin", *self._held] * self.able)
-        self._risk.saved()
+        except InputError as error:
+            self._give_up(error.cause)
+        except OSError as error:
+            self._give_up(error.strerror)
+        _prune(self.folder, but=["index.bin", *self._held] if self.able else [])
+        self._unsaved.saved()
 
     def doubt(self) -> str | None:
-        """Why snapshots may not keep the loss within a minute, on this disk."""
-        most = _most_live_bytes(self._schedule)
+        """Why snapshots may not keep the loss within a minute on this disk, or None if they will."""
+        most_bytes = _most_live_bytes(self._schedule)
+        needed = 2 * most_bytes  # the old snapshot goes only when the new one is whole
         free = shutil.disk_usage(self._checkpoint.folder).free
-        if 2 * most > free + sum(path.stat().st_size for path in self.folder.glob("*.piece")):
-            return f"its snapshots may need {format_bytes(2 * most)} of disk, and {format_bytes(free)} is free"
-        self._risk.longest_write = seconds = _write_seconds(self.folder, most)
-        if (1 + _WORK_PER_WRITE) * seconds <= 60:
+        ours = sum(path.stat().st_size for path in self.folder.glob("*.piece"))
+        if needed > free + ours:
+            return f"its snapshots may need {format_bytes(needed)} of disk, and {format_bytes(free)} is free"
+        write_seconds = _write_seconds(self.folder, most_bytes)
+        self._unsaved.longest_write_seconds = write_seconds
+        loss_seconds = (1 + _WORK_PER_WRITE) * write_seconds
+        if loss_seconds <= _PROMISED_SECONDS:
             return None
-        loss = format_seconds((1 + _WORK_PER_WRITE) * seconds)
-        return f"snapshots of up to {format_bytes(most)} are so slow on this disk that they may be {loss} apart"
-
-# %% ../../nbs/appendix/runs/10_snapshots.ipynb #4184fee9
-def _write_seconds(folder: Path, size_bytes: int) -> float:
-    if size_bytes < 8 * _PIECE_BYTES:
-        return 0.0
-    noise = np.random.default_rng().integers(256, size=_PIECE_BYTES + 4, dtype=np.uint8)
-    began = time.perf_counter()
-    trials = [[(start, start + _PIECE_BYTES)] for start in range(4)]
-    with suppress(OSError, InputError), ThreadPoolExecutor(len(trials)) as pool:
-        folder.mkdir(exist_ok=True)
-        names = list(pool.map(partial(_write_piece, folder, (), noise), trials))
-        seconds = time.perf_counter() - began
-        for name in names:
-            os.unlink(folder / name)
-        return seconds * size_bytes / (len(trials) * _PIECE_BYTES)
-    return 0.0  # the first snapshot will tell what is wrong
+        loss = format_seconds(loss_seconds)
+        return f"snapshots of up to {format_bytes(most_bytes)} are so slow on this disk that they may be {loss} apart"
 
 # %% ../../nbs/appendix/runs/10_snapshots.ipynb #9d022597
 @contextmanager
@@ -302,6 +396,7 @@ def open_snapshots(
     checkpoint: Checkpoint, job: Job, identity: Identity, backend: Backend, accumulator: Accumulator
 ) -> Iterator[Snapshots]:
     """The snapshots of a job that the checkpoint is attached to."""
-    yield (snapshots := Snapshots(checkpoint, job, identity, backend, accumulator))
+    snapshots = Snapshots(checkpoint, job, identity, backend, accumulator)
+    yield snapshots
     checkpoint.save()
     _prune(snapshots.folder)

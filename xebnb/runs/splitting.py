@@ -16,6 +16,7 @@ from ..planning.devices import Profile
 
 # %% ../../nbs/appendix/runs/02_splitting.ipynb #302013fe
 def _sampled_seconds(job: Job, bands: int, backend: Backend, profile: Profile) -> list[dict[Chain, float]]:
+    """The time of each chain over all slices, for one or two typical bands out of so many."""
     grid = job.grid(job.whole, bands)
     threads = job.schedule.traits.threads
     sample = [job.tables(grid.band(band)).rows for band in {bands // 3, 2 * bands // 3}]
@@ -32,38 +33,60 @@ def first_cell_seconds(job: Job, bands: int, backend: Backend, profile: Profile)
     """The time of one slice of one band from an empty arena, kept nodes included."""
     sample = _sampled_seconds(job, bands, backend, profile)
     turns = job.schedule.turns
-    return max(sum(each / turns[chain.result.level] for chain, each in chains.items()) for chains in sample)
+    cells = []
+    for chains in sample:
+        cells.append(sum(seconds / turns[chain.result.level] for chain, seconds in chains.items()))
+    return max(cells)
+
+# %% ../../nbs/appendix/runs/02_splitting.ipynb #6c13893f
+_PLENTY_OF_CELLS = 64  # for each worker
+_MOST_DOUBLINGS = 24
+
+
+def _cells_left(job: Job, accumulator: Accumulator, bands: int) -> int:
+    """The cells that are left if the keys are cut into so many bands, to the nearest whole number."""
+    return max((2 * accumulator.remaining * bands + job.distinct) // (2 * job.distinct), 1)
+
+
+def _candidates(job: Job, accumulator: Accumulator, fewest: int, workers: int) -> set[int]:
+    """The numbers of bands that are worth pricing."""
+    evening_factor = workers // math.gcd(workers, _cells_left(job, accumulator, fewest))
+    candidates = set()
+    for start in (fewest, fewest * evening_factor):
+        for doublings in range(_MOST_DOUBLINGS):
+            bands = min(start * 2**doublings, job.distinct)
+            if _cells_left(job, accumulator, bands) <= _PLENTY_OF_CELLS * workers:
+                candidates.add(bands)
+    return candidates
 
 # %% ../../nbs/appendix/runs/02_splitting.ipynb #413d2b69
 PART_SECONDS = 5.0  # what a part should take, if the job can be cut that finely
-_SHORT_SECONDS = 15
-_PLENTY = 64  # cells for each worker
+_SHORT_SECONDS = 15  # of a cell whose loss does not matter
+_TIE_BREAKING_POWER = 0.01  # of the bands: the fewer, if all else is equal
 
 
 def choose_bands(job: Job, accumulator: Accumulator, backend: Backend, profile: Profile, workers: int = 1) -> int:
     """The number of bands for the keys of a job, when some `workers` are to do what an accumulator has left."""
     if not accumulator.left:
         return job.key_ranges
-    fewest = max(job.key_ranges, round(job.distinct / max(len(part.keys) for part in accumulator.left)))
-
-    def cells(bands: int) -> int:
-        return max((2 * accumulator.remaining * bands + job.distinct) // (2 * job.distinct), 1)
-
-    even = workers // math.gcd(workers, cells(fewest))
-    options = {min(fewest * first << doubled, job.distinct) for first in (1, even) for doubled in range(24)}
-    options = {bands for bands in options if cells(bands) <= _PLENTY * workers}
-    if len(options) < 2:
+    widest = max(len(part.keys) for part in accumulator.left)
+    fewest = max(job.key_ranges, round(job.distinct / widest))
+    candidates = _candidates(job, accumulator, fewest, workers)
+    if len(candidates) < 2:
         return fewest
-    work = {fewest: fewest * _cell_seconds(job, fewest, backend, profile)}  # of one slice, over all bands
-    if workers == 1 and work[fewest] / fewest <= _SHORT_SECONDS:
+    cell_seconds = _cell_seconds(job, fewest, backend, profile)
+    if workers == 1 and cell_seconds <= _SHORT_SECONDS:
         return fewest
-    for bands in sorted(options - {fewest}):  # a finer cut saves nothing, whatever the sample suggests
-        coarser = [seconds for fewer, seconds in work.items() if bands % fewer == 0]
-        work[bands] = max([bands * _cell_seconds(job, bands, backend, profile), *coarser])
+    slice_seconds = {fewest: fewest * cell_seconds}  # over all bands
+    for bands in sorted(candidates - {fewest}):  # a finer cut saves nothing, whatever the sample suggests
+        coarser = [seconds for fewer, seconds in slice_seconds.items() if bands % fewer == 0]
+        slice_seconds[bands] = max([bands * _cell_seconds(job, bands, backend, profile), *coarser])
 
     def burden(bands: int) -> float:
-        each = work[bands] / bands
-        finish = math.ceil(cells(bands) / workers) * each + max(each - _SHORT_SECONDS, 0) / 2
-        return finish * math.sqrt(cells(bands) * each) * math.pow(bands, 0.01)  # the fewer, if all else is equal
+        cells = _cells_left(job, accumulator, bands)
+        each = slice_seconds[bands] / bands
+        lost = max(each - _SHORT_SECONDS, 0) / 2
+        finish = math.ceil(cells / workers) * each + lost
+        return finish * math.sqrt(cells * each) * math.pow(bands, _TIE_BREAKING_POWER)
 
-    return min(work, key=burden)
+    return min(slice_seconds, key=burden)
