@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from itertools import chain
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import NDArray
 
 # %% ../../nbs/3_caching/in_depth/00_products.ipynb #fec68c80
