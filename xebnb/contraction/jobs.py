@@ -16,12 +16,12 @@ from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from .executor import Backend, Executor
-from .pauses import Position
 
 from .arena import Schedule
 from .chains import Chain
+from .executor import Backend, Executor
 from .parts import Accumulator, Grid, Part, WorkQueue, without
+from .pauses import Position
 from .stacks import Traits
 from .tables import RowTables, make_tables, sort_keys
 from ..networks.diagram import Network
