@@ -272,6 +272,17 @@ def test_archives(read, tmp_path):
         read(path)
 
 
+def test_odd_tables_are_read_or_refused_and_never_crash(tmp_path):
+    pairs = np.empty(2, object)
+    pairs[:] = [("011", 5), ("100", 2)]
+    assert read_samples(pairs, bit_order="big", columns="bits,count").counts.tolist() == [5, 2]
+    with pytest.raises(InputError, match="no column is named like the shots"):
+        read_samples({"counts": [3], "seen": [1]}, columns="seen=count")
+    (path := tmp_path / "shots.txt").write_text("011 5 0.1 0.2\n100 2\n")
+    with pytest.raises(InputError, match="line 2: this line has 2 fields, but the first has 4"):
+        read_samples(path, columns="bits,count,real,imag")
+
+
 def test_an_archive_may_not_fill_the_memory(read, tmp_path, monkeypatch):
     monkeypatch.setattr("xebnb.support.files._FREE_EXPANSION_BYTES", 1000)
     np.savez_compressed(tmp_path / "shots.npz", np.zeros((100_000, 3), np.uint8))

@@ -17,8 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples, pack_bits, row_blocks
+from ..circuits.samples import Samples, row_blocks
 from .fields import Fields, parse_complex
+from .inputs import reversed_bits
 from .shots.columns import bit_column, is_tuple
 from .shots.expected import Expected, role_of
 from .shots.files import ItemError, is_json, json_of
@@ -43,19 +44,31 @@ def _name(samples: Samples, row: int) -> str:
     return string if samples.bit_order == "big" else string[::-1]
 
 # %% ../../nbs/appendix/formats/04_amplitudes.ipynb #75252d2b
+_MAX_PART = 1e300  # An integer beyond this may not become a double.
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and -_MAX_PART < cast(float, value) < _MAX_PART
+
+
 def _as_text(value: Any) -> str:
+    """A value as text such as `0.003+0.001j`, or `?` if it is no number."""
+    if isinstance(value, str):
+        return "".join(value.split()).removeprefix("np.complex128").strip("()")
+    if _is_real(value):
+        return str(float(value))
     if isinstance(value, Mapping):
         by_role = {role_of(str(name)): part for name, part in value.items()}
         value = [by_role.get("real"), by_role.get("imag")]
-    parts = value if is_list(value) and len(value) == 2 else [value]
-    if all(isinstance(x, Real) and not isinstance(x, bool) and -1e300 < cast(float, x) < 1e300 for x in parts):
-        return f"{float(parts[0])}{float(parts[1]):+}j" if len(parts) == 2 else str(float(value))
-    if isinstance(value, Complex) and not isinstance(value, Real):
-        return _as_text([value.real, value.imag])
-    return "".join(value.split()).removeprefix("np.complex128").strip("()") if isinstance(value, str) else "?"
+    elif isinstance(value, Complex) and not isinstance(value, Real):
+        value = [value.real, value.imag]
+    if is_list(value) and len(value) == 2 and all(map(_is_real, value)):
+        return f"{float(value[0])}{float(value[1]):+}j"
+    return "?"
 
-
+# %% ../../nbs/appendix/formats/04_amplitudes.ipynb #38620d3d
 def _values(values: Sequence[Any], keys: Sequence[Any]) -> NDArray[Any]:
+    """The values as complex numbers if any has an imaginary part, and otherwise as real ones."""
     text = "\n".join(_as_text(value) or "?" for value in values)
     numbers = parse_complex(Fields.of_lines(text))
     bad = np.flatnonzero(~np.isfinite(numbers))
@@ -66,6 +79,7 @@ def _values(values: Sequence[Any], keys: Sequence[Any]) -> NDArray[Any]:
 
 
 def _from_mapping(source: Any, expected: Expected) -> Amplitudes:
+    """The values in a dictionary by bitstring, which may stand under a name such as `amplitudes`."""
     role = None
     if isinstance(source, Mapping) and not any(map(looks_like_shot, source)):
         named = {role_of(name): value for name, value in source.items() if isinstance(value, Mapping)}
@@ -74,7 +88,7 @@ def _from_mapping(source: Any, expected: Expected) -> Amplitudes:
     if not isinstance(source, Mapping) or not source:
         raise InputError("expected a file or a dictionary with an amplitude or a probability for each bitstring")
     keys = list(source)
-    values = _values(list(source.values()), list(source))
+    values = _values(list(source.values()), keys)
     expected = replace(expected, bit_order=None) if is_tuple(keys[0]) else expected
     bitstrings = in_order(bit_column(Unwrapped("keys", keys), expected), expected)
     if bitstrings.open_ended:
@@ -82,17 +96,23 @@ def _from_mapping(source: Any, expected: Expected) -> Amplitudes:
     return _checked(Amplitudes(bitstrings, values.astype(np.complex128) if role == "amplitude" else values))
 
 # %% ../../nbs/appendix/formats/04_amplitudes.ipynb #90533fce
+_MAX_SIZE = 1.0001  # which leaves room for rounding
+_RELATIVE_TOLERANCE = 1e-3
+
+
 def _keys(samples: Samples) -> NDArray[Any]:
+    """One value for each bitstring that NumPy can sort."""
     words = samples.words
     return words[:, 0] if words.shape[1] == 1 else words.astype(">u8").view(f"S{8 * words.shape[1]}")[:, 0]
 
 
 def _checked(table: Amplitudes) -> Amplitudes:
+    """The same table, if its values are possible ones and those of a repeated bitstring agree."""
     values = table.values
-    real = table.values.dtype.kind == "f"
-    bad = np.flatnonzero(~(np.abs(values) <= 1.0001) | (real & (values.real < 0)))
+    are_probabilities = values.dtype.kind == "f"
+    bad = np.flatnonzero(~(np.abs(values) <= _MAX_SIZE) | (are_probabilities & (values.real < 0)))
     if bad.size:
-        rule = "a probability, from 0 to 1" if real else "an amplitude, of size at most 1"
+        rule = "a probability, from 0 to 1" if are_probabilities else "an amplitude, of size at most 1"
         raise InputError(f"the value of {_name(table.bitstrings, bad[0])}, {values[bad[0]]:g}, cannot be {rule}")
     typical = np.median(np.abs(values), overwrite_input=True)
     keys = _keys(table.bitstrings)
@@ -102,7 +122,7 @@ def _checked(table: Amplitudes) -> Amplitudes:
         first = order[repeats]
         second = order[repeats + 1]
         scale = np.maximum(np.abs(values[first]), typical)
-        bad = np.flatnonzero(np.abs(values[first] - values[second]) > 1e-3 * scale)
+        bad = np.flatnonzero(np.abs(values[first] - values[second]) > _RELATIVE_TOLERANCE * scale)
         if bad.size:
             one = first[bad[0]]
             other = second[bad[0]]
@@ -169,15 +189,16 @@ def joined(
         samples = fitted(samples, Expected(table.bitstrings.n_qubits, owner="the amplitudes are for {}"))
     places = _places(samples, table.bitstrings)
     if circuit and not circuit.bare_order and table.bitstrings.assumed:
-        backwards = _places(replace(samples, words=pack_bits(samples.bits()[:, ::-1])), table.bitstrings)
+        backwards = _places(reversed_bits(samples), table.bitstrings)
         if backwards.min() >= 0 and not np.array_equal(backwards, places):
             cause = f"{which_end('bitstrings').cause}. Or begin the file with the line '# bit order: big'"
             raise InputError(cause, source if isinstance(source, str | os.PathLike) else None)
     missing = np.flatnonzero(places < 0)
     if missing.size:
         cause = f"there is no value for the shot {_name(samples, missing[0])}"
-        cause += f", nor for {missing.size - 1:,} more of the {len(samples):,} rows" if missing.size > 1 else ""
-        if _places(replace(samples, words=pack_bits(samples.bits()[:, ::-1])), table.bitstrings).min() >= 0:
+        if missing.size > 1:
+            cause += f", nor for {missing.size - 1:,} more of the {len(samples):,} rows"
+        if _places(reversed_bits(samples), table.bitstrings).min() >= 0:
             orders = f"the shots were read as {samples.bit_order} and the values as {table.bitstrings.bit_order}"
             cause += f". Reversed, every shot has one: {orders}, and one of the two bit orders is wrong"
         raise InputError(cause, source if isinstance(source, str | os.PathLike) else None)

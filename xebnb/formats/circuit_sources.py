@@ -10,6 +10,7 @@ import os
 import re
 import reprlib
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from ..circuits.gates import Circuit
@@ -24,6 +25,7 @@ If you trust the file, load it yourself and pass the circuit:
     from qiskit import qpy
     circuit = qpy.load(open({!r}, "rb"))[0]"""
 _EXPORT = "is not read: export the circuit as OpenQASM"
+_TELLING_CHARACTERS = 4096
 _NOT_READ = {
     r'(?s)[{\[].*"__type__"\s*:\s*"QuantumCircuit"': (
         "the JSON holds a circuit in Qiskit's QPY format, which is never opened because loading it can run code. If "
@@ -38,7 +40,9 @@ _NOT_READ = {
 
 
 def _why_not_read(start: str) -> str | None:
-    return next((cause for pattern, cause in _NOT_READ.items() if re.match(pattern, start[:4096])), None)
+    """What to tell the user, if a text starts like a format that is known and not read."""
+    start = start[:_TELLING_CHARACTERS]
+    return next((cause for pattern, cause in _NOT_READ.items() if re.match(pattern, start)), None)
 
 
 def is_json_circuit(start: str) -> bool:
@@ -52,19 +56,25 @@ _COMMENTS = re.compile(r"(?:\s+|#.*|//.*|/\*(?s:.*?)\*/)*+")
 _QASM_START = re.compile(
     r"(?i)(openqasm|include|qreg|creg|qubit|bit|gate|opaque|const|input|defcal|defcalgrammar)\b(?!\s*[=,.])"
 )
+_FIRST_CHARACTERS = 80
 
 
 def _start(text: str) -> int:
+    """The place of the first character that is neither blank nor in a comment."""
     comments = _COMMENTS.match(text)
     return comments.end() if comments else 0
 
 
-def _parsed(text: str, path: FilePath | None) -> Circuit:
-    first = text[(start := _start(text)) : start + 80]
+def _parser(text: str, path: FilePath | None) -> Callable[[str, FilePath | None], Circuit]:
+    """The reader of the format that a text is in."""
+    start = _start(text)
+    first = text[start : start + _FIRST_CHARACTERS]
     is_qasm = _QASM_START.match(first)
     is_json = first.startswith(("{", "["))
-    if not is_qasm and "cirq" not in text and (cause := _why_not_read(text[start : start + 4096])):
-        raise InputError(cause, path)
+    if not is_qasm and "cirq" not in text:
+        cause = _why_not_read(text[start : start + _TELLING_CHARACTERS])
+        if cause:
+            raise InputError(cause, path)
     if is_json and '"commands"' in text and '"cirq_type"' not in text:
         from xebnb.formats.pytket import parse_pytket_json as parse
     elif is_json:
@@ -81,7 +91,7 @@ def _parsed(text: str, path: FilePath | None) -> Circuit:
         formats = "qsim's format, OpenQASM, a Cirq script or the JSON of Cirq or pytket"
         found = reprlib.repr(first.partition("\n")[0])
         raise InputError(f"expected a circuit in {formats}, but found {found}", path, text.count("\n", 0, start) + 1)
-    return parse(text, path)
+    return parse
 
 # %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #5b6cd1fa
 def _is_text(source: str) -> bool:
@@ -93,44 +103,54 @@ def _is_text(source: str) -> bool:
 _MAX_CHARACTERS = 1 << 27
 
 
-def _from_text(source: FilePath) -> Circuit:
-    if isinstance(source, str) and _is_text(source):
-        if len(source) > _MAX_CHARACTERS:
-            raise InputError(f"the circuit is longer than the limit of {_MAX_CHARACTERS:,} characters")
-        path = None
-        text = re.sub(r"\r\n?", "\n", source.lstrip("\ufeff")).replace("\xa0", " ")
-    elif (file := Peeked(source)).start.startswith(QPY_MAGIC):
-        raise InputError(_QPY.format(os.fspath(source)), source)
-    else:
-        path = source
-        text = read_text(file, _MAX_CHARACTERS)
+def _string_as_text(source: str) -> str:
+    """A circuit that is given as a string, made plain as the text of a file is."""
+    if len(source) > _MAX_CHARACTERS:
+        raise InputError(f"the circuit is longer than the limit of {_MAX_CHARACTERS:,} characters")
+    return re.sub(r"\r\n?", "\n", source.lstrip("\ufeff")).replace("\xa0", " ")
+
+
+def _file_as_text(path: FilePath) -> str:
+    file = Peeked(path)
+    if file.start.startswith(QPY_MAGIC):
+        raise InputError(_QPY.format(os.fspath(path)), path)
+    return read_text(file, _MAX_CHARACTERS)
+
+
+def _from_text(text: str, path: FilePath | None) -> Circuit:
+    """The circuit in a text of any format. Its doubts are told to the user."""
+    parse = _parser(text, path)
     with refusing_deep_nesting(path):
-        circuit = _parsed(text, path)
+        circuit = parse(text, path)
     for doubt in circuit.doubts:
         say(f"{os.fspath(path)}: {doubt}" if path else doubt)
     return circuit
 
-
+# %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #630fe0e6
 def _from_object(source: Any) -> Circuit:
+    """The circuit of pytket, Cirq or Qiskit that an object is."""
     pytket = sys.modules.get("pytket")
-    if (pytket and isinstance(source, pytket.Circuit)) or (isinstance(source, dict) and "commands" in source):
+    is_saved_pytket = isinstance(source, dict) and "commands" in source
+    if is_saved_pytket or (pytket and isinstance(source, pytket.Circuit)):
         from xebnb.formats.pytket import pytket_circuit
 
         return pytket_circuit(source)
     from xebnb.formats.cirq.objects import live_circuit
 
     circuit = live_circuit(source)
-    if circuit is None:
-        wanted = "a Circuit, the path or text of a circuit file, or a circuit of Cirq, Qiskit or pytket"
-        hint = ": give one of its circuits" * (isinstance(source, list | tuple) and any(map(_is_circuit, source[:1])))
-        raise InputError(f"expected {wanted}, not {type(source).__name__}{hint}")
-    return circuit
+    if circuit is not None:
+        return circuit
+    wanted = "a Circuit, the path or text of a circuit file, or a circuit of Cirq, Qiskit or pytket"
+    cause = f"expected {wanted}, not {type(source).__name__}"
+    if isinstance(source, list | tuple) and source and _is_circuit(source[0]):
+        cause += ": give one of its circuits"
+    raise InputError(cause)
 
 
 def _is_circuit(item: Any) -> bool:
     return type(item).__name__.endswith("Circuit")
 
-# %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #630fe0e6
+# %% ../../nbs/appendix/formats/02_circuit_sources.ipynb #ebc31737
 def read_circuit(source: Any) -> Circuit:
     """A circuit from a file or a text in qsim's format, OpenQASM 2 or 3, a Cirq script or the JSON of Cirq or pytket,
     or from a circuit of Cirq, Qiskit or pytket. Files are recognised by their content, and are never executed.
@@ -139,4 +159,8 @@ def read_circuit(source: Any) -> Circuit:
     """
     if isinstance(source, Circuit):
         return source
-    return _from_text(source) if isinstance(source, str | os.PathLike) else _from_object(source)
+    if isinstance(source, str) and _is_text(source):
+        return _from_text(_string_as_text(source), None)
+    if isinstance(source, str | os.PathLike):
+        return _from_text(_file_as_text(source), source)
+    return _from_object(source)

@@ -23,7 +23,10 @@ from ..support.files import parse_json, read_text
 # %% ../../nbs/appendix/formats/05_outcomes.ipynb #26c4e503
 def ideal_beside(samples: Any) -> Path | None:
     """The file with the ideal outcome that lies beside this file of shots, if there is one."""
-    if not isinstance(samples, str | os.PathLike) or not (path := Path(samples)).name:
+    if not isinstance(samples, str | os.PathLike):
+        return None
+    path = Path(samples)
+    if not path.name:
         return None
     stem = re.sub(r"(?i)(_(counts|shots|samples))?\.\w+(\.gz)?$", "", path.name)
     names = (f"{stem}_ideal_bitstring{suffix}" for suffix in (".json", ".json.gz", ".txt"))
@@ -34,21 +37,30 @@ def _is_bitstring(value: Any) -> bool:
     return isinstance(value, str) and re.fullmatch(r"\s*[01][01\s]*", value) is not None
 
 
-def _outcome(value: Any, circuit: Circuit | None, bit_order: str) -> Samples:
-    value = next(iter(value.values())) if isinstance(value, dict) and len(value) == 1 else value
-    value = value.tolist() if isinstance(value, np.ndarray) else value
+def _is_bit_list(value: Any) -> bool:
+    if not isinstance(value, list | tuple) or not value:
+        return False
+    return all(isinstance(bit, int | np.integer) and bit in (0, 1) for bit in value)
+
+
+def _bits_of(value: Any, bit_order: str) -> list[int]:
+    """The bits of an outcome, from bit 0."""
+    if isinstance(value, dict) and len(value) == 1:
+        (value,) = value.values()
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
     if isinstance(value, str) and re.fullmatch(r"\([01, ]+\)", value):
-        value = list(map(int, re.findall("[01]", value)))
+        value = [int(bit) for bit in re.findall("[01]", value)]
     if _is_bitstring(value) and "\n" not in value.strip():
-        bits = list(map(int, re.findall("[01]", value)))[:: 1 if bit_order == "big" else -1]
-    elif (
-        isinstance(value, list | tuple)
-        and value
-        and all(isinstance(bit, int | np.integer) and bit in (0, 1) for bit in value)
-    ):
-        bits = list(map(int, value))
-    else:
-        raise InputError(f"the ideal outcome must be one bitstring or one list of 0 and 1, not {reprlib.repr(value)}")
+        bits = [int(bit) for bit in re.findall("[01]", value)]
+        return bits if bit_order == "big" else bits[::-1]
+    if _is_bit_list(value):
+        return [int(bit) for bit in value]
+    raise InputError(f"the ideal outcome must be one bitstring or one list of 0 and 1, not {reprlib.repr(value)}")
+
+# %% ../../nbs/appendix/formats/05_outcomes.ipynb #85595b4c
+def _outcome(value: Any, circuit: Circuit | None, bit_order: str) -> Samples:
+    bits = _bits_of(value, bit_order)
     if circuit and len(bits) not in (circuit.n_qubits, circuit.n_qubits + len(circuit.unused_bits)):
         raise InputError(f"the ideal outcome has {len(bits)} bits, but the circuit has {circuit.n_qubits} qubits")
     return read_samples(Samples.from_bits([bits]), circuit=circuit)
@@ -61,6 +73,6 @@ def read_ideal(source: Any, *, circuit: Circuit | None = None, bit_order: str = 
     if _is_bitstring(source) or not isinstance(source, str | os.PathLike):
         return _outcome(source, circuit, bit_order)
     text = read_text(source)
-    value = parse_json(text, source) if text.lstrip().startswith(tuple('[{"')) else text.strip()
+    value = parse_json(text, source) if text.lstrip().startswith(("[", "{", '"')) else text.strip()
     with naming(source):
         return _outcome(value, circuit, bit_order)

@@ -11,7 +11,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,11 +35,12 @@ from ..support.files import FilePath, parse_json
 
 # %% ../../nbs/appendix/formats/pytket/01_circuits.ipynb #3a11bddb
 _RENAMED = {"noop": "id", "Phase": "gphase", "PhasedX": "u1q", "ZZMax": "zz", "ISWAPMax": "iswap", "TK2": "rxxyyzz"}
-_RENAMED |= {f"{2 * axis}Phase": f"r{2 * axis.lower()}" for axis in "XYZ"}
+_RENAMED |= {"XXPhase": "rxx", "YYPhase": "ryy", "ZZPhase": "rzz"}
 _Symbols = Mapping[str, float]
 
 
 def _number(text: Any, symbols: _Symbols) -> float:
+    """The value of a parameter, which may be a formula of these symbols."""
     tokens = Tokens(str(text))
     value = value_of(formula(tokens, symbols))
     if tokens.peek():
@@ -86,6 +87,7 @@ def _pauli_rotation(letters: Sequence[str], angle: float) -> list[Operation]:
 
 @lru_cache(maxsize=1024)
 def _gate(kind: str, angles: tuple[float, ...], width: int) -> Sequence[Operation]:
+    """The operations of pytket's gate of this `kind`, on `width` qubits."""
     if kind in _OWN:
         return [operation(kind, _OWN[kind](*angles), angles)]
     known = library_gate(_RENAMED.get(kind, kind.lower()))
@@ -110,6 +112,7 @@ _CLASSICAL = re.compile(r"Classical\w+|ClExpr|WASM|\w+Bits?|\w+Predicate|Explici
 
 
 def _operations(op: Any, width: int, symbols: _Symbols, depth: int) -> Sequence[Operation]:
+    """What a gate or a box does to its `width` qubits."""
     check_depth(depth, "boxes")
     kind = checked(op["type"], str)
     box = op.get("box")
@@ -132,21 +135,27 @@ def _operations(op: Any, width: int, symbols: _Symbols, depth: int) -> Sequence[
     inner = _inner(op, symbols)
     if inner:
         recorder = Recorder()
-        _play(inner[0], recorder, recorder.add_qubits(width), [], inner[1], depth + 1)
-        phase = [operation("gphase", [[recorder.phase]])] * (recorder.phase != 1)
-        played = [
-            Operation(each.name, each.matrix, each.qubits, (), each.parameters) for each in recorder.columns.gates()
-        ]
-        return as_one(box.get("gate", {}).get("name", kind), [*phase, *played], width)
-    return _gate(kind, tuple(math.pi * _number(each, symbols) for each in items(op.get("params", []))), width)
+        _play(inner.circuit, recorder, recorder.add_qubits(width), [], inner.symbols, depth + 1)
+        played = [] if recorder.phase == 1 else [operation("gphase", [[recorder.phase]])]
+        for each in recorder.columns.gates():
+            played.append(Operation(each.name, each.matrix, each.qubits, (), each.parameters))
+        return as_one(box.get("gate", {}).get("name", kind), played, width)
+    angles = tuple(math.pi * _number(each, symbols) for each in items(op.get("params", [])))
+    return _gate(kind, angles, width)
 
 
-def _inner(op: Any, symbols: _Symbols) -> tuple[Any, _Symbols] | None:
-    """The circuit in a box, and the values of its symbols."""
+class _Inner(NamedTuple):
+    circuit: Any
+    symbols: _Symbols
+
+
+def _inner(op: Any, symbols: _Symbols) -> _Inner | None:
+    """The circuit in a box and the values of its symbols, if the operation is such a box."""
     if op["type"] == "CustomGate":
         values = [_number(each, symbols) for each in op["box"]["params"]]
-        return op["box"]["gate"]["definition"], dict(zip(op["box"]["gate"]["args"], values, strict=True))
-    return (op["box"]["circuit"], symbols) if op["type"] == "CircBox" else None
+        custom = op["box"]["gate"]
+        return _Inner(custom["definition"], dict(zip(custom["args"], values, strict=True)))
+    return _Inner(op["box"]["circuit"], symbols) if op["type"] == "CircBox" else None
 
 # %% ../../nbs/appendix/formats/pytket/01_circuits.ipynb #9a8b6f5e
 _Unit = tuple[str, tuple[int, ...]]
@@ -166,13 +175,15 @@ def _width(each: Operation) -> int:
 
 
 def _command(op: Any, recorder: Recorder, qubits: list[int], bits: list[int], symbols: _Symbols, depth: int) -> None:
+    """Record one command, on these `qubits` and `bits` of the recorder."""
     kind = op["type"]
+    inner = _inner(op, symbols) if bits else None  # a box that measures
     if kind == "Measure":
         recorder.measure(*qubits, *bits)
     elif kind == "Reset":
         recorder.reset(kind, *qubits)
-    elif bits and (inner := _inner(op, symbols)):
-        _play(inner[0], recorder, qubits, bits, inner[1], depth + 1)
+    elif inner:
+        _play(inner.circuit, recorder, qubits, bits, inner.symbols, depth + 1)
     elif kind == "SetBits" and not any(op["classical"]["values"]) and not recorder.qubit_of.keys() & bits:
         pass  # the bits are 0 already
     elif kind != "Barrier":
@@ -185,18 +196,22 @@ def _command(op: Any, recorder: Recorder, qubits: list[int], bits: list[int], sy
 def _play(
     circuit: Any, recorder: Recorder, qubits: Sequence[int], bits: Sequence[int], symbols: _Symbols, depth: int = 0
 ) -> None:
+    """Record the commands of a circuit, on these `qubits` and `bits` of the recorder."""
     check_depth(depth, "boxes")
     check_size(len(circuit["commands"]))
     qubit_of = _numbers(circuit["qubits"], qubits)
     bit_of = _numbers(circuit.get("bits", []), bits)
-    recorder.apply("phase", _gate("Phase", (math.pi * _number(circuit.get("phase", 0), symbols),), 0), [])
+    phase = math.pi * _number(circuit.get("phase", 0), symbols)
+    recorder.apply("phase", _gate("Phase", (phase,), 0), [])
     for command in circuit["commands"]:
-        recorder.place = recorder.place if depth else id(command)
+        if not depth:
+            recorder.place = id(command)
         units = [*map(_unit, command["args"])]
         strangers = [unit for unit in units if unit not in qubit_of and unit not in bit_of]
         if strangers:
             raise InputError(f"{_label(strangers[0])} is not among the circuit's qubits and bits")
-        on, into = ([known[unit] for unit in units if unit in known] for known in (qubit_of, bit_of))
+        on = [qubit_of[unit] for unit in units if unit in qubit_of]
+        into = [bit_of[unit] for unit in units if unit in bit_of]
         _command(command["op"], recorder, on, into, symbols, depth)
     goals = {_unit(goal): _unit(start) for start, goal in circuit.get("implicit_permutation", [])}
     if (depth or not recorder.bit_of) and any(goal != start for goal, start in goals.items()):
@@ -206,27 +221,30 @@ def _play(
 
 
 def _label(unit: _Unit) -> str:
-    return f"{unit[0]}[{', '.join(map(str, unit[1]))}]" if unit[1] else unit[0]
+    name, index = unit
+    return f"{name}[{', '.join(map(str, index))}]" if index else name
 
 # %% ../../nbs/appendix/formats/pytket/01_circuits.ipynb #db280c39
 def _recorded(circuit: Any, recorder: Recorder) -> Circuit:
     units = sorted(map(_unit, items(circuit["qubits"])))
     qubits = recorder.add_qubits(len(units), lambda j: _label(units[j]))
-    for name, register in groupby(sorted(map(_unit, items(circuit.get("bits", [])))), lambda unit: unit[0]):
+    bits = sorted(map(_unit, items(circuit.get("bits", []))))
+    for name, register in groupby(name for name, _ in bits):
         recorder.add_bits(len(list(register)), name)
     _play(circuit, recorder, qubits, range(recorder.n_bits), {})
     return recorded_circuit(recorder)
 
 
 def _checked(circuit: Any, recorder: Recorder) -> Circuit:
+    """The circuit that a dictionary describes, or an `InputError` if that is not as pytket saves it."""
     try:
         return _recorded(circuit, recorder)
     except InputError:
         raise
     except (TypeError, ValueError, LookupError, AttributeError) as error:
-        fault = (
-            f"{error} is missing or unknown" if isinstance(error, KeyError) else "a field has the wrong kind or size"
-        )
+        fault = "a field has the wrong kind or size"
+        if isinstance(error, KeyError):
+            fault = f"{error} is missing or unknown"
         raise InputError(f"this is not a circuit as pytket saves it: {fault[:200]}") from None
 
 
@@ -236,7 +254,8 @@ _OPERATION = re.compile(r'("op")\s*:')
 def parse_pytket_json(text: str, path: FilePath | None = None) -> Circuit:
     """The circuit of a text that holds `Circuit.to_dict()` as JSON, alone or as the only item of a list."""
     check_count(text, text.count('"op"'), _OPERATION, "operations", path)
-    root, recorder = parse_json(text, path), Recorder()
+    root = parse_json(text, path)
+    recorder = Recorder()
     with locating(recorder, path, lambda identity: line_of(text, root, identity)):
         if isinstance(root, list) and len(root) != 1:
             raise InputError("the JSON holds a list of pytket's circuits: save one circuit to a file")
@@ -246,21 +265,29 @@ def parse_pytket_json(text: str, path: FilePath | None = None) -> Circuit:
 _BOXES_READ = re.compile(r"Unitary\dqBox|PauliExpBox|QControlBox|CircBox")
 
 
+def _described(circuit: Any) -> Any:
+    """The `to_dict` of a live circuit, with only such boxes as are read here."""
+    check_size(circuit.n_gates)
+    described = circuit.to_dict()
+    boxes = re.findall(r"'type': '(\w+Box)'", str(described))
+    if all(map(_BOXES_READ.fullmatch, boxes)):
+        return described
+    from pytket.passes import DecomposeBoxes
+
+    without_boxes = circuit.copy()
+    DecomposeBoxes().apply(without_boxes)
+    return without_boxes.to_dict()
+
+
 def pytket_circuit(source: Any) -> Circuit:
     """The circuit of a `pytket.Circuit`, or of the dictionary that its `to_dict` gives."""
     if not isinstance(source, dict):
-        check_size(source.n_gates)
-        described = source.to_dict()
-        if not all(map(_BOXES_READ.fullmatch, re.findall(r"'type': '(\w+Box)'", str(described)))):
-            from pytket.passes import DecomposeBoxes
-
-            DecomposeBoxes().apply(source := source.copy())
-            described = source.to_dict()
-        source = described
+        source = _described(source)
     recorder = Recorder()
     try:
         return _checked(source, recorder)
     except InputError as error:
         if recorder.place is None:
             raise
-        raise InputError(f"command {[*map(id, source['commands'])].index(recorder.place)}: {error.cause}") from None
+        index = [id(command) for command in source["commands"]].index(recorder.place)
+        raise InputError(f"command {index}: {error.cause}") from None

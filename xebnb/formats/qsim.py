@@ -12,6 +12,7 @@ import reprlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from xebnb.formats.synthesis import (
 )
 from ..support.errors import InputError, naming
 from ..support.files import FilePath, read_text, write_atomically
+from ..support.units import format_count
 
 # %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #29aaacc9
 @lru_cache(maxsize=1024)
@@ -42,6 +44,7 @@ def _whole(field: str, meaning: str) -> int:
 
 
 def _angles(fields: Sequence[str]) -> list[float]:
+    """The values of the parameters of a gate."""
     angles = list(map(parse_real, fields))
     text = " ".join(fields)
     if not all(map(math.isfinite, angles)) and re.search(r"pi|[*/(]", text):
@@ -71,18 +74,29 @@ def _qubits(fields: list[str], n_qubits: int) -> list[int]:
     return qubits
 
 
+@lru_cache(maxsize=256)
+def _signature(name: str) -> tuple[int, int]:
+    """The number of qubits and of parameters of a named gate, or of the global phase `p`."""
+    return (0, 1) if name == "p" else signature(name)
+
+
 @lru_cache(maxsize=1024)
 def _named(name: str, *written: str) -> Operation:
+    """The gate of this name, with its parameters as they are written."""
     angles = _angles(written)
-    if len(angles) != (wanted := 1 if name == "p" else signature(name)[1]):
-        raise InputError(f"gate {name!r} takes {wanted} parameter{'s' * (wanted != 1)}, not {len(angles)}")
-    return operation(name, [[np.exp(1j * angles[0])]] if name == "p" else named_matrix(name, *angles), angles)
+    _, n_parameters = _signature(name)
+    if len(angles) != n_parameters:
+        raise InputError(f"gate {name!r} takes {format_count(n_parameters, 'parameter')}, not {len(angles)}")
+    if name == "p":
+        return operation(name, [[np.exp(1j * angles[0])]], angles)
+    return operation(name, named_matrix(name, *angles), angles)
 
 
 def _plain_gate(fields: list[str], n_qubits: int) -> tuple[Operation, list[int]]:
+    """The operation and the qubits of a named gate with no controls."""
     name = fields[0].lower()
     numbers = fields[1:]
-    width, n_parameters = (0, 1) if name == "p" else signature(name)
+    width, n_parameters = _signature(name)
     is_spaced = len(numbers) > width + n_parameters and re.search(r"pi|[*/(]", "".join(numbers[width:]))
     if len(numbers) != width + n_parameters and not is_spaced:
         form = " ".join(["time", name] + width * ["qubit"] + n_parameters * ["parameter"])
@@ -110,6 +124,7 @@ def _parse_header(fields: list[str]) -> int:
 
 # %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #1a9dd9f5
 def _check_time(time: int, qubits: list[int], last_used: dict[int, int]) -> None:
+    """Refuse a gate that is not later than the last on each of its qubits."""
     if time < 0:
         raise InputError(f"time {time} is out of order: a circuit starts at time 0")
     for qubit in qubits:
@@ -137,7 +152,7 @@ _NOT_UNITARY = {"noise": "noise"} | dict.fromkeys(("if", "repeat", "do", "discar
 
 
 def _check_last_angle(written: list[str]) -> None:
-    if looks_cut(written[-1], written[:-1]):
+    if math.isfinite(parse_real(written[-1])) and looks_cut(written[-1], written[:-1]):
         raise InputError(f"the last number, {written[-1]}, is shorter than the others: if it is whole, add a newline")
 
 
@@ -155,8 +170,8 @@ def _record(fields: list[str], recorder: Recorder) -> tuple[list[int], list[str]
         each, qubits = _parse_gate(fields, len(recorder.labels))
         recorder.apply(each.name, [each], qubits)
         return qubits, fields[len(fields) - len(each.parameters) :]
-    tag = fields.pop() if len(fields) > 2 and fields[-1].isidentifier() else None
-    qubits = _qubits(fields[1:], len(recorder.labels))
+    tag = fields[-1] if len(fields) > 2 and fields[-1].isidentifier() else None
+    qubits = _qubits(fields[1:-1] if tag else fields[1:], len(recorder.labels))
     if not qubits:
         raise InputError("expected 'time m qubits', with at least one qubit")
     for qubit, bit in zip(qubits, recorder.add_bits(len(qubits), tag), strict=True):
@@ -167,13 +182,23 @@ def _record(fields: list[str], recorder: Recorder) -> tuple[list[int], list[str]
 _GATE_LINE = re.compile(r"(?m)(?:^|;)[ \t]*+(\w++)[ \t]++[^\s#]")
 
 
+def _statements(lines: list[str]) -> list[tuple[int, list[str]]]:
+    """The line and the fields of each statement."""
+    statements = []
+    for number, line in enumerate(lines, 1):
+        for statement in line.partition("#")[0].split(";"):
+            fields = statement.split()
+            if fields:
+                statements.append((number, fields))
+    return statements
+
+
 def parse_qsim(text: str, path: FilePath | None = None) -> Circuit:
     """The circuit of a text in qsim's format. `path` is the file that it came from."""
     check_count(text, text.count("\n") + text.count(";"), _GATE_LINE, "operations", path)
     lines = text.split("\n")
     recorder = Recorder("big")
-    statements = ((number, line.partition("#")[0].split(";")) for number, line in enumerate(lines, 1))
-    content = [(number, fields) for number, own in statements for each in own if (fields := each.split())]
+    content = _statements(lines)
     written = []
     last_used = dict[int, int]()
     with locating(recorder, path):
@@ -183,16 +208,19 @@ def parse_qsim(text: str, path: FilePath | None = None) -> Circuit:
         recorder.add_qubits(_parse_header(header))
         if path is not None and len(content) == 1 and lines[-1].strip() == header[0]:
             raise InputError("the file ends at the number of qubits, and may be cut off")
-        for recorder.place, fields in content[1:]:
-            unfinished = path is not None and recorder.place == len(lines)
+        for line, fields in content[1:]:
+            recorder.place = line
+            unfinished = path is not None and line == len(lines)
             try:
-                time = None if fields[0][0].isalpha() else _whole(fields[0], "the gate's time")
-                qubits, angles = _record(fields[time is not None :], recorder)
-                if time is not None:
+                if fields[0][0].isalpha():
+                    _, angles = _record(fields, recorder)
+                else:
+                    time = _whole(fields[0], "the gate's time")
+                    qubits, angles = _record(fields[1:], recorder)
                     _check_time(time, qubits, last_used)
                     last_used |= dict.fromkeys(qubits, time)
                 written += angles
-                if unfinished and angles and math.isfinite(parse_real(angles[-1])) and lines[-1].endswith(fields[-1]):
+                if unfinished and angles and lines[-1].endswith(fields[-1]):
                     _check_last_angle(written)
             except InputError as error:
                 hint = " (the file ends within this line, and may be cut off)" if unfinished else ""
@@ -210,6 +238,7 @@ _FIXED = {2: "id1 x y z h s t x_1_2 y_1_2 hz_1_2", 4: "id2 cz cnot sw is"}
 
 
 def _guesses(each: Gate) -> Iterator[Gate]:
+    """The named gates that a gate may be, its own name first."""
     matrix = each.matrix
     qubits = each.qubits
     with suppress(InputError):
@@ -229,6 +258,7 @@ def _recognised(each: Gate) -> Gate | None:
 
 # %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #dd036faf
 def _one_qubit_gates(matrix: Matrix, qubit: int) -> list[Gate]:
+    """Named gates that make up this matrix, up to a phase."""
     named = _recognised(Gate("", (qubit,), matrix))
     if named:
         return [] if named.name == "id1" else [named]
@@ -237,6 +267,7 @@ def _one_qubit_gates(matrix: Matrix, qubit: int) -> list[Gate]:
 
 
 def _phased_fsim(matrix: Matrix) -> list[Gate]:
+    """An `fs` between `rz` gates: the matrix up to a phase, if it conserves the number of ones."""
     plain = matrix * matrix[0, 0].conjugate()
     stay = plain[1, 1]
     hop = 1j * plain[2, 1]
@@ -244,9 +275,11 @@ def _phased_fsim(matrix: Matrix) -> list[Gate]:
     first = np.angle(hop) if abs(hop) > ROUNDING else total - np.angle(stay)
     second = np.angle(stay) if abs(stay) > ROUNDING else total - first
     middle = gate("fs", 0, 1, parameters=[math.atan2(abs(hop), abs(stay)), total - np.angle(plain[3, 3])])
-    turns = [(total - first - second, 0), (first, 0), (second, 1)]
-    before, *after = (_one_qubit_gates(named_matrix("rz", angle), qubit) for angle, qubit in turns)
-    return [*before, middle, *after[0], *after[1]]
+
+    def turn(angle: float, qubit: int) -> list[Gate]:
+        return _one_qubit_gates(named_matrix("rz", angle), qubit)
+
+    return [*turn(total - first - second, 0), middle, *turn(first, 0), *turn(second, 1)]
 
 # %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #5022bcd6
 def _product(gates: list[Gate], width: int) -> Matrix:
@@ -254,6 +287,7 @@ def _product(gates: list[Gate], width: int) -> Matrix:
 
 
 def _two_qubit_gates(matrix: Matrix) -> list[Gate]:
+    """Named gates on the qubits 0 and 1 that make up this matrix, up to a phase."""
     simple = _phased_fsim(matrix)
     if same_gate(_product(simple, 2), matrix):
         return simple
@@ -261,8 +295,10 @@ def _two_qubit_gates(matrix: Matrix) -> list[Gate]:
     def on_both(pair: Sequence[Matrix], then: Matrix) -> list[Gate]:
         return [each for qubit in (0, 1) for each in _one_qubit_gates(then @ pair[qubit], qubit)]
 
-    (before, (a, b, c), after), hadamard, gates = canonical(matrix), named_matrix("h"), []
+    before, (a, b, c), after = canonical(matrix)
+    gates = []
     if abs(a - b) > ROUNDING:
+        hadamard = named_matrix("h")
         gates = [*on_both(before, hadamard), gate("cp", 0, 1, parameters=[4 * (b - a)])]
         rest = hadamard @ named_matrix("rz", 2 * (b - a))
         before = (rest, rest)
@@ -277,42 +313,55 @@ def _line(named: Gate, qubits: Sequence[int]) -> str:
 def _controlled(matrix: Matrix, width: int) -> Gate | None:
     """The named gate on the last qubits that the others control, if the matrix is of that kind."""
     for targets in range(1, min(width, 3)):
-        block = matrix[-(2**targets) :, -(2**targets) :]
+        corner = matrix[-(2**targets) :, -(2**targets) :]
         expected = np.eye(len(matrix), dtype=np.complex128)
-        expected[-len(block) :, -len(block) :] = block
+        expected[-len(corner) :, -len(corner) :] = corner
         if np.abs(expected - matrix).max() < ROUNDING:
-            guesses = _guesses(Gate("", tuple(range(width - targets, width)), block))
-            named = next((each for each in guesses if np.abs(each.matrix - block).max() < ROUNDING), None)
+            guesses = _guesses(Gate("", tuple(range(width - targets, width)), corner))
+            named = next((each for each in guesses if np.abs(each.matrix - corner).max() < ROUNDING), None)
             if named:
                 return named
     return None
 
 
+class _Spelling(NamedTuple):
+    gates: list[Gate]  # with names, or none if the gate must be taken apart first
+    n_controls: int = 0
+    missing_phase: complex = 1
+
+
 @lru_cache(maxsize=1024)
-def _spelling(each: Gate) -> tuple[list[Gate], int, complex]:
-    """For a gate on the qubits 0, 1 and so on: named gates, how many qubits control them, and the missing phase."""
+def _spelling(each: Gate) -> _Spelling:
+    """How the format writes a gate on the qubits 0, 1 and so on."""
     matrix = unitary_of(each)
     width = len(each.qubits)
     named = _recognised(Gate(each.name, each.qubits, matrix, each.parameters))
     if named:
         gates = [named]
-    elif named := _controlled(matrix, width):
-        return [named], width - len(named.qubits), 1
-    elif width <= 2:
-        gates = _one_qubit_gates(matrix, 0) if width == 1 else _two_qubit_gates(matrix)
     else:
-        return [], 0, 1
-    return gates, 0, complex(np.vdot(_product(gates, width), matrix)) / len(matrix)
+        under_controls = _controlled(matrix, width)
+        if under_controls:
+            return _Spelling([under_controls], n_controls=width - len(under_controls.qubits))
+        if width > 2:
+            return _Spelling([])
+        gates = _one_qubit_gates(matrix, 0) if width == 1 else _two_qubit_gates(matrix)
+    phase = complex(np.vdot(_product(gates, width), matrix)) / len(matrix)
+    return _Spelling(gates, missing_phase=phase)
 
 # %% ../../nbs/appendix/formats/qsim/01_qsim.ipynb #3fb87b26
+_MAX_MEASURED_IN_A_LINE = 63  # by qsim
+
+
 def _lines(each: Gate, numbers: Sequence[int], split: set[str]) -> Iterator[tuple[str, list[int], complex]]:
     """The lines of a gate without their times, each with its qubits and the phase that it lacks."""
     qubits = [numbers[qubit] for qubit in each.qubits]
     gates, controls, phase = _spelling(Gate(each.name, tuple(range(len(qubits))), each.matrix, each.parameters))
-    if sum(named.name not in ("rz", "z", "s", "t") for named in gates) > 1 or not gates:
+    n_pulses = sum(named.name not in ("rz", "z", "s", "t") for named in gates)
+    if n_pulses > 1 or not gates:
         split.add(each.name)
-    for piece in () if gates else narrow_gates(unitary_of(each), each.qubits):
-        yield from _lines(piece, numbers, set())
+    if not gates:
+        for piece in narrow_gates(unitary_of(each), each.qubits):
+            yield from _lines(piece, numbers, set())
     for named in gates:
         prefix = f"c {' '.join(map(str, qubits[:controls]))} " if controls else ""
         yield prefix + _line(named, qubits), qubits[:controls] + [qubits[j] for j in named.qubits], phase
@@ -331,7 +380,7 @@ def qsim_text(
     phase = 1 + 0j
     for text, qubits, lacking in (line for each in circuit.gates for line in _lines(each, numbers, split)):
         if not taken.isdisjoint(qubits):
-            time = time + 1
+            time += 1
             taken = set()
         taken.update(qubits)
         lines.append(f"{time} {text}")
@@ -341,8 +390,9 @@ def qsim_text(
     if abs(angle) > ROUNDING:
         lines.append(f"{time} p {angle}")
     read = numbers[: circuit.n_qubits] if measured or circuit.unmeasured else ()
-    for first in range(0, len(read), 63):  # the most that qsim measures in one line
-        lines.append(f"{time + 1} m {' '.join(map(str, read[first : first + 63]))}")
+    for first in range(0, len(read), _MAX_MEASURED_IN_A_LINE):
+        listed = " ".join(map(str, read[first : first + _MAX_MEASURED_IN_A_LINE]))
+        lines.append(f"{time + 1} m {listed}")
     return "\n".join([*lines, ""]), split
 
 

@@ -25,7 +25,10 @@ ROUNDING = 1e-12
 
 def same_gate(one: Matrix, other: Matrix) -> bool:
     """Whether two matrices differ by a phase at most."""
-    if one.shape != other.shape or abs(overlap := np.vdot(one, other)) < len(one) / 2:
+    if one.shape != other.shape:
+        return False
+    overlap = np.vdot(one, other)
+    if abs(overlap) < len(one) / 2:
         return False
     return bool(np.abs(overlap / abs(overlap) * one - other).max() < ROUNDING)
 
@@ -52,10 +55,13 @@ def euler_angles(matrix: Matrix) -> tuple[float, float, float]:
     return 2 * math.atan2(abs(sin), abs(cos)), half_sum + half_difference, half_sum - half_difference
 
 # %% ../../nbs/appendix/formats/06_synthesis.ipynb #7ff929be
+_UNITARY_TOLERANCE = 1e-5
+
+
 def unitary_of(each: Gate) -> Matrix:
     """The matrix of a gate, unitary to rounding."""
     error = np.abs(each.matrix @ each.matrix.conj().T - np.eye(len(each.matrix))).max()
-    if error > 1e-5:
+    if error > _UNITARY_TOLERANCE:
         raise InputError(f"gate {each.name!r} on {each.qubits} is not unitary")
     if error < ROUNDING / 10:
         return each.matrix
@@ -68,11 +74,13 @@ _SIGNS = np.array([[1, -1, 1, -1], [-1, 1, 1, -1], [1, 1, -1, -1]])  # of XX, YY
 
 
 def _real_eigenvectors(symmetric: Matrix) -> NDArray[np.float64]:
+    """Real eigenvectors of a symmetric unitary matrix: the best from several mixes of its two parts."""
     tries = [np.linalg.eigh((np.exp(1j * mix) * symmetric).real)[1] for mix in (0.4, 1.1, 1.9, 2.3, 2.9)]
     return np.asarray(min(tries, key=lambda vectors: np.abs(np.triu(vectors.T @ symmetric @ vectors, 1)).max()))
 
 
 def _factors(in_bell_basis: NDArray[Any]) -> tuple[Matrix, Matrix]:
+    """The two one-qubit gates whose product is this matrix."""
     product = (_BELL @ in_bell_basis @ _BELL.conj().T).reshape(2, 2, 2, 2)
     first, _, second = np.linalg.svd(product.transpose(0, 2, 1, 3).reshape(4, 4))
     return math.sqrt(2) * first[:, 0].reshape(2, 2), math.sqrt(2) * second[0].reshape(2, 2)
@@ -97,16 +105,22 @@ def canonical(matrix: Matrix) -> Canonical:
     values = values[order]
     vectors[:, 0] *= np.sign(np.linalg.det(vectors))
     phases = (np.angle(values[0]) + np.angle(values / values[0])) / 2
-    phases[3] += math.pi * (np.linalg.det(inner * np.exp(-1j * phases)).real < 0)
+    if np.linalg.det(inner * np.exp(-1j * phases)).real < 0:
+        phases[3] += math.pi
     a, b, c = (_SIGNS @ phases / 4).tolist()
     return Canonical(_factors(vectors.T), (a, b, c), _factors(inner @ vectors * np.exp(-1j * phases)))
 
 # %% ../../nbs/appendix/formats/06_synthesis.ipynb #68b09134
+def _gray_code(number: int) -> int:
+    return number ^ (number >> 1)
+
+
 def _multiplexed(name: str, angles: NDArray[Any], qubits: Sequence[int]) -> Iterator[Gate]:
     """Rotate the first qubit by `angles[j]` where the others spell j."""
     size = len(angles)
     for step in range(size):
-        code, following = (each ^ each >> 1 for each in (step, (step + 1) % size))
+        code = _gray_code(step)
+        following = _gray_code((step + 1) % size)
         signs = [(-1) ** (code & j).bit_count() for j in range(size)]
         yield gate(name, qubits[0], parameters=[angles @ signs / size])
         yield gate("cnot", qubits[-(code ^ following).bit_length()], qubits[0])
@@ -124,6 +138,7 @@ def _either(if_zero: NDArray[Any], if_one: NDArray[Any], qubits: tuple[int, ...]
 
 # %% ../../nbs/appendix/formats/06_synthesis.ipynb #cb93a0f4
 def _shannon(matrix: Matrix, qubits: tuple[int, ...]) -> Iterator[Gate]:
+    """The gates of the quantum Shannon decomposition, down to two qubits."""
     from scipy.linalg import cossin
 
     if len(qubits) <= 2:

@@ -72,7 +72,9 @@ _Call = tuple[str, Sequence[float]]
 
 
 def _guesses(each: Gate, matrix: Matrix) -> Iterator[_Call]:
-    yield "fsim" if each.name == "fs" else each.name.lower(), each.parameters
+    """The names and angles that a gate may have, its own first."""
+    own_name = "fsim" if each.name == "fs" else each.name.lower()
+    yield own_name, each.parameters
     yield from ((name, ()) for name in _FIXED.get(len(matrix), "").split())
     if len(matrix) == 2:
         yield from ((name, [rotation_angle(matrix, axis)]) for name, axis in _AXES.items())
@@ -83,6 +85,7 @@ def _guesses(each: Gate, matrix: Matrix) -> Iterator[_Call]:
 
 
 def _known_call(each: Gate, matrix: Matrix, version: int) -> _Call | None:
+    """The name and the angles of a gate that is included or has a usual definition, if one has this matrix."""
     for name, angles in _guesses(each, matrix):
         named = qasm_matrix(name, angles) if name in _INCLUDED[version] or name in _DEFINED else None
         if named is not None and same_gate(named, matrix):
@@ -98,14 +101,16 @@ def _call_text(name: str, angles: Sequence[float]) -> str:
     return f"{name}({', '.join(map(_number, angles))})" if angles else name
 
 
+def _on_both(pair: tuple[Matrix, Matrix]) -> str:
+    first, second = (_call_text("u3", euler_angles(matrix)) for matrix in pair)
+    return f"{first} a; {second} b;"
+
+
 def _body(matrix: Matrix) -> str:
+    """The definition of any two-qubit gate, from its qubits on."""
     before, (a, b, c), after = canonical(matrix)
-    first, last = (
-        " ".join(f"{_call_text('u3', euler_angles(one))} {qubit};" for one, qubit in zip(pair, "ab", strict=True))
-        for pair in (before, after)
-    )
     middle = _CANONICAL.format(xx=_number(-2 * a), yy=_number(2 * b), zz=_number(-2 * c))
-    return f"a, b {{\n  {first}\n  {middle}\n  {last}\n}}"
+    return f"a, b {{\n  {_on_both(before)}\n  {middle}\n  {_on_both(after)}\n}}"
 
 # %% ../../nbs/appendix/formats/07_writing.ipynb #9992c7ff
 class _Vocabulary:
@@ -118,15 +123,18 @@ class _Vocabulary:
         self._calls: dict[object, str | None] = {}
 
     def _call(self, each: Gate) -> str | None:
+        """The text of the one call that is this gate, or `None` if it is too wide for one."""
         matrix = unitary_of(each)
         known = _known_call(each, matrix, self.version)
         if known:
-            if known[0] not in _INCLUDED[self.version]:
-                self.definitions[known[0]] = _DEFINED[known[0]]
-            return _call_text(*known)
+            name, angles = known
+            if name not in _INCLUDED[self.version]:
+                self.definitions[name] = _DEFINED[name]
+            return _call_text(name, angles)
         if len(each.qubits) > 2:
             return None
-        self.definitions[name := f"unitary_{len(self.definitions)}"] = _body(matrix)
+        name = f"unitary_{len(self.definitions)}"
+        self.definitions[name] = _body(matrix)
         return name
 
     def statements(self, each: Gate) -> list[tuple[str, tuple[int, ...]]]:
@@ -148,8 +156,11 @@ void while CX U"""
 
 
 def _free_name(wanted: str, taken: set[str], version: int) -> str:
+    """A valid name like the `wanted` one, which is then `taken`."""
     name = re.sub(r"\W+", "_", wanted, flags=re.ASCII)
-    name = name if re.match("[a-z]" if version == 2 else "[A-Za-z_]", name) else f"reg_{name}"
+    first_letter = "[a-z]" if version == 2 else "[A-Za-z_]"
+    if not re.match(first_letter, name):
+        name = f"reg_{name}"
     while name in taken:
         name += "_"
     taken.add(name)
@@ -173,7 +184,10 @@ def _legend(circuit: Circuit) -> str:
 
 # %% ../../nbs/appendix/formats/07_writing.ipynb #8727d81a
 def _declaration(kind: str, name: str, size: int, version: int) -> str:
-    return f"{kind}[{size}] {name};" if version == 3 else f"{'qreg' if kind == 'qubit' else 'creg'} {name}[{size}];"
+    if version == 3:
+        return f"{kind}[{size}] {name};"
+    keyword = "qreg" if kind == "qubit" else "creg"
+    return f"{keyword} {name}[{size}];"
 
 
 def _qubits(circuit: Circuit, taken: set[str], version: int) -> tuple[list[str], list[str]]:
@@ -206,7 +220,9 @@ def _qasm_text(circuit: Circuit, version: int, barriers: bool) -> tuple[str, set
     words = _Vocabulary(version)
     statements = []
     for each in circuit.gates:
-        statements += words.statements(each) + [("barrier", each.qubits)] * (barriers and len(each.qubits) > 1)
+        statements += words.statements(each)
+        if barriers and len(each.qubits) > 1:
+            statements.append(("barrier", each.qubits))
         check_size(len(statements))
     taken = {*_KEYWORDS.split(), *library_names(), *words.definitions}
     registers, bits = _bits(circuit, taken, version)
@@ -214,8 +230,10 @@ def _qasm_text(circuit: Circuit, version: int, barriers: bool) -> tuple[str, set
         if old != new:
             _say_once(f"OpenQASM {version} cannot have a register named {old!r}: it is written as {new!r}")
     declarations, qubits = _qubits(all_measured(circuit), taken, version)
-    lines = [f"OPENQASM {version}.0;", f'include "{"qelib1" if version == 2 else "stdgates"}.inc";']
-    lines += [f"gate {name}{' ' * (rest[0] != '(')}{rest}" for name, rest in words.definitions.items()]
+    library = "qelib1" if version == 2 else "stdgates"
+    lines = [f"OPENQASM {version}.0;", f'include "{library}.inc";']
+    for name, rest in words.definitions.items():
+        lines.append(f"gate {name}{rest}" if rest.startswith("(") else f"gate {name} {rest}")
     lines += declarations + [_declaration("bit", name, size, version) for name, size in registers]
     lines += [f"{call} {', '.join(qubits[j] for j in operands)};" for call, operands in statements]
     measure = "measure {0} -> {1};" if version == 2 else "{1} = measure {0};"
@@ -234,10 +252,13 @@ def _format_of(path: FilePath, circuit: Circuit) -> str:
     ending = Path(path).suffix.lower()[1:]
     if ending not in ("qasm", *_FORMATS):
         raise InputError(f"the name does not end in .qasm or .qsim: give a format, one of {', '.join(_FORMATS)}", path)
-    return ending if ending != "qasm" else "qasm3" if _is_physical(all_measured(circuit)) else "qasm2"
+    if ending != "qasm":
+        return ending
+    return "qasm3" if _is_physical(all_measured(circuit)) else "qasm2"
 
 
 def _text(circuit: Circuit, format: str, barriers: bool) -> tuple[str, set[str]]:
+    """The file in this format, and the names of the gates that it holds in pieces."""
     if format != "qsim":
         return _qasm_text(circuit, int(format[-1]), barriers)
     if barriers:
@@ -245,10 +266,13 @@ def _text(circuit: Circuit, format: str, barriers: bool) -> tuple[str, set[str]]
     whole = all_measured(circuit)
     numbers = _numbers(whole)
     text, split = qsim_text(circuit, numbers, measured=True)
-    return text + (f"# {_legend(whole)}\n" if whole.labels and not numbers else ""), split
+    if whole.labels and not numbers:
+        text += f"# {_legend(whole)}\n"
+    return text, split
 
 # %% ../../nbs/appendix/formats/07_writing.ipynb #f6716578
 def _write_outcome(ideal: str | None, circuit_path: Path) -> None:
+    """Write a mirror circuit's ideal outcome beside it, or tell of an old one that lies there."""
     path = circuit_path.with_name(f"{circuit_path.stem}_ideal_bitstring.json")
     if ideal and circuit_path.is_file():
         with write_atomically(path) as file:

@@ -43,6 +43,7 @@ class Qubit:
 
 
 def _placed(kind: str, dimension: Any, *position: Any) -> Qubit:
+    """A qubit on a line or a grid."""
     check_qubits_only(dimension)
     position = tuple(map(whole, position))
     return Qubit((kind, position), f"q({', '.join(map(str, position))})")
@@ -93,7 +94,9 @@ class Subcircuit:
 def apply(gate: Any, qubits: Any) -> Applied:
     """Cirq's `gate.on(*qubits)`."""
     qubits = items(qubits, Qubit)
-    if (gate if isinstance(gate, Measurement) else checked(gate, CirqGate)).width not in (None, len(qubits)):
+    if not isinstance(gate, Measurement):
+        checked(gate, CirqGate)
+    if gate.width not in (None, len(qubits)):
         raise InputError(f"{getattr(gate, 'name', 'the measurement')} takes {gate.width} qubits, not {len(qubits)}")
     if isinstance(gate, Measurement) and gate.key is None:
         gate = gate._replace(key=",".join(qubit.label for qubit in qubits))
@@ -107,7 +110,7 @@ def _leaves(tree: Any) -> Iterator[Any]:
     while waiting:
         item = waiting.pop()
         if isinstance(item, list | tuple):
-            visited = visited + len(item)
+            visited += len(item)
             check_size(visited)
             waiting += reversed(item)
         else:
@@ -115,11 +118,11 @@ def _leaves(tree: Any) -> Iterator[Any]:
 
 
 def flatten(tree: Any) -> list[Applied]:
-    """The operations in nested lists and blocks."""
+    """The operations in nested lists and subcircuits."""
     operations: list[Applied] = []
     for item in _leaves(tree):
         if not isinstance(item, Applied | Subcircuit):
-            hint = ": put it on its qubits with .on(...)" * isinstance(item, CirqGate)
+            hint = ": put it on its qubits with .on(...)" if isinstance(item, CirqGate) else ""
             raise InputError(f"expected an operation, not {kind_of(item)}{hint}")
         operations += item.operations if isinstance(item, Subcircuit) else [item]
         check_size(len(operations))
@@ -127,6 +130,7 @@ def flatten(tree: Any) -> list[Applied]:
 
 
 def _moment(*contents: Any, operations: Any = (), tags: Any = ()) -> Subcircuit:
+    """Cirq's `Moment`, in which no two operations share a qubit."""
     everything = flatten([contents, operations])
     taken = set[Qubit]()
     for item in _leaves([contents, operations]):
@@ -174,8 +178,10 @@ def controlled_operation(controls: Any, sub_operation: Any, control_values: Any 
 
 def raised(base: Any, exponent: Any) -> Any:
     """The power of a number, a gate or one operation, or the inverse of several operations."""
+    if isinstance(base, CirqGate):
+        return base**exponent
     if not isinstance(base, Applied | Subcircuit | list):
-        return (base if isinstance(base, CirqGate) else 1.0 * base) ** exponent
+        return (1.0 * base) ** exponent  # A real number overflows at once where an integer would grow for ever.
     operations = flatten(base)
     if len(operations) != 1 and exponent != -1:
         raise InputError("of the powers of a circuit only the inverse is read")
@@ -193,13 +199,16 @@ def _subcircuit(
     use_repetition_ids: Any = None,
     repeat_until: Any = None,
 ) -> Subcircuit:
+    """Cirq's `CircuitOperation`, written out."""
     if repeat_until is not None:
         raise no_amplitude("repeat_until", "condition")
     once = flatten(raised([circuit], -1) if whole(repetitions) < 0 else circuit)
     check_size(len(once) * abs(whole(repetitions)))
-    qubits, keys = dict(qubit_map or ()), dict(measurement_key_map or ())
-    prefixed = repetition_ids and use_repetition_ids is not False
-    path = items(parent_path, str) + (items(repetition_ids, str)[:1] if prefixed else [])
+    qubits = dict(qubit_map or ())
+    keys = dict(measurement_key_map or ())
+    path = items(parent_path, str)
+    if repetition_ids and use_repetition_ids is not False:
+        path += items(repetition_ids, str)[:1]
 
     def renamed(each: Applied) -> Applied:
         gate = each.gate if repetitions else CirqGate("wait", len(each.qubits), ())
@@ -216,11 +225,18 @@ def _pauli_string(qubit_pauli_map: Any, coefficient: Any = 1) -> Subcircuit:
     return Subcircuit([phase, *(apply(pauli, [qubit]) for qubit, pauli in dict(qubit_pauli_map).items())])
 
 # %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #e21067e7
+def _any_qubit(*at: Any) -> Any:
+    """Cirq's `q`, which makes a named qubit, one on a line or one on a grid."""
+    if isinstance(at[0], str):
+        return _named(*at)
+    return _CLASSES["LineQubit" if len(at) == 1 else "GridQubit"](*at)
+
+
 _CLASSES: dict[str, Callable[..., Any]] = GATE_CLASSES | {
     **dict.fromkeys(("GridQubit", "GridQid"), lambda row, col, dimension=2: _placed("grid", dimension, row, col)),
     **dict.fromkeys(("LineQubit", "LineQid"), lambda x, dimension=2: _placed("line", dimension, x)),
     **dict.fromkeys(("NamedQubit", "NamedQid"), _named),
-    "q": lambda *at: _named(*at) if isinstance(at[0], str) else _CLASSES["GridQubit" if at[1:] else "LineQubit"](*at),
+    "q": _any_qubit,
     "LineQubit.range": _line,
     "GridQubit.rect": _rectangle,
     "GridQubit.square": lambda diameter, top=0, left=0: _rectangle(diameter, diameter, top, left),
@@ -298,7 +314,10 @@ def call(name: str, function: Callable[..., Any], arguments: Sequence[Any], keyw
 
 def located(value: Any, place: int) -> Any:
     """The value, with `place` given to the operations in it that were only just made."""
-    fresh = value.operations if isinstance(value, Subcircuit) else value if isinstance(value, list) else [value]
+    if isinstance(value, Subcircuit):
+        fresh = value.operations
+    else:
+        fresh = value if isinstance(value, list) else [value]
     for each in fresh:
         if isinstance(each, Applied) and each.place is None:
             each.place = place
@@ -306,6 +325,7 @@ def located(value: Any, place: int) -> Any:
 
 # %% ../../../nbs/appendix/formats/cirq/02_circuits.ipynb #5b858d44
 def _listed(operations: list[Applied], order: Any) -> list[Qubit]:
+    """The qubits in a script's `order`, or sorted if that is `...`."""
     if order is ...:
         return sorted({qubit for each in operations for qubit in each.qubits})
     listed: list[Qubit] = call("QUBIT_ORDER", items, [order, Qubit], {})
@@ -335,8 +355,9 @@ def record(each: Applied, qubits: list[int], recorder: Recorder, keys: set[str |
     """Play one operation on these `qubits` of a recorder, which has measured the `keys` so far."""
     if isinstance(each.gate, CirqGate):
         recorder.apply(each.gate.name, each.gate.operations, qubits)
-        for qubit in qubits if each.gate.name == RESET else ():
-            recorder.reset(RESET, qubit)
+        if each.gate.name == RESET:
+            for qubit in qubits:
+                recorder.reset(RESET, qubit)
     else:
         record_measurement(each.gate, qubits, recorder, keys)
 

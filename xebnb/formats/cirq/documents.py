@@ -23,6 +23,7 @@ from ...support.files import FilePath, parse_json
 
 # %% ../../../nbs/appendix/formats/cirq/04_documents.ipynb #6b0f4307
 def _objects(document: Any) -> Iterator[dict[str, Any]]:
+    """Every object of a document, in the order of the text."""
     waiting = [document]
     while waiting:
         node = waiting.pop()
@@ -53,36 +54,45 @@ _NUMBERS: dict[str, Callable[..., Any]] = {
 }
 _UNREAD_FIELDS = ("tags", "device", "duration", "param_resolver")
 _MAX_DEPTH = 200
+_COPIES_PER_STEP = 10  # To copy so many operations counts as reading one value.
 _Symbols = dict[str, Any]
 
 # %% ../../../nbs/appendix/formats/cirq/04_documents.ipynb #38a6315a
 @dataclass
 class _Document:
+    """The `stored` subcircuits of a document by their keys, and how many more values may be read from it."""
+
     steps_left: int
     stored: dict[str, Any]
     recorder: Recorder = field(default_factory=Recorder)
 
     def value(self, node: Any, symbols: _Symbols, depth: int = 0) -> Any:
+        """What a node of the JSON stands for, with these values of the symbols."""
         self.steps_left -= 1
         if self.steps_left < 0 or depth > _MAX_DEPTH:
-            raise InputError("the subcircuits refer to each other too often or too deeply")
+            raise InputError(
+                "the JSON is nested too deeply, or its subcircuits refer to each other too often or too deeply"
+            )
         if isinstance(node, list):
             return [self.value(item, symbols, depth + 1) for item in node]
         if not isinstance(node, dict) or "cirq_type" not in node:
             return node
         self.recorder.place = id(node)
         value = self._object(checked(node["cirq_type"], str).removeprefix("cirq."), node, symbols, depth + 1)
-        self.steps_left -= len(value.operations) // 10 if isinstance(value, Subcircuit) else 0
+        if isinstance(value, Subcircuit):
+            self.steps_left -= len(value.operations) // _COPIES_PER_STEP
         return located(value, id(node))
 
     def _object(self, name: str, node: dict[str, Any], symbols: _Symbols, depth: int) -> Any:
+        """What an object of Cirq's class `name` stands for."""
         if name in ("VAL", "REF", "_SerializedKey"):
             key = str(node.get("key"))
             if key not in self.stored:
                 raise InputError(f"no subcircuit is stored under the key {key[:20]}")
             return self.value(self.stored[key], symbols, depth)
         if name == "_ContextualSerialization":
-            return self.value((items(node.get("object_dag")) or [None])[-1], symbols, depth)
+            stored_and_root = items(node.get("object_dag")) or [None]
+            return self.value(stored_and_root[-1], symbols, depth)
         if name == "sympy.Symbol":
             return _bound(node.get("name"), symbols)
         function = _NUMBERS.get(name) or constructor(name)
@@ -96,12 +106,13 @@ class _Document:
         return call(name, function, [], keywords)
 
     def _resolved(self, resolver: Any, symbols: _Symbols, depth: int) -> _Symbols:
+        """The value that a parameter resolver gives to each symbol."""
         values = {}
         for pair in items(checked(resolver, dict).get("param_dict", []), list):
             if len(pair) != 2:
                 raise InputError("a parameter resolver must be a list of names with their values")
-            name = pair[0].get("name") if isinstance(pair[0], dict) else pair[0]
-            value = pair[1]
+            symbol, value = pair
+            name = symbol.get("name") if isinstance(symbol, dict) else symbol
             value = _bound(value, symbols) if isinstance(value, str) else self.value(value, symbols, depth)
             values[checked(name, str)] = value
         return values

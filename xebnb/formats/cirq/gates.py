@@ -34,6 +34,9 @@ from ..qasm.gates import ION_GATES, u_matrix
 from ...support.errors import InputError
 
 # %% ../../../nbs/appendix/formats/cirq/01_gates.ipynb #c1ab5773
+_MAX_WHOLE = 2**62
+
+
 def real(value: Any) -> float:
     """A finite real number."""
     if not isinstance(value, int | float) or not math.isfinite(value):
@@ -43,7 +46,7 @@ def real(value: Any) -> float:
 
 def whole(value: Any) -> int:
     """A whole number."""
-    if real(value) % 1 or abs(value) >= 2**62:
+    if real(value) % 1 or abs(value) >= _MAX_WHOLE:
         raise InputError(f"expected a whole number of at most 18 digits, not {value:g}")
     return int(value)
 
@@ -88,6 +91,7 @@ class CirqGate:
 
 
 def _single(name: str, matrix: Any, *parameters: float, raised: Callable[[float], CirqGate] | None = None) -> CirqGate:
+    """A gate that is one matrix, and shows these `parameters`."""
     only = operation(name, matrix, parameters)
     if not np.isfinite(only.matrix).all():
         raise InputError(f"the matrix of {name} is not finite")
@@ -101,6 +105,7 @@ def check_qubits_only(*dimensions: Any) -> None:
 
 # %% ../../../nbs/appendix/formats/cirq/01_gates.ipynb #70d7566e
 def _turn(half_turns: Any) -> Any:
+    """e^(iπt) for t half turns."""
     return np.power(1j, 2 * np.fmod(half_turns, 2))  # exact at quarter turns, where exp is not
 
 
@@ -118,6 +123,7 @@ def pow_matrices(axis: Matrix, exponents: Sequence[float], shifts: Sequence[floa
 def _pow_gate(
     name: str, axis: Matrix, *, exponent: Any = 1, global_shift: Any = 0, dimension: Any = 2, also: Sequence[float] = ()
 ) -> CirqGate:
+    """A power of a gate whose square is the identity. It shows the parameters in `also` before its exponent."""
     check_qubits_only(dimension)
     t = real(exponent)
     [matrix] = pow_matrices(axis, [t], [real(global_shift)])
@@ -126,6 +132,7 @@ def _pow_gate(
 
 
 def _rotation(name: str, axis: Matrix, per_turn: float, rads: Any) -> CirqGate:
+    """A rotation by `rads` about an axis, of which `per_turn` make the exponent 1."""
     matrix = _pow_gate(name, axis, exponent=real(rads) / per_turn, global_shift=-0.5).operations[0].matrix
     return _single(name, matrix, rads, raised=lambda times: _rotation(name, axis, per_turn, rads * times))
 
@@ -175,19 +182,31 @@ def _phased_fsim(theta: Any, zeta: Any = 0, chi: Any = 0, gamma: Any = 0, phi: A
 
 
 def _iswap(name: str, *, phase_exponent: Any, exponent: Any = 1, global_shift: Any = 0) -> CirqGate:
-    t, same = real(exponent), partial(_iswap, name, phase_exponent=phase_exponent, global_shift=global_shift)
+    t = real(exponent)
+    same = partial(_iswap, name, phase_exponent=phase_exponent, global_shift=global_shift)
     matrix = _phased_fsim(-math.pi * t / 2, chi=math.tau * real(phase_exponent)).operations[0].matrix
     return _single(name, _turn(t * real(global_shift)) * matrix, t, raised=lambda times: same(exponent=t * times))
 
 # %% ../../../nbs/appendix/formats/cirq/01_gates.ipynb #28500e4a
+_MATRIX_SIZES = [2**width for width in range(MAX_MATRIX_QUBITS + 1)]
+_UNITARY_TOLERANCE = 2e-5
+
+
+def _is_unitary(matrix: Matrix) -> bool:
+    if not np.abs(matrix).max() < 2:  # The product might overflow.
+        return False
+    return np.allclose(matrix @ matrix.conj().T, np.eye(len(matrix)), rtol=0, atol=_UNITARY_TOLERANCE)
+
+
 def _matrix_gate(matrix: Any, *, qid_shape: Any = None, **ignored: Any) -> CirqGate:
+    """Cirq's `MatrixGate`."""
     check_qubits_only(*items(qid_shape or ()))
     rows = items(matrix, list)
     size = len(rows)
-    if size not in [2**width for width in range(MAX_MATRIX_QUBITS + 1)] or any(len(row) != size for row in rows):
+    if size not in _MATRIX_SIZES or any(len(row) != size for row in rows):
         raise InputError(f"a gate's matrix must be square, and act on at most {MAX_MATRIX_QUBITS} qubits")
     entries = np.array([items(row, int | float | complex) for row in rows], dtype=np.complex128)
-    if not (np.abs(entries).max() < 2 and np.allclose(entries @ entries.conj().T, np.eye(size), rtol=0, atol=2e-5)):
+    if not _is_unitary(entries):
         raise InputError("the gate's matrix is not unitary")
     plain = _single("MatrixGate", entries)
     return replace(plain, raised=lambda times: replace(plain, operations=power(plain.operations, times, plain.width)))
@@ -195,13 +214,14 @@ def _matrix_gate(matrix: Any, *, qid_shape: Any = None, **ignored: Any) -> CirqG
 
 def _diagonal(diag_angles_radians: Any) -> CirqGate:
     angles = [real(angle) for angle in items(diag_angles_radians)]
-    if len(angles) not in [2**width for width in range(MAX_MATRIX_QUBITS + 1)]:
+    if len(angles) not in _MATRIX_SIZES:
         raise InputError(f"a diagonal gate needs 2^n angles, for n up to {MAX_MATRIX_QUBITS}")
     matrix = np.diag(np.exp(1j * np.array(angles)))
     return _single("DiagonalGate", matrix, *angles, raised=lambda times: _diagonal([each * times for each in angles]))
 
 # %% ../../../nbs/appendix/formats/cirq/01_gates.ipynb #bc1ffff0
 def _width(num_qubits: Any, qid_shape: Any = None) -> int:
+    """The number of qubits of a gate that is given either argument."""
     check_qubits_only(*items(qid_shape or ()))
     width = len(qid_shape or [2]) if num_qubits is None else whole(num_qubits)
     check_width(width)
@@ -228,12 +248,14 @@ def _gradient(*, num_qubits: Any, exponent: Any) -> CirqGate:
 
 
 def _permutation(permutation: Any) -> CirqGate:
+    """The swaps that move qubit j to the place `permutation[j]`."""
     goal = [whole(place) for place in items(permutation)]
     swaps = []
     if sorted(goal) != list(range(_width(len(goal)))):
         raise InputError("a permutation must name each place once")
     for here in range(len(goal)):
-        while (there := goal[here]) != here:
+        while goal[here] != here:
+            there = goal[here]
             swaps.append(Operation("SWAP", AXES["Swap"], (here, there)))
             goal[here] = goal[there]
             goal[there] = there
@@ -243,7 +265,8 @@ def _permutation(permutation: Any) -> CirqGate:
 def _qft(num_qubits: Any, *, without_reverse: Any = False) -> CirqGate:
     width = _width(num_qubits)
     steps = fourier(width)
-    steps += [] if without_reverse else _permutation(list(reversed(range(width)))).operations
+    if not without_reverse:
+        steps += _permutation(list(reversed(range(width)))).operations
     return CirqGate("qft", width, as_one("qft", steps, width))
 
 # %% ../../../nbs/appendix/formats/cirq/01_gates.ipynb #ecd37518
@@ -254,7 +277,8 @@ class ControlValues(NamedTuple):
 
 
 def _product_of_sums(data: Any) -> ControlValues:
-    choices = [{whole(bit) for bit in (each if isinstance(each, list) else [each])} for each in items(data)]
+    """Every combination of the values that each control accepts."""
+    choices = [set(map(whole, each)) if isinstance(each, list) else {whole(each)} for each in items(data)]
     check_size(len(choices) << sum(len(each) > 1 for each in choices))
     if not all(each <= {0, 1} for each in choices):
         raise InputError("the values of controls must be 0 or 1")
@@ -292,7 +316,8 @@ _IDENTITY: CirqGate = _single("I", np.eye(2), raised=lambda times: _IDENTITY)
 
 
 def _of_ionq(name: str, gate: str, *turns: Any) -> CirqGate:
-    return _single(name, ION_GATES[gate][1](*(math.tau * real(each) for each in turns)), *turns)
+    """One of IonQ's native gates, with its angles in turns."""
+    return _single(name, ION_GATES[gate].matrix(*(math.tau * real(each) for each in turns)), *turns)
 
 
 def _ms(rads: Any = None, *, phi0: Any = None, phi1: Any = None, theta: Any = 0.25) -> CirqGate:
@@ -302,10 +327,17 @@ def _ms(rads: Any = None, *, phi0: Any = None, phi1: Any = None, theta: Any = 0.
     return _of_ionq("MSGate", "ms", phi0, phi1, theta)
 
 
+def _qasm_u(theta: Any, phi: Any, lmda: Any) -> CirqGate:
+    angles = [math.pi * (real(half_turns) % 2) for half_turns in (theta, phi, lmda)]
+    return _single("QasmUGate", u_matrix(*angles))
+
+# %% ../../../nbs/appendix/formats/cirq/01_gates.ipynb #ac4d7713
 GATE_CLASSES: dict[str, Callable[..., Any]] = {
     **{f"{name}PowGate": partial(_pow_gate, f"{name}PowGate", axis) for name, axis in AXES.items()},
     **{f"_Pauli{name}": partial(_pow_gate, name, AXES[name]) for name in "XYZ"},
-    **{r + name.lower(): partial(_rotation, f"R{name.lower()}", AXES[name], math.pi) for name in "XYZ" for r in "Rr"},
+    **dict.fromkeys(("Rx", "rx"), partial(_rotation, "Rx", AXES["X"], math.pi)),
+    **dict.fromkeys(("Ry", "ry"), partial(_rotation, "Ry", AXES["Y"], math.pi)),
+    **dict.fromkeys(("Rz", "rz"), partial(_rotation, "Rz", AXES["Z"], math.pi)),
     **dict.fromkeys(("MSGate", "ms"), _ms),
     "GPIGate": lambda phi: _of_ionq("GPIGate", "gpi", phi),
     "GPI2Gate": lambda phi: _of_ionq("GPI2Gate", "gpi2", phi),
@@ -314,9 +346,7 @@ GATE_CLASSES: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(("DiagonalGate", "TwoQubitDiagonalGate", "ThreeQubitDiagonalGate"), _diagonal),
     "PhasedXPowGate": _phased_x,
     "PhasedXZGate": _phased_xz,
-    "QasmUGate": lambda theta, phi, lmda: _single(
-        "QasmUGate", u_matrix(*(math.pi * (real(a) % 2) for a in (theta, phi, lmda)))
-    ),
+    "QasmUGate": _qasm_u,
     "FSimGate": _fsim,
     "SycamoreGate": lambda **ignored: _fsim(math.pi / 2, math.pi / 6),
     "WillowGate": lambda: _fsim(math.pi / 2, math.pi / 9),

@@ -47,6 +47,7 @@ from ...support.errors import InputError
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #7ebda864
 @contextmanager
 def _numbered(unit: str, bare_order: str | None = None) -> Iterator[Recorder]:
+    """A recorder whose errors name their place as this `unit` and its index."""
     recorder = Recorder(bare_order)
     try:
         yield recorder
@@ -54,24 +55,30 @@ def _numbered(unit: str, bare_order: str | None = None) -> Iterator[Recorder]:
         raise InputError(error.cause if recorder.place is None else f"{unit} {recorder.place}: {error.cause}") from None
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #a27f4206
+_MAX_WHOLE_QUBITS = 3
+
+
 def _cirq_qubits(qubits: Sequence[Any]) -> list[Qubit]:
     check_qubits_only(*(qubit.dimension for qubit in qubits))
     return [Qubit(qubit, str(qubit)) for qubit in qubits]
 
 
 def _cirq_matrix(cirq: Any, op: Any, name: str) -> Applied:
+    """An operation as one gate, with the matrix that Cirq gives it."""
     if not cirq.has_unitary(op):
         if isinstance(op.gate, cirq.PauliMeasurementGate) or not cirq.has_kraus(op):
             raise InputError(f"{name!r} has no unitary matrix, and is no measurement in the computational basis")
         raise no_amplitude(name, "noise")
     if len(op.qubits) > MAX_MATRIX_QUBITS:
         raise InputError(f"{name!r} has no decomposition, and acts on more than {MAX_MATRIX_QUBITS} qubits")
-    angles = [value for key in ("theta", "phi", "exponent") if isinstance(value := getattr(op.gate, key, None), Real)]
+    values = (getattr(op.gate, key, None) for key in ("theta", "phi", "exponent"))
+    angles = [value for value in values if isinstance(value, Real)]
     only = operation(name, cirq.unitary(op).copy(), map(float, angles))
     return Applied(CirqGate(name, len(op.qubits), [only]), _cirq_qubits(op.qubits))
 
 
 def _cirq_parts(cirq: Any, op: Any) -> Any:
+    """The operations that an operation is taken as, or `None` if it is taken as one matrix."""
     if isinstance(op, cirq.CircuitOperation):
         if op.repeat_until:
             raise no_amplitude("repeat_until", "condition")
@@ -80,12 +87,15 @@ def _cirq_parts(cirq: Any, op: Any) -> Any:
     if isinstance(op.gate, cirq.IdentityGate) and len(op.qubits) > 1:
         return cirq.I.on_each(op.qubits)
     side_by_side = isinstance(op.gate, cirq.ParallelGate | cirq.BaseDensePauliString | cirq.PhaseGradientGate)
-    if len(op.qubits) > (1 if side_by_side else 3) or not cirq.has_unitary(op):
-        return cirq.decompose_once(op, None) if not isinstance(op.gate, cirq.MatrixGate | cirq.DiagonalGate) else None
-    return None
+    most_qubits = 1 if side_by_side else _MAX_WHOLE_QUBITS
+    stays_whole = len(op.qubits) <= most_qubits and cirq.has_unitary(op)
+    if stays_whole or isinstance(op.gate, cirq.MatrixGate | cirq.DiagonalGate):
+        return None
+    return cirq.decompose_once(op, None)
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #dcc42152
 def _cirq_operations(cirq: Any, op: Any, depth: int = 0) -> list[Applied]:
+    """Any of Cirq's operations, as gates and measurements on its qubits."""
     check_depth(depth, "operations")
     if op.classical_controls:
         raise no_amplitude(str(op), "condition")
@@ -104,8 +114,10 @@ def _cirq_operations(cirq: Any, op: Any, depth: int = 0) -> list[Applied]:
         inner = _cirq_operations(cirq, op.sub_operation, depth + 1)
         values = ControlValues([list(map(int, row)) for row in op.control_values.expand()])
         return controlled_operation(qubits[: len(op.controls)], inner, values).operations
-    if isinstance(gate, cirq.PauliMeasurementGate) or (parts := _cirq_parts(cirq, op)) is None:
-        return [_cirq_matrix(cirq, op, type(op if gate is None else gate).__name__.removeprefix("_Pauli"))]
+    parts = None if isinstance(gate, cirq.PauliMeasurementGate) else _cirq_parts(cirq, op)
+    if parts is None:
+        name = type(op if gate is None else gate).__name__
+        return [_cirq_matrix(cirq, op, name.removeprefix("_Pauli"))]
     operations = [Applied(CirqGate("wait", len(qubits), ()), qubits)]  # keeps the qubits that no part touches
     for part in cirq.flatten_to_ops(parts):
         operations += _cirq_operations(cirq, part, depth + 1)
@@ -120,7 +132,7 @@ _NARROW_QUBITS = 24
 
 
 def _form(cirq: Any, op: Any) -> Form | None:
-    """That of an operation that is one matrix on its own qubits, and otherwise None."""
+    """The name, matrix and parameters of an operation that is one matrix on its own qubits, and otherwise None."""
     if op.gate is None or not 0 < len(op.qubits) <= 2 or isinstance(op.gate, cirq.MeasurementGate):
         return None
     try:
@@ -138,9 +150,10 @@ def _forms(cirq: Any, ops: list[Any], is_narrow: bool) -> list[Form | None]:
     ids = list(map(id, gates))
     distinct = dict(zip(ids, gates, strict=True))
     forms: dict[int, Form | None] = {}
-    for kind in set(map(type, distinct.values())) if is_narrow else ():
-        alike = [gate for gate in distinct.values() if type(gate) is kind]
-        forms.update(zip(map(id, alike), forms_of(kind, alike), strict=False))
+    if is_narrow:
+        for kind in set(map(type, distinct.values())):
+            alike = [gate for gate in distinct.values() if type(gate) is kind]
+            forms.update(zip(map(id, alike), forms_of(kind, alike), strict=False))
     if len(forms) < len(distinct):
         forms |= {key: _form(cirq, op) for key, op in dict(zip(ids, ops, strict=True)).items() if key not in forms}
     return list(map(forms.__getitem__, ids))
@@ -157,6 +170,7 @@ def _numbers(qubits: list[Any], recorder: Recorder) -> tuple[dict[Any, int], lis
 
 
 def _record_any(cirq: Any, op: Any, number: dict[Any, int], recorder: Recorder, keys: set[str | None]) -> None:
+    """Record an operation that is not one matrix: a measurement, or several gates."""
     if type(op.gate) is cirq.MeasurementGate and not op.gate.confusion_map:
         qubits = [number[qubit] for qubit in op.qubits]
         record_measurement(Measurement(op.gate.key, op.gate.invert_mask), qubits, recorder, keys)
@@ -166,6 +180,7 @@ def _record_any(cirq: Any, op: Any, number: dict[Any, int], recorder: Recorder, 
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #890ee878
 def _from_cirq(cirq: Any, circuit: Any) -> Circuit:
+    """The circuit of a `cirq.Circuit`."""
     moments = [moment.operations for moment in circuit.moments]
     check_size(sum(map(len, moments)))
     ops = list(chain.from_iterable(moments))
@@ -180,8 +195,10 @@ def _from_cirq(cirq: Any, circuit: Any) -> Circuit:
             check_qubits_only(qudits[0].dimension)
         forms: list[Any] = _forms(cirq, ops, len(number) <= _NARROW_QUBITS)
         moment_ends = list(accumulate(map(len, moments)))
-        start = first = 0
-        for stop in [*compress(count(), map(not_, forms)), len(ops)]:
+        without_form = compress(count(), map(not_, forms))
+        start = 0  # among the operations
+        first = 0  # among their qubits
+        for stop in [*without_form, len(ops)]:
             last = first + sum(widths[start:stop])
             places = (bisect(moment_ends, index) for index in range(start, stop))
             recorder.extend(GateColumns(forms[start:stop], widths[start:stop], qubits[first:last]), places)
@@ -195,6 +212,7 @@ def _from_cirq(cirq: Any, circuit: Any) -> Circuit:
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #d08c7dcf
 @lru_cache(maxsize=4)
 def _reversal(n: int) -> Any:
+    """For a matrix on n qubits in the reverse order, the place of each entry in the flat original."""
     axes = [*reversed(range(n)), *reversed(range(n, 2 * n))]
     return np.arange(4**n).reshape((2,) * 2 * n).transpose(axes).reshape(2**n, -1)
 
@@ -209,7 +227,7 @@ def _qiskit_matrix(op: Any) -> list[Operation]:
 
 
 def _standard_form(instruction: Any, is_narrow: bool) -> Form:
-    """That of one of Qiskit's own gates, which an instruction knows without making an object of it."""
+    """The name, matrix and parameters of one of Qiskit's own gates, which need no object to be made of it."""
     matrix = instruction.matrix if is_narrow else np.array(instruction.operation.to_matrix(), np.complex128)
     if len(matrix) > 2:
         matrix = _first_qubit_highest(matrix)
@@ -218,13 +236,14 @@ def _standard_form(instruction: Any, is_narrow: bool) -> Form:
 
 
 def _annotated(op: Any, depth: int) -> list[Operation]:
+    """The operations of one of Qiskit's gates under controls, powers and inverses."""
     operations = _qiskit_gate(op.base_op, depth + 1)
     width = op.base_op.num_qubits
     for modifier in op.modifiers:
         n = getattr(modifier, "num_ctrl_qubits", 0)
         if n:
             operations = controlled(operations, [modifier.ctrl_state >> j & 1 for j in range(n)])
-            width = width + n
+            width += n
         else:
             operations = power(operations, float(getattr(modifier, "power", -1)), width)
     return operations
@@ -244,11 +263,13 @@ def _check_bound(value: Any) -> None:
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #eee38535
 def _qiskit_gate(op: Any, depth: int) -> list[Operation]:
+    """Any of Qiskit's gates, as operations on its own qubits."""
     check_depth(depth, "gate definitions")
     if op.name in _WITHOUT_AMPLITUDE or getattr(op, "_condition", None):
         raise no_amplitude(op.name, _WITHOUT_AMPLITUDE.get(op.name, "condition"))
-    for value in () if op.name == "for_loop" else getattr(op, "params", ()):
-        _check_bound(value)
+    if op.name != "for_loop":  # whose counter is bound by the loop
+        for value in getattr(op, "params", ()):
+            _check_bound(value)
     if op.name in ("barrier", "delay"):
         return []
     if hasattr(op, "modifiers"):
@@ -261,12 +282,12 @@ def _qiskit_gate(op: Any, depth: int) -> list[Operation]:
         if has_matrix and op.num_qubits <= MAX_MATRIX_QUBITS:
             return _qiskit_matrix(op)
         raise InputError(f"{op.name!r} has neither a matrix nor a definition: transpile the circuit first")
-    operations = [_global_phase(definition)]
+    phase = _global_phase(definition)
+    operations = [phase] if definition.global_phase else []
     for instruction in definition.data:
         qubits = [definition.find_bit(qubit).index for qubit in instruction.qubits]
         operations += [each.on(qubits) for each in _qiskit_gate(instruction.operation, depth + 1)]
         check_size(len(operations))
-    operations = operations if definition.global_phase else operations[1:]
     return operations if op.name == "pauli" else as_one(op.name, operations, op.num_qubits)
 
 
@@ -275,7 +296,8 @@ def _global_phase(circuit: Any) -> Operation:
     return operation("global_phase", [[np.exp(1j * float(circuit.global_phase))]])
 
 # %% ../../../nbs/appendix/formats/cirq/05_objects.ipynb #9f8b5145
-def _blocks(op: Any) -> Iterator[Any]:
+def _bodies(op: Any) -> Iterator[Any]:
+    """The circuits that a loop, a box or a subcircuit runs, in turn."""
     if op.name == "for_loop":
         values, counter, body = op.params
         check_size(len(values) * max(len(body.data), 1))
@@ -286,15 +308,17 @@ def _blocks(op: Any) -> Iterator[Any]:
 
 
 def _play(circuit: Any, recorder: Recorder, qubits: Sequence[int], bits: Sequence[int], depth: int = 0) -> None:
+    """Record the instructions of one of Qiskit's circuits, on these `qubits` and `bits` of the recorder."""
     check_depth(depth, "subcircuits")
     check_size(len(circuit.data))
     recorder.apply("global_phase", [_global_phase(circuit)], [])
     number = dict(zip(circuit.qubits, qubits, strict=False))
     is_narrow = len(recorder.labels) <= _NARROW_QUBITS
     for index, instruction in enumerate(circuit.data):
-        recorder.place = recorder.place if depth else index
+        if not depth:
+            recorder.place = index
         on = [number[qubit] for qubit in instruction.qubits]
-        if instruction.is_standard_gate() and 0 < len(on) <= 3 and not instruction.is_parameterized():
+        if instruction.is_standard_gate() and 0 < len(on) <= _MAX_WHOLE_QUBITS and not instruction.is_parameterized():
             recorder.add(_standard_form(instruction, is_narrow), on)
             continue
         op = instruction.operation
@@ -304,8 +328,8 @@ def _play(circuit: Any, recorder: Recorder, qubits: Sequence[int], bits: Sequenc
         elif op.name == "reset":
             recorder.reset(op.name, on[0])
         elif op.name in ("for_loop", "box", "initialize") or (into and getattr(op, "definition", None) is not None):
-            for block in _blocks(op):
-                _play(block, recorder, on, into, depth + 1)
+            for body in _bodies(op):
+                _play(body, recorder, on, into, depth + 1)
         else:
             recorder.apply(op.name, _qiskit_gate(op, depth), on)
 
@@ -317,11 +341,16 @@ _WHICH_QUBITS = (
 
 
 def _from_qiskit(circuit: Any) -> Circuit:
+    """The circuit of a `qiskit.QuantumCircuit`."""
+
     def label(j: int) -> str:
         if circuit.layout is not None:
             return f"${j}"
         homes = circuit.find_bit(circuit.qubits[j]).registers
-        return f"{homes[0][0].name}[{homes[0][1]}]" if homes else str(j)
+        if not homes:
+            return str(j)
+        register, index = homes[0]
+        return f"{register.name}[{index}]"
 
     with _numbered("instruction") as recorder:
         qubits = recorder.add_qubits(circuit.num_qubits, label)

@@ -28,6 +28,8 @@ from ...support.files import FilePath
 # %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #b726546a
 @dataclass(frozen=True)
 class _Path:
+    """A module, class or function that a script names, such as `cirq` and `LineQubit.range`."""
+
     package: str
     name: str = ""
 
@@ -42,9 +44,12 @@ _CONSTANTS: dict[str, dict[str, Any]] = {
 
 
 def _within(path: _Path, name: str) -> Any:
+    """The constant or the path that `path.name` stands for."""
     if not path.name and name in _CONSTANTS.get(path.package, ()):
         return _CONSTANTS[path.package][name]
-    return path if not path.name and name in _MODULES else _Path(path.package, f"{path.name}.{name}".lstrip("."))
+    if not path.name and name in _MODULES:
+        return path
+    return _Path(path.package, f"{path.name}.{name}".lstrip("."))
 
 
 def _imported(dotted: str) -> Any:
@@ -87,6 +92,7 @@ _NUMPY: dict[str, Callable[..., Any]] = {
 
 
 def _function(path: _Path) -> Callable[..., Any]:
+    """What stands in for the function at this path."""
     if path.package == "cirq":
         return (lambda tree: raised(tree, -1)) if path.name == "inverse" else constructor(path.name)
     if path.package == "numpy" and path.name in _NUMPY:
@@ -115,6 +121,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 
 
 def _arithmetic(kind: type, *operands: Any) -> Any:
+    """The result of Python's operator of this `kind`."""
     numbers = operands[1:] if kind is ast.Pow else operands
     if kind is ast.Add and all(isinstance(each, list) for each in operands):
         check_size(sum(map(len, operands)))
@@ -126,18 +133,22 @@ def _arithmetic(kind: type, *operands: Any) -> Any:
     return value
 
 # %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #4994c0ad
+_MAX_HANDLED = 10 * MAX_OPERATIONS
+_STEPS_PER_NODE = 20  # To work out one node of an expression counts as handling so many operations.
 _UNREAD_KEYWORDS = ("device", "dtype", "tags", "duration", "param_resolver")
 
 
 @dataclass
 class _Deferred:
+    """An expression that waits for the values of its symbols."""
+
     node: ast.expr
     variables: dict[str, Any]  # as they were on its line
     used: bool = False
 
 
 class _UnboundError(InputError):
-    pass
+    """An expression has met a symbol with no value."""
 
 # %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #124af139
 @dataclass
@@ -150,13 +161,15 @@ class _Script:
 
     def spend(self, steps: int) -> None:
         self.handled += steps
-        if self.handled > 10 * MAX_OPERATIONS:
+        if self.handled > _MAX_HANDLED:
             check_size(self.handled)
 
     def value(self, node: ast.expr, depth: int = 0, *, symbolic: bool = False) -> Any:
+        """The value of an expression. A symbol is replaced by its own, unless `symbolic`."""
         self.recorder.place = node.lineno
         check_depth(depth, "expressions")
-        if isinstance(node, ast.Call) and (resolver := _resolver(node)):
+        resolver = _resolver(node) if isinstance(node, ast.Call) else None
+        if resolver and isinstance(node, ast.Call):
             value = _resolved(self, node, resolver, depth + 1)
         else:
             value = self._value(node, partial(self.value, depth=depth + 1))
@@ -171,6 +184,7 @@ class _Script:
         return located(value, node.lineno)
 
     def _value(self, node: ast.expr, value: Callable[..., Any]) -> Any:
+        """The value of one node, given the `value` of any below it."""
         match node:
             case ast.Constant():
                 return node.value
@@ -204,6 +218,7 @@ class _Script:
 
 # %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #4045ba8c
 def _resolver(node: ast.Call) -> ast.expr | None:
+    """The argument of a call that gives values to symbols, if it has one."""
     if isinstance(node.func, ast.Attribute) and node.func.attr == "with_params" and len(node.args) == 1:
         return node.args[0]
     return next((each.value for each in node.keywords if each.arg == "param_resolver"), None)
@@ -216,10 +231,12 @@ def _bound(script: _Script, name: str) -> Any:
 
 
 def _resolved(script: _Script, node: ast.Call, resolver: ast.expr, depth: int) -> Any:
+    """The value of a call, with the symbols as its `resolver` says."""
     outer = script.symbols
     given = {}
     for pair in items(script.value(resolver, depth) or [], list):
-        if len(pair) != 2 or not isinstance(name := getattr(pair[0], "name", pair[0]), str):
+        name = getattr(pair[0], "name", pair[0]) if len(pair) == 2 else None
+        if not isinstance(name, str):
             raise InputError("a parameter resolver must give values to symbols or to their names")
         given[name] = _bound(script, pair[1]) if isinstance(pair[1], str) else pair[1]
     script.symbols = outer | given
@@ -232,10 +249,11 @@ def _resolved(script: _Script, node: ast.Call, resolver: ast.expr, depth: int) -
 
 
 def _worked_out(script: _Script, deferred: _Deferred, depth: int) -> Any:
+    """The value of a deferred expression, with the symbols as they are now."""
     outer = script.variables
     script.variables = deferred.variables
     deferred.used = True
-    script.spend(20 * sum(1 for _ in ast.walk(deferred.node)))
+    script.spend(_STEPS_PER_NODE * sum(1 for _ in ast.walk(deferred.node)))
     try:
         return script.value(deferred.node, depth)
     finally:
@@ -243,6 +261,7 @@ def _worked_out(script: _Script, deferred: _Deferred, depth: int) -> Any:
 
 # %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #7da92021
 _Value = Callable[[ast.expr], Any]
+_ARGUMENTS_BEFORE_TAGS = {"with_tags": 0, "TaggedOperation": 1}
 
 
 def _listed(nodes: list[ast.expr], value: _Value) -> list[Any]:
@@ -260,14 +279,22 @@ def _index(node: ast.expr, value: _Value) -> int | slice:
 
 
 def _call_parts(node: ast.Call, value: _Value) -> tuple[str, Callable[..., Any], list[Any], dict[str, Any]]:
-    target, name = (node.func.value, node.func.attr) if isinstance(node.func, ast.Attribute) else (node.func, "")
-    owner = value(target)
-    if isinstance(owner, _Path) and name:
-        owner = _within(owner, name)
-        name = ""
-    name = owner.name if isinstance(owner, _Path) else name or "on"
-    function = _function(owner) if isinstance(owner, _Path) else method(owner, name)
-    arguments = _listed(node.args[: {"with_tags": 0, "TaggedOperation": 1}.get(name)], value)
+    """The name, the function, the arguments and the keywords of a call."""
+    name = "on"  # To call a gate is to put it on qubits.
+    if isinstance(node.func, ast.Attribute):
+        owner = value(node.func.value)
+        if isinstance(owner, _Path):
+            owner = _within(owner, node.func.attr)
+        else:
+            name = node.func.attr
+    else:
+        owner = value(node.func)
+    if isinstance(owner, _Path):
+        name = owner.name
+        function = _function(owner)
+    else:
+        function = method(owner, name)
+    arguments = _listed(node.args[: _ARGUMENTS_BEFORE_TAGS.get(name)], value)
     keywords = {each.arg or "**": None if each.arg in _UNREAD_KEYWORDS else value(each.value) for each in node.keywords}
     return name, function, arguments, keywords
 
@@ -283,6 +310,7 @@ def _assign(script: _Script, target: ast.expr, value: Any) -> None:
 
 
 def _now_or_later(script: _Script, node: ast.expr) -> Any:
+    """The value of an expression, or a `_Deferred` if it has an unbound symbol."""
     try:
         return script.value(node, symbolic=True)
     except _UnboundError:
@@ -292,6 +320,7 @@ def _now_or_later(script: _Script, node: ast.expr) -> Any:
 
 # %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #9c362168
 def _statement(script: _Script, statement: ast.stmt) -> None:
+    """Carry out one statement of a script, or refuse it."""
     script.recorder.place = statement.lineno
     match statement:
         case ast.Pass() | ast.Expr(ast.Call(ast.Name("print"))):
@@ -330,6 +359,7 @@ def _statement(script: _Script, statement: ast.stmt) -> None:
 
 # %% ../../../nbs/appendix/formats/cirq/03_scripts.ipynb #bb7acf54
 def _chosen(variables: dict[str, Any]) -> Subcircuit:
+    """The circuit among a script's variables."""
     circuits = {id(each): each for each in variables.values() if isinstance(each, Subcircuit) and each.is_circuit}
     circuit = variables.get("CIRCUIT")
     if not isinstance(circuit, Subcircuit):
@@ -343,6 +373,7 @@ _MAX_CHARACTERS = 1 << 24
 
 
 def _parsed(text: str, recorder: Recorder) -> ast.Module:
+    """The syntax tree of a script."""
     if len(text) > _MAX_CHARACTERS:
         raise InputError(f"the script is longer than the limit of {_MAX_CHARACTERS:,} characters")
     try:
@@ -357,9 +388,8 @@ def _parsed(text: str, recorder: Recorder) -> ast.Module:
 
 def parse_cirq_script(text: str, path: FilePath | None = None) -> Circuit:
     """The circuit that a Python script defines with Cirq. The script is not run."""
-    script = _Script(
-        variables={name: _imported(name) for name in ("cirq", "cirq_google", "sympy")} | {"np": _Path("numpy")}
-    )
+    usual_imports = {name: _imported(name) for name in ("cirq", "cirq_google", "sympy")} | {"np": _Path("numpy")}
+    script = _Script(variables=usual_imports)
     for mark, what in ("(", "calls"), (",", "items in lists"):  # Python's parser takes 1 kB for each
         check_count(text, text.count(mark), re.compile(f"([{mark}])"), what, path)
     with locating(script.recorder, path):

@@ -24,6 +24,7 @@ from xebnb.formats.qasm.gates import (
     own_meaning,
 )
 from ...support.errors import InputError
+from ...support.units import format_count
 
 # %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #caa72a34
 @dataclass
@@ -73,7 +74,7 @@ class GateCall(NamedTuple):
         for modifier in reversed(self.modifiers):
             if isinstance(modifier, tuple):
                 operations = controlled(operations, modifier)
-                width = width + len(modifier)
+                width += len(modifier)
             else:
                 operations = power(operations, value_of(modifier, parameters), width)
         return operations
@@ -81,23 +82,31 @@ class GateCall(NamedTuple):
     def check_operands(self, count: int) -> None:
         """Refuse the wrong number of qubits. A global phase may name any."""
         if count != self.width and (self.definition.width or count < self.width):
-            raise InputError(f"gate {self.name!r} takes {self.width} qubit{'s' * (self.width != 1)}, not {count}")
+            raise InputError(f"gate {self.name!r} takes {format_count(self.width, 'qubit')}, not {count}")
 
 # %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #4c7cb40d
 def _modifier(tokens: Tokens, scope: Mapping[str, Any]) -> Formula | tuple[int, ...]:
+    """Read a modifier with its `@`: an exponent, or the values that its controls wait for."""
     word = tokens.take().lower()
-    count = 1
-    exponent = Formula([-1])
-    if word == "pow" or (word != "inv" and tokens.peek() == "("):
+    if word == "inv":
+        tokens.expect("@")
+        return [-1]
+    if word == "pow":
         tokens.expect("(")
-        if word == "pow":
-            exponent = formula(tokens, scope, "real")
-        elif (count := integer(tokens, scope)) < 1:
+        exponent = formula(tokens, scope, "real")
+        tokens.expect(")")
+        tokens.expect("@")
+        return exponent
+    count = 1
+    if tokens.accept("("):
+        count = integer(tokens, scope)
+        if count < 1:
             raise InputError(f"{word!r} needs at least one control, not {count}")
         tokens.expect(")")
     tokens.expect("@")
     check_width(count, "controls")
-    return exponent if word in ("inv", "pow") else (int(word == "ctrl"),) * count
+    value = 1 if word == "ctrl" else 0
+    return (value,) * count
 
 # %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #f19c4618
 def read_call(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates) -> GateCall:
@@ -107,13 +116,15 @@ def read_call(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates) -> Ga
     while tokens.peek().lower() in ("inv", "pow", "ctrl", "negctrl") and tokens.peek() not in gates.defined:
         modifier = _modifier(tokens, scope)
         modifiers.append(modifier)
-        n_controls += len(modifier) if isinstance(modifier, tuple) else 0
+        if isinstance(modifier, tuple):
+            n_controls += len(modifier)
         check_depth(len(modifiers), "modifiers")
     name = tokens.name("a statement")
     definition = gates.find(name)
     arguments = tokens.listed(lambda: formula(tokens, scope), ")") if tokens.accept("(") else []
-    if len(arguments) != (wanted := definition.n_parameters):
-        raise InputError(f"gate {name!r} takes {wanted} parameter{'s' * (wanted != 1)}, not {len(arguments)}")
+    if len(arguments) != definition.n_parameters:
+        wanted = format_count(definition.n_parameters, "parameter")
+        raise InputError(f"gate {name!r} takes {wanted}, not {len(arguments)}")
     if modifiers and definition.phased and gates.dialect == "qiskit":
         gates.twofold.setdefault(definition.phased)
     return GateCall(name, definition, arguments, modifiers, definition.width + n_controls)
@@ -123,6 +134,8 @@ _Body = list[tuple[GateCall, list[int]]]
 
 
 def _definition(name: str, n_parameters: int, width: int, body: _Body) -> Definition:
+    """The gate that makes the calls of this body."""
+
     @lru_cache(maxsize=256)
     def expand(*parameters: float) -> Sequence[Operation]:
         operations: list[Operation] = []
@@ -134,10 +147,13 @@ def _definition(name: str, n_parameters: int, width: int, body: _Body) -> Defini
     depth = 1 + max((call.definition.depth for call, _ in body), default=0)
     check_depth(depth, "gate definitions")
     phased = max((call.definition.phased for call, _ in body), default="")
-    return Definition(n_parameters, width, expand, 1 + sum(call.definition.size for call, _ in body), depth, phased)
+    size = 1 + sum(call.definition.size for call, _ in body)
+    return Definition(n_parameters, width, expand, size, depth, phased)
 
 # %% ../../../nbs/appendix/formats/qasm/03_calls.ipynb #bf5e9685
 def _body(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates, name: str, qubits: dict[str, int]) -> _Body:
+    """Read the calls in the body of the gate `name`, each with its places among the gate's `qubits`."""
+
     def qubit() -> int:
         if tokens.peek() not in qubits:
             raise tokens.unexpected(f"one of the qubits of gate {name!r}")
@@ -177,7 +193,9 @@ def read_definition(tokens: Tokens, scope: Mapping[str, Any], gates: KnownGates,
     shape = len(parameters), len(qubits)
     if opaque:
         known = gates.built_in(name)
-        gates.defined[name] = known if known and known[:2] == shape else Definition(*shape, unknown)
+        if known is None or (known.n_parameters, known.width) != shape:
+            known = Definition(*shape, unknown)
+        gates.defined[name] = known
         return
     inner = {**scope, **{each: Parameter(j) for j, each in enumerate(parameters)}}
     body = _body(tokens, inner, gates, name, {each: j for j, each in enumerate(qubits)})
@@ -224,11 +242,12 @@ def read_loop(tokens: Tokens, scope: Mapping[str, Any]) -> Sequence[Number]:
 def read_selection(tokens: Tokens, scope: Mapping[str, Any], name: str, wires: Wires) -> Wires:
     """Read what follows the opening bracket after a register."""
     size = len(wires.numbers)
+    lowest = -size if tokens.version == 3 else 0
 
     def place(index: int | None) -> int:
-        if index is None or wires.single or not (-size if tokens.version == 3 else 0) <= index < size:
-            unit = ("qubit" if wires.quantum else "bit") + "s" * (size != 1)
-            has = "is no register" if wires.single else f"has {size} {unit}"
+        if index is None or wires.single or not lowest <= index < size:
+            unit = "qubit" if wires.quantum else "bit"
+            has = "is no register" if wires.single else f"has {format_count(size, unit)}"
             raise InputError(f"{name}[{'' if index is None else index}] is out of range: {name!r} {has}")
         return index % size
 
@@ -238,10 +257,11 @@ def read_selection(tokens: Tokens, scope: Mapping[str, Any], name: str, wires: W
         return Wires(wires.quantum, chosen)
     given = _range(tokens, scope)
     if not isinstance(given, slice):
-        return Wires(wires.quantum, [wires.numbers[place(given)]], True)
+        return Wires(wires.quantum, [wires.numbers[place(given)]], single=True)
     step = given.step
-    ends = zip((given.start, given.stop), (0, size - 1) if step > 0 else (size - 1, 0), strict=True)
-    first, last = (place(default if end is None else end) for end, default in ends)
+    usual_first, usual_last = (0, size - 1) if step > 0 else (size - 1, 0)
+    first = place(usual_first if given.start is None else given.start)
+    last = place(usual_last if given.stop is None else given.stop)
     places = _inclusive(first, step, last)
     if not places:
         raise InputError(f"the range from {first} to {last} in steps of {step} selects nothing of {name!r}")

@@ -9,36 +9,52 @@ __all__ = ['settled']
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...circuits.gates import Circuit
 from .gates import Dialect
 from ..synthesis import same_gate
 
 # %% ../../../nbs/appendix/formats/qasm/05_dialects.ipynb #44b3489e
+_TOLERANCE = 1e-9
+
+
 def _same_gates(one: Circuit, other: Circuit) -> bool:
+    """Whether two circuits differ only by phases that no measurement shows."""
     if [each.qubits for each in one.gates] != [each.qubits for each in other.gates]:
         return False
     mixed = set[int]()  # the qubits on which a later gate could show a phase
     for a, b in zip(reversed(one.gates), reversed(other.gates), strict=True):
         if not same_gate(a.matrix, b.matrix):
             ratio = a.matrix @ b.matrix.conj().T
-            if not mixed.isdisjoint(a.qubits) or np.abs(ratio - np.diag(ratio.diagonal())).max() > 1e-9:
+            if not mixed.isdisjoint(a.qubits) or np.abs(ratio - np.diag(ratio.diagonal())).max() > _TOLERANCE:
                 return False
         if np.count_nonzero(a.matrix) > len(a.matrix) or not mixed.isdisjoint(a.qubits):
             mixed.update(a.qubits)
     return True
 
+# %% ../../../nbs/appendix/formats/qasm/05_dialects.ipynb #9de7fd63
+_MAX_AMPLITUDE_UPDATES = 1 << 26
+_LEAST_GATES = 64  # Fewer count as so many, which limits the width.
 
-def _can_differ(one: Circuit, other: Circuit) -> bool:
-    if _same_gates(one, other):
-        return False
-    if max(len(one.gates), 64) << max(one.width, other.width) > 1 << 26:
-        return True
+
+def _probabilities(circuit: Circuit) -> NDArray[np.float64]:
+    """The probability of each shot, summed over the outcomes of any unmeasured qubits."""
     from xebnb.circuits.state_vector import state_vector  # and with it Numba, which few files need
     from xebnb.circuits.unmeasured import all_measured
 
-    p, q = ((abs(state_vector(all_measured(each))) ** 2).reshape(2**one.n_qubits, -1).sum(1) for each in (one, other))
-    return bool(np.abs(p - q).sum() > 1e-9)
+    of_all_qubits = abs(state_vector(all_measured(circuit))) ** 2
+    return np.asarray(of_all_qubits.reshape(2**circuit.n_qubits, -1).sum(axis=1))
+
+
+def _can_differ(one: Circuit, other: Circuit) -> bool:
+    """Whether two circuits have different probabilities, or are too large to tell."""
+    if _same_gates(one, other):
+        return False
+    updates = max(len(one.gates), _LEAST_GATES) << max(one.width, other.width)
+    if updates > _MAX_AMPLITUDE_UPDATES:
+        return True
+    return bool(np.abs(_probabilities(one) - _probabilities(other)).sum() > _TOLERANCE)
 
 # %% ../../../nbs/appendix/formats/qasm/05_dialects.ipynb #c7bb2651
 def settled(first: Circuit, second: Circuit, dialect: Dialect, names: list[str]) -> Circuit:

@@ -12,7 +12,7 @@ import operator
 import re
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -65,8 +65,10 @@ class Tokens:
     def unexpected(self, wanted: str) -> InputError:
         """The error for a next token that is not what the grammar wants."""
         token = self.peek()
-        if not token or token.startswith("/*"):
-            return InputError(f"expected {wanted}, but the file ends{' in a comment' * bool(token)}: is it cut off?")
+        if not token:
+            return InputError(f"expected {wanted}, but the file ends: is it cut off?")
+        if token.startswith("/*"):
+            return InputError(f"expected {wanted}, but the file ends in a comment: is it cut off?")
         return InputError(f"expected {wanted}, but found {reprlib.repr(token)}")
 
     def take(self, wanted: str = "more") -> str:
@@ -79,9 +81,10 @@ class Tokens:
 
     def accept(self, token: str) -> bool:
         """Read the next token if it is this one, in any case of letters."""
-        found = self.items[self.at].lower() == token
-        self.at += found
-        return found
+        if self.items[self.at].lower() != token:
+            return False
+        self.at += 1
+        return True
 
     def expect(self, token: str) -> None:
         """Read this token, which must be next."""
@@ -125,32 +128,50 @@ def _remainder(a: Number, b: Number) -> Number:
     return type(a + b)(math.fmod(a, b))
 
 # %% ../../../nbs/appendix/formats/qasm/02_expressions.ipynb #22496ad4
-_Function: TypeAlias = Callable[..., Number]
-_SIGN = 4
-_POWER = 5
-_OPERATORS: dict[str, tuple[int, _Function]] = {
-    "<<": (1, lambda a, b: a * _power(2, b)),
-    ">>": (1, operator.rshift),
-    "+": (2, operator.add),
-    "-": (2, operator.sub),
-    "*": (3, operator.mul),
-    "/": (3, operator.truediv),
-    "%": (3, _remainder),
-    "**": (_POWER, _power),
-    "^": (_POWER, _power),
+class _Function(NamedTuple):
+    n_arguments: int
+    apply: Callable[..., Number]
+
+
+class _Operator(NamedTuple):
+    precedence: int
+    apply: Callable[..., Number]
+
+
+_SHIFT, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 6)
+_OPERATORS = {
+    "<<": _Operator(_SHIFT, lambda a, b: a * _power(2, b)),
+    ">>": _Operator(_SHIFT, operator.rshift),
+    "+": _Operator(_SUM, operator.add),
+    "-": _Operator(_SUM, operator.sub),
+    "*": _Operator(_PRODUCT, operator.mul),
+    "/": _Operator(_PRODUCT, operator.truediv),
+    "%": _Operator(_PRODUCT, _remainder),
+    "**": _Operator(_POWER, _power),
+    "^": _Operator(_POWER, _power),
 }
-_FUNCTIONS: dict[str, tuple[int, _Function]] = {
-    **{name: (1, getattr(math, name)) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "exp", "log", "sqrt")},
-    **{f"arc{name}": (1, getattr(math, f"a{name}")) for name in ("sin", "cos", "tan")},
-    **{"ln": (1, math.log), "floor": (1, lambda x: x // 1.0), "ceiling": (1, lambda x: -(-x // 1.0))},
-    **{"mod": (2, _remainder), "pow": (2, _power), "float": (1, float), "int": (1, int)},
+_SIGNS = {"-": _Function(1, operator.neg), "+": _Function(1, operator.pos)}
+_OF_MATH = ("sin", "cos", "tan", "asin", "acos", "atan", "exp", "log", "sqrt")
+_FUNCTIONS = {
+    **{name: _Function(1, getattr(math, name)) for name in _OF_MATH},
+    "arcsin": _Function(1, math.asin),
+    "arccos": _Function(1, math.acos),
+    "arctan": _Function(1, math.atan),
+    "ln": _Function(1, math.log),
+    "floor": _Function(1, lambda x: x // 1.0),
+    "ceiling": _Function(1, lambda x: -(-x // 1.0)),
+    "mod": _Function(2, _remainder),
+    "pow": _Function(2, _power),
+    "float": _Function(1, float),
+    "int": _Function(1, int),
 }
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau, "euler": math.e, "ℇ": math.e}
 
 
-def binary(symbol: str, division: Division) -> tuple[int, _Function]:
+@cache
+def binary(symbol: str, division: Division) -> _Function:
     """The step of a formula that applies an operator."""
-    return 2, partial(_divide, division) if symbol == "/" else _OPERATORS[symbol][1]
+    return _Function(2, partial(_divide, division) if symbol == "/" else _OPERATORS[symbol].apply)
 
 # %% ../../../nbs/appendix/formats/qasm/02_expressions.ipynb #82d3f6b5
 class Parameter(NamedTuple):
@@ -159,7 +180,7 @@ class Parameter(NamedTuple):
     position: int
 
 
-Formula: TypeAlias = list[Number | Parameter | tuple[int, _Function]]
+Formula: TypeAlias = list[Number | Parameter | _Function]
 
 
 def value_of(formula: Formula, parameters: Sequence[float] = ()) -> Number:
@@ -169,8 +190,9 @@ def value_of(formula: Formula, parameters: Sequence[float] = ()) -> Number:
         for step in formula:
             if isinstance(step, Parameter):
                 stack.append(parameters[step.position])
-            elif isinstance(step, tuple):
-                stack[-step[0] :] = [step[1](*stack[-step[0] :])]
+            elif isinstance(step, _Function):
+                arguments = stack[-step.n_arguments :]
+                stack[-step.n_arguments :] = [step.apply(*arguments)]
             else:
                 stack.append(step)
             if not math.isfinite(stack[-1]):
@@ -184,7 +206,15 @@ def value_of(formula: Formula, parameters: Sequence[float] = ()) -> Number:
     return stack[0]
 
 # %% ../../../nbs/appendix/formats/qasm/02_expressions.ipynb #b68e2470
+def _literal(token: str) -> Number:
+    has_base = token[1:2] in ("x", "X", "b", "B", "o")
+    if has_base:
+        return int(token, base=0)
+    return int(token) if token.replace("_", "").isdecimal() else float(token)
+
+
 def _atom(tokens: Tokens, scope: Mapping[str, Any]) -> Number | Parameter:
+    """Read a number, or the name of a constant or of a parameter."""
     token = tokens.peek()
     if token.isidentifier():
         value = scope.get(tokens.take(), _CONSTANTS.get(token, _CONSTANTS.get(token.lower())))
@@ -194,51 +224,65 @@ def _atom(tokens: Tokens, scope: Mapping[str, Any]) -> Number | Parameter:
             raise InputError(f"expected a number that is known beforehand, but {token!r} is a register")
         return value
     try:
-        base = 0 if token[1:2] in ("x", "X", "b", "B", "o") else 10
-        number = int(token, base) if not base or token.replace("_", "").isdecimal() else float(token)
+        number = _literal(token)
     except ValueError:
         raise tokens.unexpected("a number") from None
     tokens.take()
     return number
 
 # %% ../../../nbs/appendix/formats/qasm/02_expressions.ipynb #584b551c
+def _operand(tokens: Tokens, scope: Mapping[str, Any], division: Division, depth: int) -> Formula:
+    """Read a signed expression, one in brackets, the call of a function, or an atom."""
+    token = tokens.peek()
+    if token in _SIGNS:
+        tokens.take()
+        return [*formula(tokens, scope, division, _SIGN, depth + 1), _SIGNS[token]]
+    if token == "(":
+        tokens.take()
+        steps = formula(tokens, scope, division, depth=depth + 1)
+        tokens.expect(")")
+        return steps
+    function = _FUNCTIONS.get(token.lower())
+    if not function or tokens.items[tokens.at + 1] != "(":
+        return [_atom(tokens, scope)]
+    tokens.at += 2
+    steps = []
+    for end in [","] * (function.n_arguments - 1) + [")"]:
+        steps += formula(tokens, scope, division, depth=depth + 1)
+        tokens.expect(end)
+    return [*steps, function]
+
+
 def formula(
     tokens: Tokens, scope: Mapping[str, Any], division: Division = "exact", least: int = 0, depth: int = 0
 ) -> Formula:
-    """Read an expression."""
+    """Read an expression, as far as its operators have at `least` this precedence."""
     check_depth(depth, "expressions")
-    token = tokens.peek()
-    steps = Formula()
-    if token in ("-", "+"):
-        sign = operator.neg if tokens.take() == "-" else operator.pos
-        steps = [*formula(tokens, scope, division, _SIGN, depth + 1), (1, sign)]
-    elif token == "(" or (token.lower() in _FUNCTIONS and tokens.items[tokens.at + 1] == "("):
-        function = _FUNCTIONS.get(token.lower())
-        tokens.at += 2 if function else 1
-        for end in [","] * (function[0] - 1 if function else 0) + [")"]:
-            steps += formula(tokens, scope, division, 0, depth + 1)
-            tokens.expect(end)
-        steps += [function] if function else []
-    else:
-        steps.append(_atom(tokens, scope))
-    while (symbol := tokens.peek()) in _OPERATORS and _OPERATORS[symbol][0] >= least:
-        precedence = _OPERATORS[tokens.take()][0]
+    steps = _operand(tokens, scope, division, depth)
+    while tokens.peek() in _OPERATORS and _OPERATORS[tokens.peek()].precedence >= least:
+        symbol = tokens.take()
         if tokens.version == 3 and symbol == "^":
             raise InputError("'^' is not a power in OpenQASM 3: write '**'")
-        steps += formula(tokens, scope, division, precedence + (precedence != _POWER), depth + 1)
+        precedence = _OPERATORS[symbol].precedence
+        tighter = precedence if precedence == _POWER else precedence + 1  # Only powers group from the right.
+        steps += formula(tokens, scope, division, tighter, depth + 1)
         steps.append(binary(symbol, division if tokens.version == 3 else "real"))
     return steps
 
 # %% ../../../nbs/appendix/formats/qasm/02_expressions.ipynb #51bcb332
+_MAX_DIGITS = 18
+_MAX_INTEGER = 2**62
+
+
 def integer(tokens: Tokens, scope: Mapping[str, Any]) -> int:
     """Read an expression whose value is a whole number."""
     token = tokens.peek()
-    if token.isdecimal() and len(token) < 19 and tokens.items[tokens.at + 1] == "]":
+    if token.isdecimal() and len(token) <= _MAX_DIGITS and tokens.items[tokens.at + 1] == "]":
         return int(tokens.take())
     steps = formula(tokens, scope, "whole")
     if any(isinstance(step, Parameter) for step in steps):
         raise InputError("expected a whole number that does not depend on the gate's parameters")
     value = value_of(steps)
-    if value % 1 or abs(value) >= 2**62:
-        raise InputError(f"expected a whole number of at most 18 digits, not {value:g}")
+    if value % 1 or abs(value) >= _MAX_INTEGER:
+        raise InputError(f"expected a whole number of at most {_MAX_DIGITS} digits, not {value:g}")
     return int(value)

@@ -22,7 +22,9 @@ from ...circuits.operations import Operation, controlled, operation, phase_gate
 # %% ../../../nbs/appendix/formats/qasm/01_gates.ipynb #82f0ecb2
 def u_matrix(theta: float, phi: float, lam: float, gamma: float = 0.0) -> Matrix:
     """U(θ, φ, λ), times the phase e^(iγ)."""
-    cos, sin = (cmath.exp(1j * gamma) * part(theta / 2) for part in (math.cos, math.sin))
+    phase = cmath.exp(1j * gamma)
+    cos = phase * math.cos(theta / 2)
+    sin = phase * math.sin(theta / 2)
     left = cmath.exp(1j * phi)
     right = cmath.exp(1j * lam)
     return np.array([[cos, -right * sin], [left * sin, left * right * cos]])
@@ -43,43 +45,53 @@ def _xxyyzz(alpha: float, beta: float, gamma: float) -> Matrix:
     return rotation(_XX, alpha) @ rotation(_YY, beta) @ rotation(_ZZ, gamma)
 
 # %% ../../../nbs/appendix/formats/qasm/01_gates.ipynb #54f7122d
-_Entry = tuple[int, Callable[..., ArrayLike]]
+class _Entry(NamedTuple):
+    n_parameters: int
+    matrix: Callable[..., ArrayLike]
+
+
 _PLAIN: dict[str, _Entry] = {
-    **{name: (0, partial(named_matrix, name)) for name in ("x", "y", "z", "h", "s", "t")},
-    **{name: (1, partial(named_matrix, name)) for name in ("rx", "ry", "rz")},
-    **dict.fromkeys(("u", "u3"), (3, u_matrix)),
-    **dict.fromkeys(("p", "u1", "phase"), (1, lambda lam: phase_gate(lam).matrix)),
-    **dict.fromkeys(("r", "u1q"), (2, lambda theta, phi: named_matrix("rxy", phi, theta))),
-    "u2": (2, partial(u_matrix, math.pi / 2)),
-    "id": (0, lambda: _I),
-    "u0": (1, lambda duration: _I),
-    "sdg": (0, _S.conj),
-    "tdg": (0, named_matrix("t").conj),
-    "sx": (0, lambda: _SX),
-    "sxdg": (0, _SX.conj),
-    "gphase": (1, lambda gamma: [[cmath.exp(1j * gamma)]]),
-    "swap": (0, partial(named_matrix, "sw")),
-    "iswap": (0, partial(named_matrix, "is")),
-    "ecr": (0, lambda: (np.kron(_X, _I) - np.kron(_Y, _X)) / math.sqrt(2)),
-    "rxx": (1, partial(rotation, _XX)),
-    "ryy": (1, partial(rotation, _YY)),
-    "rzz": (1, partial(rotation, _ZZ)),
-    "rzx": (1, partial(rotation, np.kron(_Z, _X))),
-    "zz": (0, partial(rotation, _ZZ, math.pi / 2)),
-    "rxxyyzz": (3, _xxyyzz),
-    "rccx": (0, partial(_relative_toffoli, 3, 1)),
-    "rc3x": (0, partial(_relative_toffoli, 4, 1j)),
+    **{name: _Entry(0, partial(named_matrix, name)) for name in ("x", "y", "z", "h", "s", "t")},
+    **{name: _Entry(1, partial(named_matrix, name)) for name in ("rx", "ry", "rz")},
+    **dict.fromkeys(("u", "u3"), _Entry(3, u_matrix)),
+    **dict.fromkeys(("p", "u1", "phase"), _Entry(1, lambda lam: phase_gate(lam).matrix)),
+    **dict.fromkeys(("r", "u1q"), _Entry(2, lambda theta, phi: named_matrix("rxy", phi, theta))),
+    "u2": _Entry(2, partial(u_matrix, math.pi / 2)),
+    "id": _Entry(0, lambda: _I),
+    "u0": _Entry(1, lambda duration: _I),
+    "sdg": _Entry(0, _S.conj),
+    "tdg": _Entry(0, named_matrix("t").conj),
+    "sx": _Entry(0, lambda: _SX),
+    "sxdg": _Entry(0, _SX.conj),
+    "gphase": _Entry(1, lambda gamma: [[cmath.exp(1j * gamma)]]),
+    "swap": _Entry(0, partial(named_matrix, "sw")),
+    "iswap": _Entry(0, partial(named_matrix, "is")),
+    "ecr": _Entry(0, lambda: (np.kron(_X, _I) - np.kron(_Y, _X)) / math.sqrt(2)),
+    "rxx": _Entry(1, partial(rotation, _XX)),
+    "ryy": _Entry(1, partial(rotation, _YY)),
+    "rzz": _Entry(1, partial(rotation, _ZZ)),
+    "rzx": _Entry(1, partial(rotation, np.kron(_Z, _X))),
+    "zz": _Entry(0, partial(rotation, _ZZ, math.pi / 2)),
+    "rxxyyzz": _Entry(3, _xxyyzz),
+    "rccx": _Entry(0, partial(_relative_toffoli, 3, 1)),
+    "rc3x": _Entry(0, partial(_relative_toffoli, 4, 1j)),
 }
 
 # %% ../../../nbs/appendix/formats/qasm/01_gates.ipynb #60e46538
 def _under(n_controls: int, entry: _Entry) -> _Entry:
-    return entry[0], lambda *angles: controlled([operation("", entry[1](*angles))], [1] * n_controls)[0].dense().matrix
+    """The same gate under so many controls, which come first among its qubits."""
+
+    def matrix(*angles: float) -> Matrix:
+        [whole] = controlled([operation("", entry.matrix(*angles))], [1] * n_controls)
+        return whole.dense().matrix
+
+    return _Entry(entry.n_parameters, matrix)
 
 
 _ONE_CONTROL = ("x", "y", "z", "h", "s", "sdg", "sx", "rx", "ry", "rz", "p", "phase", "u1", "u3", "swap")
 _STANDARD = _PLAIN | {f"c{name}": _under(1, _PLAIN[name]) for name in _ONE_CONTROL}
 _STANDARD |= {
-    "cu": _under(1, (4, u_matrix)),
+    "cu": _under(1, _Entry(4, u_matrix)),
     "ccx": _under(2, _PLAIN["x"]),
     "ccz": _under(2, _PLAIN["z"]),
     "c3x": _under(3, _PLAIN["x"]),
@@ -89,18 +101,19 @@ _STANDARD |= {
 
 
 def _special_u(theta: float, phi: float, lam: float) -> Matrix:
+    """U(θ, φ, λ) with the phase that gives it determinant 1."""
     return u_matrix(theta, phi, lam, -phi / 2 - lam / 2)
 
 # %% ../../../nbs/appendix/formats/qasm/01_gates.ipynb #d0e3908a
 Dialect: TypeAlias = Literal["qiskit", "quantinuum", "qibo", "specification"]
 _DIALECTS: dict[Dialect, dict[str, _Entry]] = {
     "qiskit": {},
-    "quantinuum": {"cu3": _under(1, (3, _special_u)), "c3sqrtx": _under(3, _PLAIN["sxdg"])},
-    "qibo": {"cu3": _under(1, (3, _special_u))},
+    "quantinuum": {"cu3": _under(1, _Entry(3, _special_u)), "c3sqrtx": _under(3, _PLAIN["sxdg"])},
+    "qibo": {"cu3": _under(1, _Entry(3, _special_u))},
     "specification": {
-        "U": (3, lambda theta, phi, lam: u_matrix(theta, phi, lam, theta / 2)),
-        "u2": (2, partial(_special_u, math.pi / 2)),
-        "u3": (3, _special_u),
+        "U": _Entry(3, lambda theta, phi, lam: u_matrix(theta, phi, lam, theta / 2)),
+        "u2": _Entry(2, partial(_special_u, math.pi / 2)),
+        "u3": _Entry(3, _special_u),
     },
 }
 
@@ -111,27 +124,29 @@ def own_meaning(name: str, dialect: Dialect) -> _Entry | None:
 
 # %% ../../../nbs/appendix/formats/qasm/01_gates.ipynb #7c6e6a96
 def _in_plane(phi: float) -> Matrix:
+    """The Pauli matrix of the axis at the angle φ from X towards Y."""
     return np.asarray(math.cos(phi) * _X + math.sin(phi) * _Y)
 
 
 def _phase_on(place: int, phi: float) -> Matrix:
+    """The phase φ on one of the four basis states of two qubits."""
     return np.diag(np.exp(1j * phi * np.eye(4)[place]))
 
 
 ION_GATES: dict[str, _Entry] = {  # in radians, where IonQ itself counts in turns
-    "gpi": (1, _in_plane),
-    "gpi2": (1, lambda phi: rotation(_in_plane(phi), math.pi / 2)),
-    "ms": (3, lambda first, second, theta: rotation(np.kron(_in_plane(first), _in_plane(second)), theta)),
+    "gpi": _Entry(1, _in_plane),
+    "gpi2": _Entry(1, lambda phi: rotation(_in_plane(phi), math.pi / 2)),
+    "ms": _Entry(3, lambda first, second, theta: rotation(np.kron(_in_plane(first), _in_plane(second)), theta)),
 }
 _OTHER_NAMES = {"i": "id", "si": "sdg", "ti": "tdg", "v": "sx", "vi": "sxdg", "cv": "csx", "prx": "r", "cnot": "cx"}
 _OTHER_NAMES |= {"ccnot": "ccx", "phaseshift": "p", "cphaseshift": "cp", "xx": "rxx", "yy": "ryy", "zz": "rzz"}
 FURTHER_GATES: dict[str, _Entry] = {
     **{name: _STANDARD[usual] for name, usual in _OTHER_NAMES.items()},
-    **{f"cphaseshift{place:02b}": (1, partial(_phase_on, place)) for place in range(3)},
+    **{f"cphaseshift{place:02b}": _Entry(1, partial(_phase_on, place)) for place in range(3)},
     **ION_GATES,
-    "xy": (1, lambda theta: named_matrix("fs", -theta / 2, 0)),
-    "pswap": (1, lambda phi: named_matrix("sw") @ _phase_on(1, phi) @ _phase_on(2, phi)),
-    "fswap": (0, lambda: named_matrix("sw") @ named_matrix("cz")),
+    "xy": _Entry(1, lambda theta: named_matrix("fs", -theta / 2, 0)),
+    "pswap": _Entry(1, lambda phi: named_matrix("sw") @ _phase_on(1, phi) @ _phase_on(2, phi)),
+    "fswap": _Entry(0, lambda: named_matrix("sw") @ named_matrix("cz")),
     "csxdg": _under(1, _PLAIN["sxdg"]),
 }
 
@@ -157,8 +172,12 @@ def library_gate(name: str, dialect: Dialect = "qiskit", further: bool = False) 
     """The built-in gate of this name, in any case of letters, or else one of the `further` ones, if there is one."""
     if re.fullmatch(r"delay(_\d+)?", name.lower()):  # as Qiskit writes it in OpenQASM 2, with a name for each length
         return Definition(1, 1, lambda duration: ())
-    if dialect == "quantinuum" and (hint := re.fullmatch(r"sleep|(?:order|group)([1-9][0-9]?)", name.lower())):
-        return Definition(0 if hint[1] else 1, int(hint[1] or 1), lambda *duration: ())  # for the scheduler alone
+    if dialect == "quantinuum":  # Its hints for the scheduler do nothing.
+        if name.lower() == "sleep":
+            return Definition(1, 1, lambda duration: ())
+        hint = re.fullmatch(r"(?:order|group)([1-9][0-9]?)", name.lower())
+        if hint:
+            return Definition(0, int(hint[1]), lambda: ())
     entry = FURTHER_GATES.get(name) if further else None
     entry = entry or own_meaning(name, dialect) or _STANDARD.get(name.lower())
     if entry is None:

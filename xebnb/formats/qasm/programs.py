@@ -12,7 +12,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,8 @@ from ...support.files import FilePath, read_text
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #6de54298
 @dataclass
 class _Program:
+    """How far a program has been read, and all that it has declared and done."""
+
     tokens: Tokens
     folder: str
     recorder: Recorder = field(default_factory=Recorder)
@@ -47,12 +49,13 @@ class _Program:
     variables: dict[str, "_Type"] = field(default_factory=dict)  # the names that may be assigned to
     files: list[str] = field(default_factory=list)  # those that have been included
     physical: Sequence[int] = ()
-    spent: int = 0
+    spent: int = 0  # operations
     rounds: int = 1  # of all the loops around this statement
     depth: int = 0
-    included: bool = False
+    included: bool = False  # whether the tokens are those of an included file
 
     def spend(self, operations: int) -> None:
+        """Count so many operations toward the limit, once for each round of the loops around them."""
         self.spent += operations
         check_size(max(self.spent, operations * self.rounds))
 
@@ -63,11 +66,13 @@ class _Program:
         self.variables.pop(name, None)
 
     def forget(self, keep: int) -> None:
+        """Drop all names but the first `keep`."""
         while len(self.scope) > keep:
             self.scope.popitem()
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #6c9e5ae8
 def _size(program: _Program) -> int | None:
+    """Read a size in square brackets, if one follows."""
     if not program.tokens.accept("["):
         return None
     size = integer(program.tokens, program.scope)
@@ -78,40 +83,50 @@ def _size(program: _Program) -> int | None:
 
 
 def _register(program: _Program, *, quantum: bool, size_first: bool) -> None:
+    """Read the declaration of a register, whose size stands before its name in version 3."""
     tokens = program.tokens
     size = _size(program) if size_first else None
     name = tokens.name("the name of the register")
-    size = _size(program) if size is None else size
+    if size is None:
+        size = _size(program)
     if program.rounds > 1:
         raise InputError(f"register {name!r} is declared inside a loop")
+    count = 1 if size is None else size
     if quantum:
-        numbers = program.recorder.add_qubits(1 if size is None else size, lambda j: f"{name}[{j}]" if size else name)
+        numbers = program.recorder.add_qubits(count, lambda j: f"{name}[{j}]" if size else name)
     else:
-        numbers = program.recorder.add_bits(1 if size is None else size, name)
-    wires = Wires(quantum, numbers, size is None)
+        numbers = program.recorder.add_bits(count, name)
+    wires = Wires(quantum, numbers, single=size is None)
     program.declare(name, wires)
     if not quantum and tokens.accept("="):
         _assign_bits(program, wires)
     tokens.expect(";")
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #ad7fa3e8
+_MAX_PHYSICAL_DIGITS = 8
+
+
 def _physical(program: _Program, token: str) -> Wires:
-    if len(token) > 9:
+    """The physical qubit `$n`. All those below it are declared with it."""
+    if len(token[1:]) > _MAX_PHYSICAL_DIGITS:
         raise InputError(f"there is no physical qubit {token[:20]}")
     number = int(token[1:])
     known = len(program.physical)
     if number >= known:
         if len(program.recorder.labels) > known:
             raise InputError(f"the physical qubit {token} stands beside declared qubits: use one kind or the other")
-        program.physical = range(program.recorder.add_qubits(number + 1 - known, lambda j: f"${known + j}").stop)
-    return Wires(True, [number], True)
+        added = program.recorder.add_qubits(number + 1 - known, lambda j: f"${known + j}")
+        program.physical = range(added.stop)
+    return Wires(quantum=True, numbers=[number], single=True)
 
 
 def _operand(program: _Program, quantum: bool | None = True) -> Wires:
+    """Read some qubits, or some bits, or with `quantum=None` either."""
     tokens = program.tokens
     wanted = "a classical bit" if quantum is False else "a qubit"
     name = tokens.peek()
-    wires = _physical(program, tokens.take()) if name[1:] and name[0] == "$" else program.scope.get(tokens.name(wanted))
+    is_physical = name[:1] == "$" and len(name) > 1
+    wires = _physical(program, tokens.take()) if is_physical else program.scope.get(tokens.name(wanted))
     if wires is None:
         raise InputError(f"register {name!r} is not declared")
     if not isinstance(wires, Wires) or quantum not in (None, wires.quantum):
@@ -122,9 +137,10 @@ def _operand(program: _Program, quantum: bool | None = True) -> Wires:
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #7e733f5a
 def _alias(program: _Program) -> None:
+    """Read what follows `let`."""
     name = program.tokens.name()
     program.tokens.expect("=")
-    wires = _operand(program, None)
+    wires = _operand(program, quantum=None)
     while program.tokens.accept("++"):
         more = _operand(program, wires.quantum)
         check_width(len(wires.numbers) + len(more.numbers))
@@ -136,40 +152,56 @@ def _alias(program: _Program) -> None:
 _ANGLE = r"(?:- )?[0-9]+\.[0-9]*(?:e[-+]?[0-9]{1,2})?(?: \* pi)?"
 _QUBIT = r"\w+ \[ [0-9]{1,9} \]"
 _PLAIN = re.compile(rf"(\w+) (?:\( ({_ANGLE}(?: , {_ANGLE})*) \) )?({_QUBIT}(?: , {_QUBIT})*)")
-_Applied = tuple[str, Sequence[Operation], list[tuple[int, ...]]]  # a gate's name, what it does, and where
+_GateUse = tuple[str, Sequence[Operation], list[tuple[int, ...]]]  # a gate's name, what it does, and where
 
 
 @lru_cache(maxsize=256)
 def _plain_operations(definition: Definition, angles: str | None) -> Sequence[Operation] | None:
+    """What a gate does with the angles of a plain statement, or `None` if they do not suit it."""
     texts = angles.replace(" ", "").split(",") if angles else []
-    values = [float(text[:-3]) * math.pi if text[-1] == "i" else float(text) for text in texts]
-    return definition.expand(*values) if len(values) == definition.n_parameters and math.isfinite(sum(values)) else None
+    values = [float(text.removesuffix("*pi")) * math.pi if text[-1] == "i" else float(text) for text in texts]
+    if len(values) != definition.n_parameters or not math.isfinite(sum(values)):
+        return None
+    return definition.expand(*values)
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #4836a63a
-def _plain_call(program: _Program) -> _Applied | None:
+_MAX_PLAIN_TOKENS = 32
+_TOKENS_PER_QUBIT = 5  # q [ 7 ] ,
+
+
+def _plain_call(program: _Program) -> _GateUse | None:
+    """Read a plain statement, or else read nothing and return `None`."""
     tokens = program.tokens
-    qubits = []
-    words = tokens.items[tokens.at : tokens.at + 32]
+    words = tokens.items[tokens.at : tokens.at + _MAX_PLAIN_TOKENS]
     if ";" not in words or "pi" in program.scope or words[0] in program.gates.defined:
         return None
-    found = _PLAIN.fullmatch(" ".join(words[: (end := words.index(";"))]))
-    if not found or not (definition := program.gates.built_in(found[1])):
+    end = words.index(";")
+    found = _PLAIN.fullmatch(" ".join(words[:end]))
+    if not found:
         return None
-    parts = found[3].split()
-    for at in range(0, len(parts), 5):
-        wires = program.scope.get(parts[at])
+    name, angles, operands = found.groups()
+    definition = program.gates.built_in(name)
+    if not definition:
+        return None
+    parts = operands.split()
+    qubits = []
+    for at in range(0, len(parts), _TOKENS_PER_QUBIT):
+        wires: Any = program.scope.get(parts[at])
         index = int(parts[at + 2])
-        if not isinstance(wires, Wires) or wires.single or not wires.quantum or index >= len(wires.numbers):
+        is_register = isinstance(wires, Wires) and wires.quantum and not wires.single
+        if not is_register or index >= len(wires.numbers):
             return None
         qubits.append(wires.numbers[index])
-    if len(qubits) != definition.width or (operations := _plain_operations(definition, found[2])) is None:
+    operations = _plain_operations(definition, angles) if len(qubits) == definition.width else None
+    if operations is None:
         return None
     tokens.at += end + 1
     program.spend(1)
-    return found[1], operations, [tuple(qubits)]
+    return name, operations, [tuple(qubits)]
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #dc645797
-def _any_call(program: _Program) -> _Applied:
+def _any_call(program: _Program) -> _GateUse:
+    """Read any call of a gate, by the grammar."""
     call = read_call(program.tokens, program.scope, program.gates)
     operands = program.tokens.listed(lambda: _operand(program), ";")
     call.check_operands(len(operands))
@@ -179,6 +211,7 @@ def _any_call(program: _Program) -> _Applied:
 
 
 def _apply(program: _Program) -> None:
+    """Read the call of a gate, and record it."""
     name, operations, applications = _plain_call(program) or _any_call(program)
     undoes = name == "x" and program.tokens.peek().startswith(UNDO_INVERSION)
     check_size(len(operations) * len(applications) * program.rounds)
@@ -188,6 +221,7 @@ def _apply(program: _Program) -> None:
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #c52900fe
 def _measure(program: _Program, bits: Wires | None = None) -> None:
+    """Read what follows `measure`. The `bits` are given if they stood before it, as in version 3."""
     qubits = _operand(program)
     if bits is None and program.tokens.version == 3 and program.tokens.accept(";"):
         for qubit in qubits.numbers:
@@ -196,7 +230,7 @@ def _measure(program: _Program, bits: Wires | None = None) -> None:
     if bits is None:
         if not program.tokens.accept("->"):
             raise program.tokens.unexpected("'->' and the bit that keeps the result")
-        bits = _operand(program, False)
+        bits = _operand(program, quantum=False)
         program.tokens.expect(";")
     if len(qubits.numbers) != len(bits.numbers):
         raise InputError(f"the measurement has {len(qubits.numbers)} qubits, but {len(bits.numbers)} bits to keep them")
@@ -205,6 +239,7 @@ def _measure(program: _Program, bits: Wires | None = None) -> None:
 
 
 def _assign_bits(program: _Program, bits: Wires) -> None:
+    """Read what is assigned to some bits: a measurement, or the zeros that they hold already."""
     if program.tokens.accept("measure"):
         _measure(program, bits)
     elif not re.fullmatch(r'0|"[0_]+"', program.tokens.take()) or program.recorder.qubit_of.keys() & bits.numbers:
@@ -213,14 +248,16 @@ def _assign_bits(program: _Program, bits: Wires) -> None:
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #e143712e
 def _skip(tokens: Tokens, *ends: str) -> None:
     """Skip to just after the first of `ends` that closes all brackets. The set of a `for` loop ends nothing."""
-    opened: list[str] = []
+    opened: list[str] = []  # the token before each bracket that is still open
     while True:
         before = tokens.items[tokens.at - 1]
         token = tokens.take(repr(ends[0]))
         if token in ("(", "[", "{"):
             opened.append(before)
-        elif token in (")", "]", "}") and opened and opened.pop() == "in":
-            continue
+        elif token in (")", "]", "}") and opened:
+            closes_a_set = opened.pop() == "in"
+            if closes_a_set:
+                continue
         if not opened and token in ends:
             return
 
@@ -239,40 +276,52 @@ def _idle(program: _Program) -> None:
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #722782d8
 _TYPES = ("int", "uint", "float", "angle")
-_Type = tuple[str, int | None]
+_MAX_TYPE_BITS = 64
+
+
+class _Type(NamedTuple):
+    kind: str
+    bits: int
 
 
 def _type(program: _Program) -> _Type:
     if program.tokens.peek().lower() not in _TYPES:
         raise program.tokens.unexpected("int, uint, float or angle")
-    return program.tokens.take().lower(), _size(program)
+    kind = program.tokens.take().lower()
+    return _Type(kind, min(_size(program) or _MAX_TYPE_BITS, _MAX_TYPE_BITS))
 
 
-def _converted(value: Number, kind: str, size: int | None) -> Number:
-    bits = min(size or 64, 64)
+def _converted(value: Number, of_type: _Type) -> Number:
+    """A value as a variable of this type holds it."""
+    kind, bits = of_type
     if kind == "angle":
-        return math.ldexp(round(value / math.tau % 1 * 2**bits) % 2**bits, -bits) * math.tau
+        steps = round(value / math.tau % 1 * 2**bits) % 2**bits
+        return math.ldexp(steps, -bits) * math.tau
     if kind == "float":
         return float(value)
-    if value % 1 or not 0 <= value + (2 ** (bits - 1) if kind == "int" else 0) < 2**bits:
+    lowest = -(2 ** (bits - 1)) if kind == "int" else 0
+    if value % 1 or not 0 <= value - lowest < 2**bits:
         raise InputError(f"{value:g} does not fit the type {kind}[{bits}]")
     return int(value)
 
 
 def _value(program: _Program, of_type: _Type, old: Number | None = None) -> Number:
-    division: Division = "whole" if "int" in of_type[0] else "exact"
+    """Read `=`, `+=` or the like and an expression, and return the new value of a variable."""
+    division: Division = "whole" if "int" in of_type.kind else "exact"
     symbol = program.tokens.take()
     steps = formula(program.tokens, program.scope, division)
     if symbol != "=":
         if old is None:
             raise InputError(f"{symbol!r} changes a variable that has no value yet")
         steps = [old, *steps, binary(symbol[0], division)]
-    return _converted(value_of(steps), *of_type)
+    return _converted(value_of(steps), of_type)
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #b687370a
 def _number(program: _Program, *, constant: bool) -> None:
+    """Read the declaration of a constant or a variable."""
     tokens = program.tokens
-    tokens.at -= not constant  # the statement's first word was the type
+    if not constant:
+        tokens.at -= 1  # the statement's first word was the type
     of_type = _type(program)
     name = tokens.name()
     program.declare(name, _value(program, of_type) if tokens.peek() == "=" else None)
@@ -282,6 +331,7 @@ def _number(program: _Program, *, constant: bool) -> None:
 
 
 def _assignment(program: _Program) -> None:
+    """Read an assignment to a variable or to some bits."""
     tokens = program.tokens
     name = tokens.peek()
     if name in program.variables and name in program.scope:
@@ -290,15 +340,16 @@ def _assignment(program: _Program) -> None:
             raise InputError(f"the bits of the number {name!r} cannot be set one by one")
         program.scope[name] = _value(program, program.variables[name], program.scope[name])
     else:
-        bits = _operand(program, False)
+        bits = _operand(program, quantum=False)
         tokens.expect("=")
         _assign_bits(program, bits)
     tokens.expect(";")
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #5b3d8617
-def _block(program: _Program) -> None:
+def _scoped(program: _Program) -> None:
+    """Read one statement or several in braces, and then forget the names that they declared."""
     program.depth += 1
-    check_depth(program.depth, "blocks")
+    check_depth(program.depth, "braces")
     names = len(program.scope)
     if program.tokens.accept("{"):
         while not program.tokens.accept("}"):
@@ -312,10 +363,11 @@ def _block(program: _Program) -> None:
 def _box(program: _Program) -> None:
     if program.tokens.peek() == "[":
         _skip(program.tokens, "]")
-    _block(program)
+    _scoped(program)
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #e0f03a43
 def _loop(program: _Program) -> None:
+    """Read what follows `for`, and its body once for each value."""
     tokens = program.tokens
     of_type = _type(program) if tokens.peek().lower() in _TYPES else None
     name = tokens.name()
@@ -328,8 +380,8 @@ def _loop(program: _Program) -> None:
     program.rounds *= len(values)
     for value in values:
         tokens.at = start
-        program.declare(name, _converted(value, *of_type) if of_type else value)
-        _block(program)
+        program.declare(name, _converted(value, of_type) if of_type else value)
+        _scoped(program)
         program.forget(names)
     if not values:
         _skip(tokens, ";", "}")
@@ -337,6 +389,7 @@ def _loop(program: _Program) -> None:
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #7be3ce03
 def _header(program: _Program) -> None:
+    """Read the version that follows `OPENQASM`."""
     version = program.tokens.take("a version")
     if not re.fullmatch(r"[23](\.[0-9]+)?", version):
         raise InputError(f"OpenQASM {version[:20]} is not known: versions 2 and 3 are read")
@@ -347,6 +400,7 @@ def _header(program: _Program) -> None:
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #85809a91
 def _include(program: _Program) -> None:
+    """Read what follows `include`, and the statements of that file unless it is a standard library."""
     outer = program.tokens
     was_included = program.included
     if len(outer.peek()) < 3 or outer.peek()[0] not in "\"'“":
@@ -372,7 +426,7 @@ def _include(program: _Program) -> None:
     inner.version = outer.version
     program.tokens = inner
     program.included = True
-    program.depth = program.depth + 1
+    program.depth += 1
     try:
         while inner.peek():
             _statement(program)
@@ -380,7 +434,7 @@ def _include(program: _Program) -> None:
         raise InputError(f"in {name}, line {inner.line(inner.statement)}: {error.cause}") from None
     program.tokens = outer
     program.included = was_included
-    program.depth = program.depth - 1
+    program.depth -= 1
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #c5932c1a
 def _input(program: _Program) -> None:
@@ -406,7 +460,12 @@ _VERSION_3: dict[str, Callable[[_Program], None]] = _VERSION_2 | {
     "const": partial(_number, constant=True),
     **dict.fromkeys(_TYPES, partial(_number, constant=False)),
     **dict.fromkeys(("duration", "stretch"), lambda program: _skip(program.tokens, ";")),
-    **{"let": _alias, "for": _loop, "box": _box, "delay": _idle, "nop": _idle, "input": _input},
+    "let": _alias,
+    "for": _loop,
+    "box": _box,
+    "delay": _idle,
+    "nop": _idle,
+    "input": _input,
     "output": lambda program: None,
 }
 _CONDITIONS = ("if", "else", "while", "switch", "break", "continue")
@@ -415,6 +474,7 @@ _NOT_READ = ("def", "extern", "return", "end", "array", "complex", "bool")
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #e1330338
 def _braket_matrix(text: str) -> Operation:
+    """The gate of a matrix as Braket writes it."""
     rows = re.findall(r"\[([^][]*)\]", text.replace(" ", "").replace("im", "j"))
     try:
         matrix = np.array([list(map(complex, row.split(","))) for row in rows])
@@ -427,6 +487,7 @@ def _braket_matrix(text: str) -> Operation:
 
 
 def _pragma(program: _Program, line: str) -> None:
+    """Carry out, refuse or ignore one pragma."""
     found = re.match(r"#?pragma\s+braket\s+noise", line)
     if found:
         raise no_amplitude(found[0], "noise")
@@ -437,7 +498,8 @@ def _pragma(program: _Program, line: str) -> None:
         given = _braket_matrix(found[1])
         outer = program.tokens
         program.tokens = Tokens(found[2] + ";")
-        qubits = [qubit for wires in program.tokens.listed(lambda: _operand(program), ";") for qubit in wires.numbers]
+        operands = program.tokens.listed(lambda: _operand(program), ";")
+        qubits = [qubit for wires in operands for qubit in wires.numbers]
         program.tokens = outer
         if len(qubits) != len(given.targets):
             raise InputError(f"the matrix acts on {len(given.targets)} qubits, but {len(qubits)} are given")
@@ -448,12 +510,15 @@ def _pragma(program: _Program, line: str) -> None:
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #b8b8e211
 def _statement(program: _Program) -> None:
+    """Read one statement, and carry it out."""
     tokens = program.tokens
-    tokens.statement, token = tokens.at, tokens.peek()
+    tokens.statement = tokens.at
+    token = tokens.peek()
     if not program.included:
         program.recorder.place = tokens.at
     word = "" if token in program.gates.defined else token.lower()
     is_3 = tokens.version == 3
+    handlers = _VERSION_3 if is_3 else _VERSION_2
     if token.startswith(("//", "#pragma", "pragma")) and re.match(r"//|#?pragma\b", token):
         _pragma(program, tokens.take())
     elif word == "if" or (is_3 and word in _CONDITIONS):
@@ -465,10 +530,10 @@ def _statement(program: _Program) -> None:
     elif token in program.scope and tokens.items[tokens.at + 1] in ("=", "[", "+=", "-=", "*=", "/="):
         program.spend(1)
         _assignment(program)
-    elif handler := (_VERSION_3 if is_3 else _VERSION_2).get(word):
+    elif word in handlers:
         program.spend(1)
         tokens.take()
-        handler(program)
+        handlers[word](program)
     else:
         _apply(program)
 
@@ -477,6 +542,7 @@ _KEY_COMMENT = re.compile(r"(?m)^[ \t]*+(?:creg|bit\[\d+\]) +(m\d+)(?:\[\d+\])?;
 
 
 def _with_cirq_keys(circuit: Circuit, recorder: Recorder, text: str) -> Circuit:
+    """The same circuit with Cirq's measurement keys, if Cirq wrote the text."""
     comments = dict(_KEY_COMMENT.findall(text)) if "// Measurement: " in text else {}
     if not comments and "// Generated from Cirq" not in text:
         return circuit
@@ -491,6 +557,7 @@ _CUDAQ_ORDER = (
 
 
 def _as_of_cudaq(recorder: Recorder) -> Circuit:
+    """The recorded circuit, with its bits in the order of CUDA-Q's counts."""
     measured = [recorder.qubit_of[bit] for bit in sorted(recorder.qubit_of)]
     if measured == sorted(measured):
         return recorded_circuit(recorder)
@@ -501,6 +568,7 @@ def _as_of_cudaq(recorder: Recorder) -> Circuit:
 
 # %% ../../../nbs/appendix/formats/qasm/04_programs.ipynb #a7117527
 def _read(tokens: Tokens, path: FilePath | None, gates: KnownGates) -> Circuit:
+    """The circuit of a program, in the dialect of these `gates`."""
     program = _Program(tokens, os.path.dirname(path or ""), gates=gates)
     try:
         while tokens.peek():

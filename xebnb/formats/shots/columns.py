@@ -8,17 +8,27 @@ __all__ = ['Numbers', 'bitstring_fault', 'binary_bits', 'hexadecimal_bits', 'int
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #dab39ded
 import csv
+import math
 import re
 import reprlib
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Callable, Iterator, Sequence, Sized
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fields import Fields, looks_cut, parse_complex, parse_counts, parse_integers, parse_reals
-from .expected import BARE, Expected, check_shot_width
+from xebnb.formats.fields import (
+    LOWER_CASE_BIT,
+    MAX_EXACT_REAL,
+    Fields,
+    looks_cut,
+    parse_complex,
+    parse_counts,
+    parse_integers,
+    parse_reals,
+)
+from .expected import BARE, HEAD_ROWS, Expected, check_shot_width
 from .files import ItemError
 from .meanings import are_integers, ask, grouped_count, whole_number
 from .results import Unwrapped, as_matrix
@@ -35,6 +45,7 @@ from .tables import TextTable, without_columns
 from .tabular import Integers, is_number
 from ...support.errors import InputError, naming
 from ...support.files import FilePath
+from ...support.units import format_count
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #1e583658
 def bitstring_fault(field: str, wanted: str) -> str:
@@ -59,33 +70,47 @@ def binary_bits(column: Fields, width: int, wanted: str) -> NDArray[np.uint8]:
     return bits
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #94b5cff5
-_NIBBLES = np.array([int(chr(code), 16) if chr(code) in "0123456789abcdefABCDEF" else 16 for code in range(256)], "u1")
+_NO_DIGIT = 16
+_NIBBLES = np.full(256, _NO_DIGIT, np.uint8)  # the value of each byte as a hexadecimal digit
+_NIBBLES[list(b"0123456789abcdef")] = _NIBBLES[list(b"0123456789ABCDEF")] = range(16)
+_MAX_SPARE_DIGITS = 16  # leading zeros beyond those of the width
 
 
 def hexadecimal_bits(column: Fields, width: int, wanted: str) -> NDArray[np.uint8]:
     """One row of `width` bits for each field such as `0x1a`, the highest first."""
-    needed = -(-width // 4)
-    digits = column.lengths - 2
-    places = int(np.clip(digits.max(initial=0), needed, needed + 16))
-    ends = Fields(np.pad(column.text, (places, 0)), column.starts + column.lengths, 0 * digits + places, column.lines)
-    nibbles = _NIBBLES[ends.characters(places)] * (np.arange(places, 0, -1) <= digits[:, None])
+    needed = math.ceil(width / 4)
+    digits = column.lengths - len("0x")
+    places = int(np.clip(digits.max(initial=0), needed, needed + _MAX_SPARE_DIGITS))
+    padded = np.pad(column.text, (places, 0))
+    ends = Fields(padded, column.starts + column.lengths, np.full_like(digits, places), column.lines)
+    is_own_digit = np.arange(places, 0, -1) <= digits[:, None]
+    nibbles: NDArray[Any] = _NIBBLES[ends.characters(places)] * is_own_digit
     bits = np.unpackbits(nibbles[:, :, None] << 4, axis=2, count=4).reshape(len(nibbles), 4 * places)
     prefix = column.characters(2)
-    bad = (prefix[:, 0] != ord("0")) | (prefix[:, 1] | 32 != ord("x")) | (digits < 1) | (nibbles > 15).any(axis=1)
-    faults = np.flatnonzero(bad | (digits > places) | bits[:, :-width].any(axis=1))
+    has_prefix = (prefix[:, 0] == ord("0")) & (prefix[:, 1] | LOWER_CASE_BIT == ord("x"))
+    malformed = ~has_prefix | (digits < 1) | (nibbles == _NO_DIGIT).any(axis=1)
+    too_large = (digits > places) | bits[:, :-width].any(axis=1)
+    faults = np.flatnonzero(malformed | too_large)
     if faults.size:
-        field = reprlib.repr(column.string(faults[0]))
-        cause = f"expected a number such as 0x1a, not {field}" if bad[faults[0]] else f"{field} is too large: {wanted}"
-        raise InputError(cause, line=int(column.lines[faults[0]]))
+        row = faults[0]
+        field = reprlib.repr(column.string(row))
+        cause = f"expected a number such as 0x1a, not {field}" if malformed[row] else f"{field} is too large: {wanted}"
+        raise InputError(cause, line=int(column.lines[row]))
     return bits[:, -width:]
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #7c5066ae
+_MAX_SHOWN_BITS = 200
+
+
 def _integer_fault(number: int, wanted: str) -> str:
-    text = str(number) if number.bit_length() < 200 else "a number"
+    """Why an integer is no shot of the `wanted` width."""
+    text = str(number) if number.bit_length() < _MAX_SHOWN_BITS else "a number"
     if number < 0:
         return f"a shot that is an integer cannot be negative, as {text} is: were the bits saved as ±1, or with a sign?"
-    lost = f"; these may be bitstrings that were saved as numbers, and have dropped the leading zeros: {REMEDY}"
-    return f"{text} is too large: it has {number.bit_length()} bits, but {wanted}{'' if text.strip('01') else lost}"
+    fault = f"{text} is too large: it has {number.bit_length()} bits, but {wanted}"
+    if text.strip("01"):
+        return fault
+    return f"{fault}; these may be bitstrings that were saved as numbers, and have dropped the leading zeros: {REMEDY}"
 
 
 def integer_bits(numbers: NDArray[Any], width: int, wanted: str) -> NDArray[np.uint8]:
@@ -94,10 +119,12 @@ def integer_bits(numbers: NDArray[Any], width: int, wanted: str) -> NDArray[np.u
         place = next(place for place, each in enumerate(map(int, numbers)) if each >> width)
         raise InputError(_integer_fault(int(numbers[place]), wanted), line=place)
     if width <= 64:
-        packed = (numbers.astype(np.uint64) << np.uint64(64 - width)).astype(">u8").view(np.uint8).reshape(-1, 8)
+        words = numbers.astype(np.uint64) << np.uint64(64 - width)
+        packed = words.astype(">u8").view(np.uint8).reshape(-1, 8)
     else:
-        size = -(-width // 8)
-        data = b"".join((int(each) << -width % 8).to_bytes(size) for each in numbers)
+        size = math.ceil(width / 8)
+        padding = 8 * size - width
+        data = b"".join((int(each) << padding).to_bytes(size) for each in numbers)
         packed = np.frombuffer(data, dtype=np.uint8).reshape(-1, size)
     return np.unpackbits(packed, axis=1, count=width)
 
@@ -118,9 +145,8 @@ def decimal_bits(column: Fields, width: int, wanted: str) -> NDArray[np.uint8]:
     for place in others.tolist():
         numbers[place] = whole_number(column.string(place))
         if numbers[place] is None:
-            raise InputError(
-                f"{_INTEGER_RULE}, not {reprlib.repr(column.string(place))}", line=int(column.lines[place])
-            )
+            cause = f"{_INTEGER_RULE}, not {reprlib.repr(column.string(place))}"
+            raise InputError(cause, line=int(column.lines[place]))
     try:
         return integer_bits(numbers, width, wanted)
     except InputError as error:
@@ -136,114 +162,164 @@ _RULES = {
 }
 
 
-def _numbers(column: Fields, role: str, thousands: str) -> NDArray[Any]:
-    values: NDArray[Any] = {"count": parse_counts, "amplitude": parse_complex}.get(role, parse_reals)(column)
-    for place in np.flatnonzero(values < 0).tolist() if role == "count" else ():
+def _counts(column: Fields, thousands: str) -> NDArray[np.int64]:
+    """Each field as a count, perhaps with these marks between its thousands. The first that is none stays -1."""
+    counts = parse_counts(column)
+    for place in np.flatnonzero(counts < 0).tolist():
         with naming(None, int(column.lines[place])):
             count = grouped_count(column.string(place), thousands)
-            if count is None:
-                break
-        values[place] = count
-    bad = np.flatnonzero(values < 0 if role == "count" else ~np.isfinite(values))
+        if count is None:
+            break
+        counts[place] = count
+    return counts
+
+
+def _numbers(column: Fields, role: str, thousands: str) -> NDArray[Any]:
+    """The values of a column of this role, all of which follow its rule."""
+    values: NDArray[Any]
+    if role == "count":
+        values = _counts(column, thousands)
+        bad = np.flatnonzero(values < 0)
+    else:
+        values = parse_complex(column) if role == "amplitude" else parse_reals(column)
+        bad = np.flatnonzero(~np.isfinite(values))
     if bad.size:
         raise InputError(f"{_RULES[role]}, not {reprlib.repr(column.string(bad[0]))}", line=int(column.lines[bad[0]]))
     return values
 
+# %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #766d5707
+def _parser_of_bits(form: TableFormat) -> Callable[[Fields, int, str], NDArray[np.uint8]]:
+    if form.hexadecimal:
+        return hexadecimal_bits
+    return decimal_bits if form.integers else binary_bits
+
 
 def _bits(fields: Fields, form: TableFormat) -> NDArray[np.uint8]:
+    """A row for each line, with the bits of all its fields of bits."""
     step = len(form.roles)
     columns = np.flatnonzero(np.array(form.roles) == "bits")
-    parse = hexadecimal_bits if form.hexadecimal else decimal_bits if form.integers else binary_bits
+    parse = _parser_of_bits(form)
     if len(set(form.widths)) > 1:
-        groups = [(slice(column, None, step), width) for column, width in zip(columns, form.widths, strict=True)]
-        return np.hstack([parse(fields.select(which), width, form.wanted.format(width)) for which, width in groups])
+        groups = []
+        for column, width in zip(columns, form.widths, strict=True):
+            groups.append(parse(fields.select(slice(column, None, step)), width, form.wanted.format(width)))
+        return np.hstack(groups)
     which = (np.arange(0, len(fields.starts), step)[:, None] + columns).ravel()
     width = form.widths[0]
     return parse(fields.select(which), width, form.wanted.format(width)).reshape(-1, width * len(columns))
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #c0ef070e
+_FORMS = {1: "'bits'", 2: "'bits count'", 3: "'bits real imag'"}
+
+
 def _form_fault(first_field: str, n_fields: int, form: TableFormat) -> str:
-    forms = {1: "'bits'", 2: "'bits count'", 3: "'bits real imag'"}
-    if form.roles[0] == "bits" and not (form.hexadecimal or form.integers) and first_field.strip("01"):
+    """What is wrong with a line that has another number of fields than the first."""
+    starts_with_bits = form.roles[0] == "bits"
+    is_binary = not form.hexadecimal and not form.integers
+    if starts_with_bits and is_binary and first_field.strip("01"):
         return bitstring_fault(first_field, "")
-    if len(form.widths) == 1 and not form.names and form.roles[0] == "bits" and n_fields in forms:
-        return f"this line has the form {forms[n_fields]}, but the first has the form {forms[len(form.roles)]}"
-    return f"this line has {n_fields} field{'s' * (n_fields != 1)}, but the first has {len(form.roles)}"
+    is_plain = starts_with_bits and len(form.widths) == 1 and not form.names
+    if is_plain and n_fields in _FORMS and len(form.roles) in _FORMS:
+        return f"this line has the form {_FORMS[n_fields]}, but the first has the form {_FORMS[len(form.roles)]}"
+    return f"this line has {format_count(n_fields, 'field')}, but the first has {len(form.roles)}"
 
 
-def _lines_that_differ(chunk: bytes, delimiter: str, place: int) -> list[str]:
-    """The lines, or only the first if the column at `place` is plainly the same in all."""
-    text = np.frombuffer(b"\n" + chunk, dtype=np.uint8)
-    first = chunk.partition(b"\n")[0]
-    if delimiter and b'"' not in chunk:
-        step = first.count(delimiter.encode()) + 1
-        breaks = np.flatnonzero((text == ord(delimiter)) | (text == ord("\n")))
-        is_regular = np.array_equal(breaks[::step], np.flatnonzero(text == ord("\n"))) and chunk.endswith(b"\n")
-        if is_regular and place < step:
-            starts = breaks[place:-1:step]
-            lengths = breaks[place + 1 :: step] - starts
-            if (lengths == lengths[0]).all():
-                column = text[starts[:, None] + np.arange(1, lengths[0])]
-                if (column == column[0]).all():
-                    return [first.decode()]
-    return chunk.decode().splitlines()
+class _ParsedChunk(NamedTuple):
+    bits: NDArray[np.uint8]  # as they are written
+    numbers: Numbers
+    fields: Fields
 
 
-def _watch(chunk: bytes, form: TableFormat) -> None:
-    for place, (name, values) in form.watched.items():
-        lines = _lines_that_differ(chunk, form.delimiter, place)
-        rows = csv.reader(lines, delimiter=form.delimiter) if form.delimiter else map(str.split, lines)
-        values.update(row[place].strip() for row in rows if len(row) > place)
-        check_one_circuit(name, values)
-
-
-def _parse(chunk: bytes, form: TableFormat) -> tuple[NDArray[np.uint8], Numbers, Fields]:
-    """The bits of whole lines as they are written, the numbers by their role, and all the fields."""
+def _parse(chunk: bytes, form: TableFormat) -> _ParsedChunk:
+    """The columns of whole lines. Of several faults, that of a field comes before that of a later line's form."""
     if form.dropped:
         chunk = without_columns(chunk, form.delimiter, form.dropped)
     fields = Fields.split(form.dialect.clean(chunk))
     step = len(form.roles)
     line_starts = np.flatnonzero(np.diff(fields.lines, prepend=-1))
-    found = np.diff(line_starts, append=len(fields.starts))
-    bad = np.flatnonzero(found != step)
+    fields_in_line = np.diff(line_starts, append=len(fields.starts))
+    bad = np.flatnonzero(fields_in_line != step)
     sound = fields.select(slice(line_starts[bad[0]])) if bad.size else fields
     bits = _bits(sound, form)
-    columns = ((role, slice(column, None, step)) for column, role in enumerate(form.roles) if role in _RULES)
-    numbers = {role: _numbers(sound.select(which), role, form.thousands) for role, which in columns}
+    numbers = Numbers()
+    for column, role in enumerate(form.roles):
+        if role in _RULES:
+            numbers[role] = _numbers(sound.select(slice(column, None, step)), role, form.thousands)
     if bad.size:
         start = line_starts[bad[0]]
-        raise InputError(_form_fault(fields.string(start), int(found[bad[0]]), form), line=int(fields.lines[start]))
-    return bits, numbers, fields
+        cause = _form_fault(fields.string(start), int(fields_in_line[bad[0]]), form)
+        raise InputError(cause, line=int(fields.lines[start]))
+    return _ParsedChunk(bits, numbers, fields)
+
+# %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #a336e9a0
+def _is_plainly_constant(chunk: bytes, delimiter: str, place: int) -> bool:
+    """Whether all lines have as many cells, none in quotes, and the same bytes in the one at `place`."""
+    if not delimiter or b'"' in chunk or not chunk.endswith(b"\n"):
+        return False
+    text = np.frombuffer(b"\n" + chunk, dtype=np.uint8)
+    n_cells = chunk.partition(b"\n")[0].count(delimiter.encode()) + 1
+    breaks = np.flatnonzero((text == ord(delimiter)) | (text == ord("\n")))
+    if place >= n_cells or not np.array_equal(breaks[::n_cells], np.flatnonzero(text == ord("\n"))):
+        return False
+    starts = breaks[place:-1:n_cells]
+    lengths = breaks[place + 1 :: n_cells] - starts
+    if (lengths != lengths[0]).any():
+        return False
+    column = text[starts[:, None] + np.arange(1, lengths[0])]
+    return bool((column == column[0]).all())
+
+
+def _watch(chunk: bytes, form: TableFormat) -> None:
+    """Add a chunk's values to those of each watched column, and ask if one has several."""
+    for place, (name, values) in form.watched.items():
+        if _is_plainly_constant(chunk, form.delimiter, place):
+            lines = [chunk.partition(b"\n")[0].decode()]
+        else:
+            lines = chunk.decode().splitlines()
+        rows = csv.reader(lines, delimiter=form.delimiter) if form.delimiter else map(str.split, lines)
+        values.update(row[place].strip() for row in rows if len(row) > place)
+        check_one_circuit(name, values)
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #b08f7081
 def _alike_bits(chunk: bytes, form: TableFormat) -> NDArray[np.uint8] | None:
+    """The bits of lines that differ in nothing else, or `None` if these are not so."""
+    is_spelled_otherwise = form.hexadecimal or form.integers or form.dialect.words
+    if set(form.roles) != {"bits"} or form.dropped or is_spelled_otherwise:
+        return None
     length = chunk.index(b"\n") + 1
-    if set(form.roles) != {"bits"} or form.dropped or form.hexadecimal or form.integers or len(chunk) % length:
+    if len(chunk) % length:
         return None
     rows = np.frombuffer(chunk, dtype=np.uint8).reshape(-1, length)
     is_bit = rows[0] | 1 == ord("1")
     places = np.flatnonzero(is_bit)
-    if len(places) != sum(form.widths) or not np.array_equal(_parse(chunk[:length], form)[0], rows[:1, places] & 1):
+    if len(places) != sum(form.widths) or not np.array_equal(_parse(chunk[:length], form).bits, rows[:1, places] & 1):
         return None
-    if form.dialect.words or not (rows | is_bit == rows[0] | is_bit).all():
+    if not (rows | is_bit == rows[0] | is_bit).all():
         return None
-    bits: NDArray[np.uint8] = (rows[:, :-1] if len(places) == length - 1 else rows.take(places, axis=1)) & np.uint8(1)
+    digits = rows[:, :-1] if len(places) == length - 1 else rows.take(places, axis=1)
+    bits: NDArray[np.uint8] = digits & np.uint8(1)
     return bits
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #f7769db5
+_REAL_ROLES = ("real", "imag", "probability")
+
+
 def _check_last_number(before: bytes, last_line: bytes, form: TableFormat) -> None:
-    if form.roles[-1] not in ("real", "imag", "probability") or last_line[-1:] not in b"0123456789.":
+    """Refuse a last line without a newline that ends in a real number unlike those `before` it."""
+    if form.roles[-1] not in _REAL_ROLES or last_line[-1:] not in b"0123456789.":
         return
-    fields = _parse(before + last_line + b"\n", form)[2]
-    real = [role in ("real", "imag", "probability") for role in form.roles]
-    *earlier, last = (fields.string(index) for index in range(len(fields.starts)) if real[index % len(real)])
+    fields = _parse(before + last_line + b"\n", form).fields
+    places = [place for place in range(len(fields.starts)) if form.roles[place % len(form.roles)] in _REAL_ROLES]
+    *earlier, last = map(fields.string, places)
     if not last_line.replace(b",", b".").endswith(last.encode()):
         return
-    if looks_cut(last, earlier) or abs(float(last)) > 1 >= max((abs(float(each)) for each in earlier), default=2):
+    lost_its_exponent = abs(float(last)) > 1 and bool(earlier) and all(abs(float(each)) <= 1 for each in earlier)
+    if looks_cut(last, earlier) or lost_its_exponent:
         raise InputError(f"the last number, {last}, is unlike the others: if it is whole, add a newline", line=0)
 
 
 def _with_hint(cause: str, line: bytes, form: TableFormat, *, unfinished: bool) -> str:
+    """The cause of a fault in this line, with what may have happened to the file."""
     rounded = re.search(rf"(?<![\w.]){ROUNDED.pattern}", line.decode())
     if rounded:
         return f"expected a bitstring of 0 and 1, but found {rounded[0]!r}: {LOST_DIGITS}"
@@ -254,6 +330,9 @@ def _with_hint(cause: str, line: bytes, form: TableFormat, *, unfinished: bool) 
     return f"{cause} (the file ends within this line, and may be cut off)" if unfinished else cause
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #293b3efe
+_LINES_TO_COMPARE = 100
+
+
 def text_columns(table: TextTable, form: TableFormat, path: FilePath) -> Iterator[tuple[NDArray[np.uint8], Numbers]]:
     """For each chunk of a table, its bits and its columns of numbers by their role."""
     before = b""
@@ -270,9 +349,10 @@ def text_columns(table: TextTable, form: TableFormat, path: FilePath) -> Iterato
             if unfinished:
                 _check_last_number(before, chunk, form)
         except InputError as error:
-            cause = _with_hint(error.cause, chunk.split(b"\n")[error.line or 0], form, unfinished=unfinished)
-            raise InputError(cause, path, line + (error.line or 0)) from None
-        before = b"\n".join((before + chunk).rsplit(b"\n", 100)[-100:]) if numbers else b""
+            within = error.line or 0
+            cause = _with_hint(error.cause, chunk.split(b"\n")[within], form, unfinished=unfinished)
+            raise InputError(cause, path, line + within) from None
+        before = b"\n".join((before + chunk).rsplit(b"\n", _LINES_TO_COMPARE)[-_LINES_TO_COMPARE:]) if numbers else b""
         yield bits, numbers
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #02ed711b
@@ -284,94 +364,136 @@ class BitColumn(NamedTuple):
     spelling: str = "bitstrings"  # or "rows", "numbers" or "groups of bits"
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #bdd6f5d1
-def _from_numbers(column: Fields, expected: Expected, default: str | None) -> BitColumn:
-    width = expected.n_bits or 4 * max(1, int(column.lengths.max()) - 2)
+def _check_size(width: int, n_shots: int) -> None:
     check_shot_width(width)
-    if width * len(column.starts) > _MAX_TOTAL_BITS:
+    if width * n_shots > _MAX_TOTAL_BITS:
         raise InputError(_TOO_MANY_BITS)
+
+
+def _from_hexadecimal(column: Fields, expected: Expected) -> BitColumn:
+    """The bits of fields such as `0x1a`."""
+    most_digits = int(column.lengths.max()) - len("0x")
+    width = expected.n_bits or 4 * max(1, most_digits)
+    _check_size(width, len(column.starts))
     bits = hexadecimal_bits(column, width, expected.wanted)
     if expected.n_bits is None:
         used = bits.any(axis=0)
-        bits = bits[:, int(used.argmax()) if used.any() else -1 :]
-    return BitColumn(bits, default, "numbers")
+        first_used = int(used.argmax()) if used.any() else width - 1
+        bits = bits[:, first_used:]
+    return BitColumn(bits, "little", "numbers")
 
-
+# %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #c1e1eb9d
 def _as_integer(value: Any) -> int:
+    """A shot that is a number of any type or its text, if no digit of it has been rounded away."""
+    if isinstance(value, Integral):
+        return int(value)
     if isinstance(value, np.floating) and abs(value) >= 2.0 ** (np.finfo(value.dtype).nmant + 1):
         raise ItemError(f"{_INTEGER_RULE}, but the {value.dtype} {value} has been rounded")
     text = str(float(value)) if isinstance(value, float | np.floating) else value
-    number = int(value) if isinstance(value, Integral) else whole_number(text) if isinstance(text, str) else None
+    number = whole_number(text) if isinstance(text, str) else None
     if number is None:
         raise ItemError(f"{_INTEGER_RULE}, not {reprlib.repr(value)}", value)
     return number
 
 
 def _as_integers(values: Any) -> NDArray[Any]:
-    flat = isinstance(values, np.ndarray) and values.ndim == 1
-    if flat and values.dtype.kind in "iu":
-        return np.asarray(values)
-    if flat and values.dtype == np.float64 and ((np.abs(values) < 2**53) & (values == np.floor(values))).all():
-        return np.asarray(values, dtype=np.int64)
-    return np.array(values if set(map(type, values)) <= {int} else list(map(_as_integer, values)), dtype=object)
+    """`_as_integer` of each value, as an array of NumPy's integers or of Python's."""
+    if isinstance(values, np.ndarray) and values.ndim == 1:
+        if values.dtype.kind in "iu":
+            return np.asarray(values)
+        if values.dtype == np.float64 and ((np.abs(values) < MAX_EXACT_REAL) & (values == np.floor(values))).all():
+            return np.asarray(values, dtype=np.int64)
+    if set(map(type, values)) <= {int}:
+        return np.array(values, dtype=object)
+    return np.array([_as_integer(value) for value in values], dtype=object)
 
 
 def _from_integers(values: Any, expected: Expected) -> BitColumn:
+    """The bits of one integer for each shot."""
     numbers = _as_integers(values)
     width = expected.n_bits or max(1, int(numbers.max(initial=0)).bit_length())
-    check_shot_width(width)
-    if width * len(numbers) > _MAX_TOTAL_BITS:
-        raise InputError(_TOO_MANY_BITS)
+    _check_size(width, len(numbers))
     try:
         return BitColumn(integer_bits(numbers, width, expected.wanted), None, "numbers")
     except InputError as error:
-        raise ItemError(f"in row {(error.line or 0) + 1}, {error.cause}", values[error.line]) from None
+        row = error.line or 0
+        raise ItemError(f"in row {row + 1}, {error.cause}", values[row]) from None
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #d81560fc
-def _from_flat(values: Any, expected: Expected, *, alone: bool) -> BitColumn:
-    width = expected.n_bits
-    is_truth = isinstance(values[0], bool | np.bool_)
-    numbers = np.asarray(values) if is_truth else _as_integers(values)
-    are_bits = is_truth or (numbers.min() >= 0 and numbers.max() <= 1)
-    if are_bits and (width == 1 or (not alone and (width is None or is_truth))):
-        return BitColumn((numbers if is_truth else numbers.astype(np.uint8))[:, None], BARE, "rows")
-    if are_bits and (None, "bits") in expected.columns:
-        return BitColumn((numbers if is_truth else numbers.astype(np.uint8))[None], BARE, "rows")
-    if are_bits and alone and (is_truth or expected.fits(len(numbers))):
-        raise ask(
-            f"are these {len(numbers):,} numbers the bits of one shot, or an integer for each shot?", "bits", "integer"
-        )
-    if width is None and all(0 <= each < 10**200 and not str(each).strip("01") for each in numbers[:300].tolist()):
-        raise ask("are these integers, or bitstrings that were saved as numbers and have lost their zeros?", "integer")
-    if alone and width and width > 5 and len(numbers) == 2**width and numbers.min() < numbers.max() < 2 ** (width - 1):
+_MAX_BITSTRING_AS_NUMBER = 10**200
+_LEAST_HISTOGRAM_BITS = 6  # With fewer, shots may have as many rows and as small values by chance.
+
+
+def _check_integers(numbers: NDArray[Any], width: int | None, *, alone: bool) -> None:
+    """Ask if a flat list may as well be bitstrings that were saved as numbers, or the count of every outcome."""
+    if width is None:
+        head = numbers[:HEAD_ROWS].tolist()
+        if all(0 <= each < _MAX_BITSTRING_AS_NUMBER and not str(each).strip("01") for each in head):
+            doubt = "are these integers, or bitstrings that were saved as numbers and have lost their zeros?"
+            raise ask(doubt, "integer")
+        return
+    has_one_for_each_outcome = alone and width >= _LEAST_HISTOGRAM_BITS and len(numbers) == 2**width
+    if has_one_for_each_outcome and numbers.min() < numbers.max() < 2 ** (width - 1):
         raise ask(f"are these {len(numbers):,} small numbers the count of every outcome, or the shots?", "integer")
+
+
+def _from_flat(values: Any, expected: Expected, *, alone: bool) -> BitColumn:
+    """The bits of a flat list of numbers, which is `alone` or one column of a table."""
+    width = expected.n_bits
+    are_truth_values = isinstance(values[0], bool | np.bool_)
+    numbers = np.asarray(values) if are_truth_values else _as_integers(values)
+    if are_truth_values or (numbers.min() >= 0 and numbers.max() <= 1):
+        bits = numbers if are_truth_values else numbers.astype(np.uint8)
+        is_column_of_bits = not alone and (width is None or are_truth_values)
+        if width == 1 or is_column_of_bits:
+            return BitColumn(bits[:, None], BARE, "rows")
+        if (None, "bits") in expected.columns:
+            return BitColumn(bits[None], BARE, "rows")
+        if alone and (are_truth_values or expected.fits(len(numbers))):
+            doubt = f"are these {len(numbers):,} numbers the bits of one shot, or an integer for each shot?"
+            raise ask(doubt, "bits", "integer")
+    _check_integers(numbers, width, alone=alone)
     return _from_integers(numbers, expected)
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #434aad10
 def is_tuple(item: object) -> bool:
     """Whether a shot is a sequence of bits, or the text of one."""
-    return bool(re.match(r"\s*[\[(]|[^,]*,", item)) if isinstance(item, str) else not isinstance(item, Real | bytes)
+    if isinstance(item, str):
+        return bool(re.match(r"\s*[\[(]|[^,]*,", item))
+    return not isinstance(item, Real | bytes)
 
 
-def _plain(text: str, tuples: bool) -> str:
-    if not tuples:
-        text = re.sub(r"(?m)^ *0[bB]", "", text) if "b" in text or "B" in text else text
-        return text.replace("⟩", "").translate(dict.fromkeys(map(ord, " \t_|>")))
+def _without(text: str, characters: str) -> str:
+    return text.translate(dict.fromkeys(map(ord, characters)))
+
+
+def _plain_bitstrings(text: str) -> str:
+    """Lines such as `0b01 10` or `|0110⟩` with their digits alone."""
+    if "b" in text or "B" in text:
+        text = re.sub(r"(?m)^ *0[bB]", "", text)
+    return _without(text.replace("⟩", ""), " \t_|>")
+
+
+def _plain_tuples(text: str) -> str:
+    """Lines such as `(0, 1, True)` with their bits alone. An item of two digits is spoilt, to be refused."""
     if "n" in text or "e" in text:
-        text = re.sub(r"np\.u?int\d+\(|np\.", "", text).replace("True_", "1").replace("False_", "0")
-        text = text.replace("True", "1").replace("False", "0")
-    return re.sub(r"[0-9]{2}", "??", text).translate(dict.fromkeys(map(ord, " \t,()[]")))
+        text = re.sub(r"np\.u?int\d+\(|np\.", "", text)
+        for word, bit in (("True_", "1"), ("False_", "0"), ("True", "1"), ("False", "0")):
+            text = text.replace(word, bit)
+    return _without(re.sub(r"[0-9]{2}", "??", text), " \t,()[]")
 
-
+# %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #2b53f9bb
 def _from_strings(strings: Sequence[str], expected: Expected, default: str | None) -> BitColumn:
+    """The bits of one string for each shot. Plain bitstrings have the `default` order."""
     text = "\n".join(strings)
     if text.count("\n") >= len(strings):
         text = "\n".join(each.strip().replace("\n", "?") for each in strings)
     first = strings[0].strip()
-    tuples = is_tuple(strings[0])
-    column = Fields.of_lines(_plain(text, tuples))
+    are_tuples = is_tuple(strings[0])
+    column = Fields.of_lines(_plain_tuples(text) if are_tuples else _plain_bitstrings(text))
     try:
         if first[:2].lower() == "0x":
-            return _from_numbers(column, expected, "little")
+            return _from_hexadecimal(column, expected)
         width, wanted = expected.width_like(int(column.lengths[0]))
         check_shot_width(width)
         bits = binary_bits(column, width, wanted)
@@ -379,9 +501,11 @@ def _from_strings(strings: Sequence[str], expected: Expected, default: str | Non
         if error.line is None:
             raise
         item = str(strings[error.line])
-        hint = f"; {LOST_ZEROS}" if lost_zeros(strings[:300], expected.n_bits) and "bits, but" in error.cause else ""
-        raise ItemError(f"at {reprlib.repr(item)}, {error.cause}{hint}", item) from None
-    if tuples:
+        cause = f"at {reprlib.repr(item)}, {error.cause}"
+        if "bits, but" in error.cause and lost_zeros(strings[:HEAD_ROWS], expected.n_bits):
+            cause += f"; {LOST_ZEROS}"
+        raise ItemError(cause, item) from None
+    if are_tuples:
         return BitColumn(bits, "big" if first.startswith("(") else BARE)
     groups = first.split()
     if len(groups) > 1 and max(map(len, groups)) > 1:
@@ -389,23 +513,35 @@ def _from_strings(strings: Sequence[str], expected: Expected, default: str | Non
     return BitColumn(bits, default)
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #18063cb9
+def _no_bit_error(rows: NDArray[Any]) -> InputError:
+    """The refusal of the first cell of a matrix that is neither 0 nor 1."""
+    place = next(at for at, cell in enumerate(rows.flat) if not (is_number(cell) and cell in (0, 1)))
+    cell = rows.flat[place]
+    found = reprlib.repr(cell.item() if isinstance(cell, np.generic) else cell)
+    cause = f"bits must be the numbers 0 and 1, but row {place // rows.shape[1] + 1} has {found}"
+    if isinstance(cell, Real) and not cell <= 1 and cell % 1 == 0:
+        return ask(f"{cause}. Unpack bits that are packed, or else list the columns.", "integer,count", "bits,count")
+    return InputError(cause)
+
+
 def _only_bits(rows: NDArray[Any]) -> NDArray[Any]:
-    if rows.dtype.kind not in "iufO":
+    """A matrix of numbers as one of integers, if all are 0 or 1."""
+    kind = rows.dtype.kind
+    if kind not in "iufO":
         raise InputError(f"the rows must hold bits, not {rows.dtype!s:.40} such as {reprlib.repr(rows[0, 0])}")
-    if rows.dtype.kind in "iu" and rows.min() >= 0 and rows.max() <= 1:
+    if kind in "iu" and rows.min() >= 0 and rows.max() <= 1:
         return rows
-    if not all(map(is_number, rows.flat if rows.dtype.kind == "O" else ())) or ((rows != 0) & (rows != 1)).any():
-        place, cell = next((at, x) for at, x in enumerate(rows.flat) if not (is_number(x) and x in (0, 1)))
-        found = reprlib.repr(cell.item() if isinstance(cell, np.generic) else cell)
-        cause = f"bits must be the numbers 0 and 1, but row {place // rows.shape[1] + 1} has {found}"
-        if is_number(cell) and isinstance(cell, Real) and not cell <= 1 and cell % 1 == 0:
-            raise ask(f"{cause}. Unpack bits that are packed, or else list the columns.", "integer,count", "bits,count")
-        raise InputError(cause)
+    are_numbers = kind != "O" or all(map(is_number, rows.flat))
+    if not are_numbers or ((rows != 0) & (rows != 1)).any():
+        raise _no_bit_error(rows)
     return rows.astype(np.uint8)
 
 # %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #5429c129
+_LAST_ASCII = 127
+
+
 def _from_packed(rows: NDArray[np.uint8], expected: Expected) -> BitColumn:
-    """Qiskit's `BitArray` pads each shot on the left, and `numpy.packbits` on the right."""
+    """The bits in rows of bytes. Qiskit's `BitArray` pads each shot on the left, and `numpy.packbits` on the right."""
     if expected.bit_order is None:
         advice = "It is 'little' for the array of Qiskit's BitArray, and 'big' for numpy.packbits of bits from bit 0"
         raise InputError(f"the shots seem to be packed into bytes: give --bit-order (in Python, bit_order=). {advice}")
@@ -416,34 +552,60 @@ def _from_packed(rows: NDArray[np.uint8], expected: Expected) -> BitColumn:
     return BitColumn(own, None, "rows")
 
 
+def _from_text_array(array: NDArray[Any], expected: Expected, default: str | None) -> BitColumn | None:
+    """The bits of an array of strings, or `None` if it has several columns that are not plainly bits."""
+    letter = np.dtype(np.uint8 if array.dtype.kind == "S" else np.uint32).newbyteorder(array.dtype.byteorder)
+    codes = np.ascontiguousarray(array).view(letter).reshape(len(array), -1)
+    if array.ndim <= 2 and ord("0") <= codes.min() and codes.max() <= ord("1"):
+        return BitColumn(codes == ord("1"), default)
+    if codes.max() > _LAST_ASCII:
+        raise InputError("the bitstrings have characters other than 0 and 1")
+    if array.size != len(array) and (None, "bits") not in expected.columns:
+        return None
+    lines = array.astype(str).reshape(len(array), -1).tolist()
+    return _from_strings(list(map(" ".join, lines)), expected, default)
+
+
 def _from_array(array: NDArray[Any], expected: Expected, default: str | None) -> BitColumn:
+    """The bits of an array with a row for each shot: of strings, of bits, of one integer, or of packed bytes."""
     if array.dtype.kind in "SU" and array.size:
-        letter = np.dtype(np.uint8 if array.dtype.kind == "S" else np.uint32).newbyteorder(array.dtype.byteorder)
-        codes = np.ascontiguousarray(array).view(letter).reshape(len(array), -1)
-        if array.ndim <= 2 and ord("0") <= codes.min() and codes.max() <= ord("1"):
-            return BitColumn(codes == ord("1"), default)
-        if codes.max() > 127:
-            raise InputError("the bitstrings have characters other than 0 and 1")
-        if array.size == len(array) or (None, "bits") in expected.columns:
-            lines = array.astype(str).reshape(len(array), -1).tolist()
-            return _from_strings(list(map(" ".join, lines)), expected, default)
+        column = _from_text_array(array, expected, default)
+        if column is not None:
+            return column
     rows = as_matrix(array)
+    n_columns = rows.shape[1]
     if rows.dtype.kind == "b" or not rows.size:
         return BitColumn(rows, BARE, "rows")
-    if rows.shape[1] == 1 and is_number(rows[0, 0]) and _as_integers(rows[:, 0]).max() > 1:
+    if n_columns == 1 and is_number(rows[0, 0]) and _as_integers(rows[:, 0]).max() > 1:
         return _from_flat(rows[:, 0], expected, alone=True)
-    if rows.dtype == np.uint8 and 1 < rows.shape[1] == -(-(expected.n_bits or 0) // 8):
+    packed_bytes = math.ceil((expected.n_bits or 0) / 8)
+    if rows.dtype == np.uint8 and 1 < n_columns == packed_bytes:
         return _from_packed(rows, expected)
     return BitColumn(_only_bits(rows), BARE, "rows")
 
+# %% ../../../nbs/appendix/formats/shots/09_columns.ipynb #8f0e20c8
+_HEAD_CHARACTERS = 2000  # of each string, which show whether it is a decimal number
+
+
+def _from_nested_lists(items: Any, expected: Expected, default: str | None) -> BitColumn:
+    if not isinstance(items[0], Sized):
+        raise ItemError(f"expected a shot, but the first is {reprlib.repr(items[0])}")
+    rows = as_matrix(items)
+    if rows.dtype.kind == "f":  # NumPy makes reals of large integers.
+        rows = as_matrix(np.array(items, object))
+    return _from_array(rows, expected, default)
+
 
 def _from_list(items: Any, expected: Expected, default: str | None) -> BitColumn:
+    """The bits of a list or an array with an item for each shot. The first item tells how all are spelled."""
     if not len(items):
         return BitColumn(np.zeros((0, expected.n_bits or 0), dtype=np.uint8), default or "big")
     if is_number(items[0]):
         return _from_flat(items, expected, alone=True)
-    if isinstance(items[0], str) and are_integers([str(each)[:2000] for each in items[:300]], expected.n_bits):
-        return _from_integers(items, expected)
+    if isinstance(items[0], str):
+        head = [str(each)[:_HEAD_CHARACTERS] for each in items[:HEAD_ROWS]]
+        if are_integers(head, expected.n_bits):
+            return _from_integers(items, expected)
     if isinstance(items, np.ndarray):
         if items.dtype.kind != "O":
             return _from_array(items, expected, default)
@@ -451,10 +613,7 @@ def _from_list(items: Any, expected: Expected, default: str | None) -> BitColumn
     if isinstance(items[0], bytes):
         items = [each.decode(errors="replace") if isinstance(each, bytes) else each for each in items]
     if not isinstance(items[0], str):
-        if not isinstance(items[0], Sized):
-            raise ItemError(f"expected a shot, but the first is {reprlib.repr(items[0])}")
-        rows = as_matrix(items)  # NumPy makes reals of large integers.
-        return _from_array(as_matrix(np.array(items, object)) if rows.dtype.kind == "f" else rows, expected, default)
+        return _from_nested_lists(items, expected, default)
     if not all(issubclass(kind, str) for kind in set(map(type, items))):
         item = next(each for each in items if not isinstance(each, str))
         raise ItemError(f"expected a bitstring such as '0110', but found {reprlib.repr(item)}", item)
@@ -468,11 +627,13 @@ def bit_column(rows: Unwrapped, expected: Expected) -> BitColumn:
     if rows.form == "bits":
         return BitColumn(content, rows.default_order)
     if isinstance(content, Integers):
-        content, stated = content.values, content.stated
+        stated = content.stated
+        content = content.values
         if not stated and len(content):
             return _from_flat(content, expected, alone=False)
-    if len(content) and (stated or (rows.form == "keys" and isinstance(content[0], Integral))):
+    first_key = content[0] if rows.form == "keys" and len(content) else ""
+    if len(content) and (stated or isinstance(first_key, Integral)):
         return _from_integers(content, expected)
     column = _from_list(content, expected, rows.default_order)
-    is_pytket = rows.form == "keys" and len(content) and is_tuple(content[0])
+    is_pytket = is_tuple(first_key)
     return column._replace(default_order="big") if is_pytket else column

@@ -4,13 +4,13 @@
 
 # %% auto #0
 __all__ = ['ColumnsLike', 'SHOT_ROLES', 'COUNT_ROLES', 'GROUPED', 'parse_columns', 'stated_roles', 'ask', 'surely_counts',
-           'ask_if_counts', 'count_among', 'numbers_the_rows', 'check_counts', 'grouped_count', 'whole_number',
-           'are_integers', 'check_whole_shot']
+           'ask_if_counts', 'count_among', 'numbers_the_rows', 'check_counts', 'thousands_marks', 'grouped_count',
+           'whole_number', 'are_integers', 'check_whole_shot']
 
 # %% ../../../nbs/appendix/formats/shots/03_meanings.ipynb #92b462bd
 import re
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import TypeAlias
@@ -18,7 +18,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .expected import MAX_BITS, Expected, Stated, match_registers
+from ..fields import MAX_EXACT_REAL
+from .expected import MAX_BITS, MAX_NAME_CHARACTERS, Expected, Stated, match_registers
 from ...support.errors import InputError, check_choice
 
 # %% ../../../nbs/appendix/formats/shots/03_meanings.ipynb #6789e2fa
@@ -28,15 +29,20 @@ COUNT_ROLES = ("count", "thousands")
 _ROLES = (*SHOT_ROLES, *COUNT_ROLES, "real", "imag", "amplitude", "probability", "skip")
 
 
+def _split_entries(columns: str) -> list[str]:
+    if "=" not in columns:
+        return columns.split(",")
+    return re.findall(r"(?:^|,)([^=]*=[^,]*|.+)", columns, re.DOTALL)  # A name may have commas, as q(0, 1) has.
+
+
 def _entries(columns: object) -> Stated:
+    """The option as pairs of a name, or None, and a role that is not checked yet."""
     if isinstance(columns, Mapping):
         return tuple((str(name), role) for name, role in columns.items())
-    if isinstance(columns, str):
-        # A name may have commas in it, as Cirq's q(0, 1) has.
-        columns = re.findall(r"(?:^|,)([^=]*=[^,]*|.+)", columns, re.DOTALL) if "=" in columns else columns.split(",")
-    if not isinstance(columns, Sequence) or not all(isinstance(entry, str) for entry in columns):
+    entries = _split_entries(columns) if isinstance(columns, str) else columns
+    if not isinstance(entries, Sequence) or not all(isinstance(entry, str) for entry in entries):
         raise InputError(f"columns must be like 'skip,bits,count' or 'n=count', not {reprlib.repr(columns)}")
-    split = (entry.rpartition("=") for entry in columns)
+    split = (entry.rpartition("=") for entry in entries)
     return tuple((name.strip() if sign else None, role.strip()) for name, sign, role in split)
 
 # %% ../../../nbs/appendix/formats/shots/03_meanings.ipynb #3fe1f23f
@@ -48,8 +54,9 @@ def parse_columns(columns: ColumnsLike) -> Stated:
     for _, role in stated:
         check_choice("the role of a column", role, _ROLES)
     roles = ["count" if role in COUNT_ROLES else role for _, role in stated]
-    unnamed = [n is None for n, _ in stated]
-    if any(unnamed) and not (all(unnamed) and set(roles) & set(SHOT_ROLES)):
+    unnamed = [name is None for name, _ in stated]
+    is_whole_list = all(unnamed) and bool(set(roles) & set(SHOT_ROLES))
+    if any(unnamed) and not is_whole_list:
         raise InputError("columns must list every column, with 'bits' or 'integer' among them, or else name each")
     repeated = [role for role in roles if role not in (*SHOT_ROLES, "skip") and roles.count(role) > 1]
     if repeated:
@@ -70,7 +77,9 @@ def stated_roles(stated: Stated, names: Sequence[str | None]) -> list[str | None
     roles: list[str | None] = [role for _, role in stated]
     shot = [place for place, role in enumerate(roles) if role in SHOT_ROLES]
     if len(shot) == 1:
-        roles[shot[0] : shot[0]] = [roles[shot[0]]] * (len(names) - len(roles))
+        place = shot[0]
+        left_over = len(names) - len(roles)
+        roles[place:place] = [roles[place]] * left_over
     if len(roles) != len(names):
         raise InputError(f"columns lists {len(roles)} roles, but the number of columns is {len(names)}")
     return roles
@@ -78,18 +87,17 @@ def stated_roles(stated: Stated, names: Sequence[str | None]) -> list[str | None
 
 def ask(doubt: str, *answers: str) -> InputError:
     """An error that names a doubt, and the values of the option that settle it."""
-    return InputError(
-        f"{doubt} Give --columns {' or '.join(repr(each[-60:]) for each in answers)} (in Python, columns=)"
-    )
+    choices = " or ".join(repr(each[-60:]) for each in answers)
+    return InputError(f"{doubt} Give --columns {choices} (in Python, columns=)")
 
 # %% ../../../nbs/appendix/formats/shots/03_meanings.ipynb #1e44118a
 def surely_counts(name: str) -> bool:
     """Whether this name is used for nothing but how often each shot occurred."""
-    return bool(re.match(r"(raw)?count|\w*occurrences|hits", re.sub(r"[\W_]", "", name[:80]).lower()))
+    return bool(re.match(r"(raw)?count|\w*occurrences|hits", re.sub(r"[\W_]", "", name[:MAX_NAME_CHARACTERS]).lower()))
 
 
 def ask_if_counts(name: str, reason: str = "") -> InputError:
-    """The question about one column."""
+    """The error that asks whether this column holds the counts."""
     return ask(f"is the column {name[:40]!r} how often each shot occurred{reason}?", f"{name}=count", f"{name}=skip")
 
 
@@ -104,7 +112,9 @@ def count_among(names: Sequence[str]) -> str | None:
 def numbers_the_rows(values: NDArray[np.int64]) -> bool:
     """Whether most of these numbers are one more than the last."""
     steps = int(np.count_nonzero(np.diff(values) == 1))
-    return 2 * steps >= len(values) > 1 and (len(values) > 2 or int(values[0]) <= 1)
+    if len(values) < 2 or 2 * steps < len(values):
+        return False
+    return len(values) > 2 or int(values[0]) <= 1
 
 
 def check_counts(name: str, counts: NDArray[np.int64]) -> None:
@@ -120,6 +130,11 @@ def check_counts(name: str, counts: NDArray[np.int64]) -> None:
 GROUPED = re.compile(r"[1-9][0-9]{0,2}([,.])[0-9]{3}(\1[0-9]{3}){0,4}")
 
 
+def thousands_marks(roles: Iterable[str | None]) -> str:
+    """The marks that may separate thousands, if the user gives a column that role, or else none."""
+    return ",." if "thousands" in roles else ""
+
+
 def grouped_count(text: str, marks: str) -> int | None:
     """The count that has one of these `marks` between its thousands. Any other mark there raises the question."""
     found = GROUPED.fullmatch(text)
@@ -131,15 +146,21 @@ def grouped_count(text: str, marks: str) -> int | None:
     return int(text.replace(found[1], ""))
 
 # %% ../../../nbs/appendix/formats/shots/03_meanings.ipynb #5c7a5896
+_MAX_DECIMAL_DIGITS = MAX_BITS // 3
+
+
 def whole_number(text: str) -> int | None:
     """The value of a whole number in decimal, if no digit of it can have been rounded away."""
     if re.fullmatch(r"-?[0-9]+", text):
-        return int(Decimal(text)) if len(text) < MAX_BITS // 3 else None  # `int` alone stops at 4,300 digits.
+        return int(Decimal(text)) if len(text) < _MAX_DECIMAL_DIGITS else None  # `int` alone stops at 4,300 digits.
     real = re.fullmatch(r"[0-9]{1,16}\.0?|[0-9]\.([0-9]{1,30})[eE]\+([0-9]{2})", text)
-    if not real or (real[1] and len(real[1]) < int(real[2])):
+    if not real:
+        return None
+    decimals, exponent = real.groups()
+    if decimals and len(decimals) < int(exponent):
         return None
     value = float(text)
-    return int(value) if value < 2**53 and value.is_integer() else None
+    return int(value) if value < MAX_EXACT_REAL and value.is_integer() else None
 
 # %% ../../../nbs/appendix/formats/shots/03_meanings.ipynb #c85a4607
 def are_integers(texts: Sequence[str], width: int | None) -> bool:
@@ -150,16 +171,19 @@ def are_integers(texts: Sequence[str], width: int | None) -> bool:
     if not any(re.match(r"[-01.]*[2-9]", each) for each in numbers):
         return False
     length = width or len(texts[0])
-    as_long = sum(len(each) == length and each.isdecimal() and bool(width or not each.strip("01")) for each in texts)
-    return (width is None and length == 1) or 2 * as_long <= len(texts)
+    if width is None and length == 1:
+        return True
+    like_bitstrings = [each for each in texts if len(each) == length and each.isdecimal()]
+    if not width:
+        like_bitstrings = [each for each in like_bitstrings if not each.strip("01")]
+    return 2 * len(like_bitstrings) <= len(texts)
 
 # %% ../../../nbs/appendix/formats/shots/03_meanings.ipynb #23f3899e
 def check_whole_shot(name: str, expected: Expected) -> None:
     """Refuse a lone column of integers that leaves out registers which the circuit measures into."""
     if len(expected.registers) < 2 or match_registers([name], expected):
         return
-    if any(
-        match_registers([name], replace(expected, registers=(each,), unused_bits=())) for each in expected.registers
-    ):
+    lone_registers = (replace(expected, registers=(each,), unused_bits=()) for each in expected.registers)
+    if any(match_registers([name], each) for each in lone_registers):
         known = reprlib.repr([register for register, _ in expected.registers])
         raise ask(f"is the column {name[:40]!r} the whole shot, or one of the registers {known}?", f"{name}=integer")

@@ -11,7 +11,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate, takewhile
+from itertools import accumulate, chain, takewhile
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,12 +29,14 @@ from xebnb.formats.shots.meanings import (
     count_among,
     stated_roles,
     surely_counts,
+    thousands_marks,
 )
 from .tables import DELIMITERS, Dialect, cells
 from ...support.errors import InputError
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #053d3289
 Column = Sequence[str]
+_STEADY_SHARE = 0.9  # The others may be damaged, and are refused when their turn comes.
 
 
 def _is_binary(field: str) -> bool:
@@ -41,29 +44,44 @@ def _is_binary(field: str) -> bool:
 
 
 def _is_steady(column: Column) -> bool:
-    return sum(_is_binary(each) and len(each) == len(column[0]) for each in column) >= 0.9 * len(column)
+    """Whether nearly all fields are bits of the first one's width."""
+    alike = sum(_is_binary(each) and len(each) == len(column[0]) for each in column)
+    return alike >= _STEADY_SHARE * len(column)
 
 
-def _is_padded(column: Column) -> bool:
+def _has_leading_zeros(column: Column) -> bool:
     return any(len(each) > 1 and each[0] == "0" and _is_binary(each) for each in column)
 
 
-def _is_ones(column: Column) -> bool:
+def _is_mostly_ones(column: Column) -> bool:
+    """Whether a column looks like the counts of shots that seldom recur."""
     return "0" not in column and 2 * column.count("1") > len(column)
 
 
-def _is_index(column: Column) -> bool:
+def _numbers_the_lines(column: Column) -> bool:
     return column[0] in ("0", "1") and all(each == str(row) for row, each in enumerate(column, int(column[0])))
 
-
-def _readings(columns: Sequence[Column], apart: bool) -> list[int]:
-    """How many of the leading columns may be the shot: all that look like bits, or less a count or an amplitude."""
-    most = 1 + len(list(takewhile(_is_steady, columns[1:]))) if _is_binary(columns[0][0]) else 1
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #da425920
+def _last_may_be_counts(columns: Sequence[Column], is_apart: bool) -> bool:
+    """Whether the last of several columns, which all look like bits, may hold counts."""
     last = columns[-1]
-    wide = len(columns[0][0]) > 1
-    counted = most == len(columns) > 1 and set(last) != {"0"} and (apart or "0" not in last or (most == 2 and wide))
-    fewer = [most - 1] * counted + [1] * (wide and most > 1 and len(columns) == 3)
-    return [most, *(size for size in fewer if not any(map(_is_padded, columns[size:])))]
+    if len(columns) < 2 or set(last) == {"0"}:
+        return False
+    follows_one_bitstring = len(columns) == 2 and len(columns[0][0]) > 1
+    return is_apart or "0" not in last or follows_one_bitstring
+
+
+def _readings(columns: Sequence[Column], is_apart: bool) -> list[int]:
+    """How many of the leading columns may be the shot: all that look like bits, or less a count or an amplitude."""
+    if not _is_binary(columns[0][0]):
+        return [1]
+    most = 1 + len(list(takewhile(_is_steady, columns[1:])))
+    fewer = []
+    if most == len(columns) and _last_may_be_counts(columns, is_apart):
+        fewer.append(most - 1)
+    if most > 1 and len(columns) == 3 and len(columns[0][0]) > 1:  # bits real imag
+        fewer.append(1)
+    return [most, *(size for size in fewer if not any(map(_has_leading_zeros, columns[size:])))]
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #3bf4ef6a
 def _separators(line: str) -> list[str]:
@@ -72,100 +90,173 @@ def _separators(line: str) -> list[str]:
 
 
 def _is_apart(separators: Sequence[str]) -> bool:
-    return bool(separators) and (":" in separators[-1] or separators[-1] not in (separators[:-1] or separators))
+    """Whether the last field of a line follows a colon, or another separator than the others do."""
+    if not separators:
+        return False
+    *others, last = separators
+    return ":" in last or (bool(others) and last not in others)
 
 
 def _ends_in_counts(columns: Sequence[Column], separators: Sequence[str]) -> bool:
+    """Whether a last column of 0 and 1 shows that it holds counts."""
     *shots, last = columns
-    if "0" in last or _is_apart(separators):
-        return "0" not in last
-    once_each = last[0] == "1" and len(set(zip(*shots, strict=True))) == len(last)
-    return len(shots[-1][0]) > 1 and len(set(last)) == 1 and (once_each or any(separators[-1:]))
+    if "0" in last:
+        return False
+    if _is_apart(separators):
+        return True
+    if len(shots[-1][0]) < 2 or len(set(last)) > 1:
+        return False
+    occur_once_each = last[0] == "1" and len(set(zip(*shots, strict=True))) == len(last)
+    follows_punctuation = any(separators[-1:])
+    return occur_once_each or follows_punctuation
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #d2fe9c16
-def _bit_columns(columns: Sequence[Column], separators: Sequence[str], expected: Expected, shots: bool) -> list[int]:
-    """The readings that fit. Two are left only if the last column may be a count or more bits."""
-    apart = _is_apart(separators)
-    readings = _readings(columns, apart)
-    last = columns[-1]
-    widths = list(accumulate(len(column[0]) for column in columns))
-    fitting = [size for size in readings if expected.fits(widths[size - 1])]
-    wide = widths[0] > 1
-    if fitting == [len(columns)] != readings and _is_ones(last) and (apart or (wide and len(expected.registers) < 2)):
-        doubt = f"the bitstring has {widths[-2]} bits, but {expected.wanted}: is the last field a bit, and not a count?"
+def _check_ones(columns: Sequence[Column], size: int, is_only: bool, is_apart: bool, expected: Expected) -> None:
+    """Ask if the one fitting reading, of `size` columns of bits, ends in what looks like counts.
+
+    `is_only` says that the lines allow no other reading either.
+    """
+    if not _is_mostly_ones(columns[size - 1]):
+        return
+    is_wide = len(columns[0][0]) > 1
+    follows_a_whole_shot = is_wide and len(expected.registers) < 2
+    if size == len(columns) and not is_only and (is_apart or follows_a_whole_shot):
+        width = sum(len(column[0]) for column in columns[:-1])
+        doubt = f"the bitstring has {width} bits, but {expected.wanted}: is the last field a bit, and not a count?"
         raise ask(doubt, "bits")
-    if expected.n_bits is None and wide and fitting == [len(columns) - 2] != [1] and _is_ones(columns[-3]):
+    if size == len(columns) - 2 > 1 and is_wide and expected.n_bits is None:
         doubt = f"found {len(columns)} fields and no header: is the third from the end a count, or a bit?"
         raise ask(doubt, "bits,count,real,imag", "bits,real,imag")
-    if len(fitting) < 2:
-        return fitting or [readings[-1] if wide else readings[0]]
+
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #3e94a494
+_FEW_LINES = 4  # So few lines of single bits may all end in 1 by chance.
+
+
+def _bit_columns(columns: Sequence[Column], separators: Sequence[str], expected: Expected, shots: bool) -> list[int]:
+    """The readings that fit. Two are left only if the last column may be a count or more bits."""
+    is_apart = _is_apart(separators)
+    readings = _readings(columns, is_apart)
+    widths = list(accumulate(len(column[0]) for column in columns))
+    fitting = [size for size in readings if expected.fits(widths[size - 1])]
+    if not fitting:  # Then the lines are refused for their width, in the likeliest reading.
+        return [readings[-1] if widths[0] > 1 else readings[0]]
+    if len(fitting) == 1:
+        _check_ones(columns, fitting[0], fitting == readings, is_apart, expected)
+        return fitting
+    last = columns[-1]
     if not shots or not all(map(str.isdecimal, last)):
         return fitting[-1:]
     if fitting[-1] == len(columns) - 2:
-        if apart and 2 in fitting:
+        if is_apart and 2 in fitting:
             return [2]
         raise ask("are the last two fields bits, a count or an amplitude?", "bits", "bits,count", "bits,real,imag")
     if _ends_in_counts(columns, separators):
         return fitting[1:]
-    return fitting[:1] if widths[-1] == len(columns) and len(last) < 5 else fitting
+    are_single_bits = widths[-1] == len(columns)
+    return fitting[:1] if are_single_bits and len(last) <= _FEW_LINES else fitting
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #84089004
+_LINES_TO_SHOW_AN_INDEX = {"0": 3, "1": 5}  # by its first number
+
+
+def _starts_with_index(columns: Sequence[Column]) -> bool:
+    first = columns[0]
+    return len(columns) > 1 and _numbers_the_lines(first) and len(first) >= _LINES_TO_SHOW_AN_INDEX[first[0]]
+
+
+def _check_leading_ones(columns: Sequence[Column], expected: Expected) -> None:
+    """Ask if each of several lines is a 1 and a bitstring, unless the circuit has a register of one bit."""
+    if len(columns) != 2 or any(width == 1 for _, width in expected.registers):
+        return
+    first, second = columns
+    if set(first) == {"1"} and len(first) > 1 and len(second[0]) > 1:
+        raise ask("is the 1 that starts each line a count, as `uniq -c` writes it, or a bit?", "count,bits", "bits")
+
+
+def _roles_after_the_shot(columns: Sequence[Column], size: int, may_be_bits: bool) -> list[str]:
+    """The roles of the columns that follow `size` columns of bits."""
+    left = len(columns) - size
+    second_has_the_bits = size == 1 and left > 0 and _has_leading_zeros(columns[1])
+    if second_has_the_bits and not all(map(_is_binary, columns[0])):
+        raise ask("the bitstrings are not in the first column, and no header says what is.", "count,bits", "skip,bits")
+    if left == 1:
+        return ["count or bits" if may_be_bits else "number"]
+    if left == 2:
+        return ["real", "imag"]
+    if left and _is_binary(columns[0][0]):
+        doubt = f"expected 'bits' or 'bits count' or 'bits real imag', but found {len(columns)} fields and no header."
+        raise ask(doubt, "bits,count" + ",skip" * min(left - 1, 5))
+    return ["skip"] * left
+
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #2426c6ed
 def guess_roles(columns: Sequence[Column], line: str, expected: Expected, *, shots: bool = True) -> list[str]:
     """The role of each column of fields, the first `line` of which is given.
 
     It is "bits", "skip", "number", "count or bits", "real" or "imag".
     """
-    skipped = len(columns) > 1 and _is_index(columns[0]) and len(columns[0]) >= (3 if columns[0][0] == "0" else 5)
-    columns = columns[skipped:]
-    has_flag = 1 in [width for _, width in expected.registers]
-    if len(columns) == 2 and set(columns[0]) == {"1"} and len(columns[0]) > 1 < len(columns[1][0]) and not has_flag:
-        raise ask("is the 1 that starts each line a count, as `uniq -c` writes it, or a bit?", "count,bits", "bits")
-    *others, size = _bit_columns(columns, _separators(line)[skipped:], expected, shots)
-    numbers = {0: [], 1: ["count or bits" if others else "number"], 2: ["real", "imag"]}.get(len(columns) - size)
-    if len(columns) > 1 and _is_padded(columns[1]) and not all(map(_is_binary, columns[0])) and size == 1:
-        raise ask("the bitstrings are not in the first column, and no header says what is.", "count,bits", "skip,bits")
-    if numbers is None and _is_binary(columns[0][0]):
-        doubt = f"expected 'bits' or 'bits count' or 'bits real imag', but found {len(columns)} fields and no header."
-        raise ask(doubt, "bits,count" + ",skip" * min(len(columns) - size - 1, 5))
-    return ["skip"] * skipped + ["bits"] * size + (["skip"] * (len(columns) - size) if numbers is None else numbers)
+    skipped = ["skip"] if _starts_with_index(columns) else []
+    columns = columns[len(skipped) :]
+    separators = _separators(line)[len(skipped) :]
+    _check_leading_ones(columns, expected)
+    *longer_readings, size = _bit_columns(columns, separators, expected, shots)
+    return skipped + ["bits"] * size + _roles_after_the_shot(columns, size, may_be_bits=bool(longer_readings))
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #8a486194
 def _holds_bits(column: Column) -> bool:
     return all(re.fullmatch(r"0x\w+|(0b)?[01\W]*[01]\W*|true|false", each[:200].lower()) for each in column)
 
 
-def _role_by_name(name: str, column: Column, place: int, alone: bool) -> str | None:
+def _labels_the_rows(name: str, column: Column, place: int) -> bool:
+    """Whether a column that is named like an index is one."""
+    if _numbers_the_lines(column):
+        return True
+    comes_first = place == 0 and name.lower() != "number"
+    is_likely = comes_first or not any(column) or bool(re.search(r"id|index", name.lower()))
+    return is_likely and not _holds_bits(column)
+
+
+def _role_by_name(name: str, column: Column, place: int, is_alone: bool) -> str | None:
+    """The role that a column's name gives it, unless its content speaks against that."""
     role = role_of(name)
     if role == "index":
-        labels = (place == 0 and name.lower() != "number") or not any(column) or re.search(r"id|index", name.lower())
-        return "skip" if not alone and (_is_index(column) or (labels and not _holds_bits(column))) else None
-    if role == "count" and (alone or (_is_padded(column) and not surely_counts(name))):
-        return None
-    return "skip" if role == "other" or not (role or any(column)) else role
+        return "skip" if not is_alone and _labels_the_rows(name, column, place) else None
+    if role == "count":
+        holds_bitstrings = _has_leading_zeros(column) and not surely_counts(name)
+        return None if is_alone or holds_bitstrings else role
+    if role == "other" or (role is None and not any(column)):
+        return "skip"
+    return role
 
-
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #c23986a0
 def _bit_names(names: list[str], columns: Sequence[Column], roles: list[str | None], expected: Expected) -> set[str]:
-    """The names of the columns that hold the shot."""
+    """The names of the columns that hold the shot, by the first kind of evidence that there is.
+
+    A column whose role the user gives has no name here.
+    """
     undecided = [place for place, role in enumerate(roles) if role in (None, "bits")]
     free = [names[place] for place in undecided]
     parts = match_registers(free, expected) or match_registers([name for name in names if name], expected)
     if parts:
         return {name for name, _ in parts if name}
-    likely = [names[place] for place in undecided if _holds_bits(columns[place])]
-    named = [name for name in likely if role_of(name) == "bits"] or [n for n in free if role_of(n) == "bits"]
+    with_bits = [names[place] for place in undecided if _holds_bits(columns[place])]
+    named = [name for name in with_bits if role_of(name) == "bits"]
+    named = named or [name for name in free if role_of(name) == "bits"]
+    if len(named) > 1:
+        raise ask(f"is {named[0]!r} or {named[1]!r} the column of shots?", *(f"{name}=bits" for name in named[:2]))
     if named:
-        if len(named) > 1:
-            raise ask(f"is {named[0]!r} or {named[1]!r} the column of shots?", *(f"{name}=bits" for name in named[:2]))
         return set(named)
-    if not free and (counts := [name for name, role in zip(names, roles, strict=True) if role == "count"])[1:]:
-        return set([name for name in counts if not surely_counts(name)][:1])  # as in 'samples,counts'
+    counts = [name for name, role in zip(names, roles, strict=True) if role == "count"]
+    if not free and len(counts) > 1:  # as in 'samples,counts'
+        doubtful = [name for name in counts if name and not surely_counts(name)]
+        return set(doubtful[:1])
     indexed = numbered([name for name in free if re.search(r"\d", name)])
     if indexed:
         return set(indexed)
-    plain = [names[place] for place in undecided if is_shot_column(names[place], columns[place])]
-    if plain:
-        return set(plain[:1])
-    return set(likely or free) if set(roles) - {None, "skip"} else set()
+    shot_columns = [names[place] for place in undecided if is_shot_column(names[place], columns[place])]
+    if shot_columns:
+        return set(shot_columns[:1])
+    is_a_known_header = bool(set(roles) - {None, "skip"})
+    return set(with_bits or free) if is_a_known_header else set()
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #cc571d13
 def _holds_numbers(column: Column) -> bool:
@@ -173,53 +264,76 @@ def _holds_numbers(column: Column) -> bool:
     return numbers[0] or 2 * sum(numbers) >= len(numbers)
 
 
-def _other_roles(others: list[tuple[str, str | None, Column]], stated: set[str | None], shots: bool) -> list[str]:
-    """The final role of each column that is not of the shot, and of which the user says nothing."""
-    counts = [name for name, role, _ in others if role == "count"]
-    counted = None if stated & set(COUNT_ROLES) else count_among(counts)
-    roles = [
-        "skip" if role in (None, "bits", *stated) or (role == "count" and name != counted) else str(role)
-        for name, role, _ in others
-    ]
-    for (name, own, column), role in zip(others, roles, strict=True):
-        if role != "skip" and roles.count(role) > 1:
-            raise ask(f"more than one column could be the {role}.", f"{name}={role}", f"{name}=skip")
-        unknown = own is None or (own == "bits" and not stated & set(SHOT_ROLES))
-        unknown = unknown and _holds_numbers(column) and not (_is_index(column) and column[2:])
-        if shots and unknown and counted is None and not stated & set(COUNT_ROLES):
-            raise ask_if_counts(name)
+class _OtherColumn(NamedTuple):
+    """A column that is not of the shot, and of which the user says nothing."""
+
+    name: str
+    role_by_name: str | None
+    cells: Column
+
+
+def _may_hold_counts(other: _OtherColumn, stated: set[str | None]) -> bool:
+    """Whether a column has numbers of no known meaning."""
+    is_spare_shot = other.role_by_name == "bits" and not stated & set(SHOT_ROLES)
+    if other.role_by_name is not None and not is_spare_shot:
+        return False
+    is_index = len(other.cells) > 2 and _numbers_the_lines(other.cells)
+    return _holds_numbers(other.cells) and not is_index
+
+
+def _other_roles(others: list[_OtherColumn], stated: set[str | None], shots: bool) -> list[str]:
+    """The final role of each of these columns, beside the roles that the user has `stated`."""
+    counts_are_stated = bool(stated & set(COUNT_ROLES))
+    named_like_counts = [other.name for other in others if other.role_by_name == "count"]
+    counted = None if counts_are_stated else count_among(named_like_counts)
+    roles = []
+    for name, role, _ in others:
+        is_taken = role == "bits" or role in stated or (role == "count" and name != counted)
+        roles.append("skip" if role is None or is_taken else role)
+    lacks_counts = shots and counted is None and not counts_are_stated
+    for other, final in zip(others, roles, strict=True):
+        if final != "skip" and roles.count(final) > 1:
+            raise ask(f"more than one column could be the {final}.", f"{other.name}={final}", f"{other.name}=skip")
+        if lacks_counts and _may_hold_counts(other, stated):
+            raise ask_if_counts(other.name)
     return roles
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #368ac504
 UNNAMED = "unnamed bits"
 
 
+def _as_fields(column: Column) -> Column:
+    return ["".join(Dialect().fields(cell)) or "?" for cell in column]
+
+
 def _by_content(columns: Sequence[Column], roles: list[str | None], expected: Expected, shots: bool) -> list[str]:
     """The `roles`, where no name tells which are the bits: the columns are then judged as if they had no header."""
     if None not in roles:
         raise ask("no column is named like the shots.", "NAME=bits", "NAME=integer")
-    unknown = [column for column, role in zip(columns, roles, strict=True) if role is None]
-    fields = [["".join(Dialect().fields(cell)) or "?" for cell in column] for column in unknown]
-    guessed = (UNNAMED if role == "bits" else role for role in guess_roles(fields, "", expected, shots=shots))
+    unknown = [_as_fields(column) for column, role in zip(columns, roles, strict=True) if role is None]
+    guessed = (UNNAMED if role == "bits" else role for role in guess_roles(unknown, "", expected, shots=shots))
     return [role or next(guessed) for role in roles]
 
-
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #f5dd0934
 def named_roles(names: list[str], columns: Sequence[Column], expected: Expected, *, shots: bool) -> list[str]:
     """The role of each column of a table, in a file or in an object, from its name and its first cells."""
     roles = stated_roles(expected.columns, names)
     stated = set(roles)
-    rest = [place for place, role in enumerate(roles) if role is None]
-    own = {place: _role_by_name(names[place], columns[place], place, len(names) == 1) for place in rest}
+    unstated = [place for place, role in enumerate(roles) if role is None]
+    by_name = {place: _role_by_name(names[place], columns[place], place, len(names) == 1) for place in unstated}
     if not stated & set(SHOT_ROLES):
-        given = [own.get(place, role) for place, role in enumerate(roles)]
-        bits = _bit_names([name * (at in own) for at, name in enumerate(names)], columns, given, expected)
+        known = [by_name.get(place, role) for place, role in enumerate(roles)]
+        unstated_names = [name if place in by_name else "" for place, name in enumerate(names)]
+        bits = _bit_names(unstated_names, columns, known, expected)
         if not bits:
-            return _by_content(columns, given, expected, shots)
+            return _by_content(columns, known, expected, shots)
         repeated = [name for name, times in Counter(names).items() if times > 1 and name in bits]
         if repeated:
             raise InputError(f"several columns are named {repeated[0]!r}")
-        roles = [role or ("bits" if name in bits else None) for name, role in zip(names, roles, strict=True)]
-    others = [(names[place], own[place], columns[place]) for place in rest if roles[place] is None]
+        for place in unstated:
+            if names[place] in bits:
+                roles[place] = "bits"
+    others = [_OtherColumn(names[place], by_name[place], columns[place]) for place in unstated if not roles[place]]
     decided = iter(_other_roles(others, stated, shots))
     return [role or next(decided) for role in roles]
 
@@ -255,16 +369,27 @@ LOST_ZEROS = f"none starts with 0, so a spreadsheet may have dropped the leading
 
 def lost_zeros(strings: Sequence[str], width: int | None) -> bool:
     """Whether these look like bitstrings of `width` that were saved as numbers."""
-    lengths = {len(each) for each in strings} | ({width} if width else set())
-    numbers = all(re.fullmatch(r"0|1[01]*", each) or ROUNDED.match(each) for each in strings)
-    return numbers and len(lengths) > 1 and max(lengths) == (width or max(lengths))
+    if not all(re.fullmatch(r"0|1[01]*", each) or ROUNDED.match(each) for each in strings):
+        return False
+    lengths = {len(each) for each in strings}
+    full_length = width or max(lengths, default=0)
+    return bool(lengths) and min(lengths) < full_length and max(lengths) <= full_length
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #ec636367
+_SPREADSHEET_DIGITS = 15
+_TELLING_BITS_PER_STRING = 5
+_TELLING_BITS = 100  # So many are not all zero by chance.
+
+
 def _kept_15_digits(strings: Sequence[str]) -> bool:
+    """Whether these bitstrings show that a spreadsheet has set all but their first 15 digits to zero."""
+    lost_per_string = min(len(strings[0]) - _SPREADSHEET_DIGITS, _TELLING_BITS_PER_STRING)
     spreads = [len(each.strip("0")) for each in strings]
-    starts = [each.find("1") for each, spread in zip(strings, spreads, strict=True) if spread == 15]
-    enough = len(strings) * min(len(strings[0]) - 15, 5) >= 100
-    return enough and max(spreads) == 15 and 4 * len(starts) > len(strings) and len(set(starts)) > 1
+    if len(strings) * lost_per_string < _TELLING_BITS or max(spreads) != _SPREADSHEET_DIGITS:
+        return False
+    full = [each for each, spread in zip(strings, spreads, strict=True) if spread == _SPREADSHEET_DIGITS]
+    starts = {each.find("1") for each in full}
+    return 4 * len(full) > len(strings) and len(starts) > 1
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #b277b7bf
 @dataclass
@@ -299,56 +424,90 @@ class TableFormat:
         """Ask if the whole column has left it in doubt that these are counts."""
         if self.count_name is not None:
             check_counts(self.count_name, counts)
-        seen = list(map(str, np.unique(counts))) if self.count_or_bits else []
+        if not self.count_or_bits:
+            return
+        seen = list(map(str, np.unique(counts)))
         if len(set(map(len, seen))) == 1 and all(map(_is_binary, seen)):
             raise ask("is the last field of each line a count, or more bits?", "bits,count", "bits")
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #df24601a
-def _header_cells(header: str, lines: Sequence[str], dialect: Dialect) -> tuple[str, list[str], list[list[str]]] | None:
-    """The delimiter, the names and the rows of cells."""
-    for delimiter in (each for each in DELIMITERS if each in header):
+class _Cells(NamedTuple):
+    """The first rows of a table, and the names of its columns. Without a `delimiter` the cells are fields."""
+
+    delimiter: str
+    names: list[str]
+    rows: list[list[str]]
+
+
+def _resized(row: list[str], size: int) -> list[str]:
+    return (row + size * [""])[:size]
+
+
+def _header_cells(header: str, lines: Sequence[str], dialect: Dialect) -> _Cells | None:
+    """The cells under a header, or `None` if it has no name for each column."""
+    for delimiter in DELIMITERS:
+        if delimiter not in header:
+            continue
         names = cells(header, delimiter)
         rows = [cells(line, delimiter) for line in lines]
         size = max(len(names), len(rows[0]))
-        if min(lines[0].count(delimiter), header.count(delimiter)) >= size - 1 > 0:
-            return delimiter, (names + size * [""])[:size], [(row + size * [""])[:size] for row in rows]
+        delimiters = min(lines[0].count(delimiter), header.count(delimiter))
+        if size > 1 and delimiters >= size - 1:
+            return _Cells(delimiter, _resized(names, size), [_resized(row, size) for row in rows])
     names = [name.strip("\"',;") for name in header.split()]
     rows = [dialect.fields(line) for line in lines]
     if len(names) != len(rows[0]) or any(name.isdecimal() for name in names):
         return None
-    return "", names, [row for row in rows if len(row) == len(names)]
+    return _Cells("", names, [row for row in rows if len(row) == len(names)])
 
 
-def _listed_cells(lines: Sequence[str], expected: Expected) -> tuple[str, list[str], list[list[str]]] | None:
+def _listed_cells(lines: Sequence[str], expected: Expected) -> _Cells | None:
+    """The cells of lines that have one for each role that the user lists."""
     size = sum(name is None for name, _ in expected.columns)
-    for delimiter in (each for each in DELIMITERS if len(cells(lines[0], each)) == size > 1):
-        return delimiter, size * [""], [(cells(line, delimiter) + size * [""])[:size] for line in lines]
+    for delimiter in DELIMITERS:
+        if size > 1 and len(cells(lines[0], delimiter)) == size:
+            return _Cells(delimiter, size * [""], [_resized(cells(line, delimiter), size) for line in lines])
     return None
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #2d868e8b
+def _set_fields(form: TableFormat, table: _Cells, roles: list[str]) -> None:
+    """Give each field the role and the name of its column. A cell of bits may be several fields."""
+    for name, role, cell in zip(table.names, roles, table.rows[0], strict=True):
+        if role == "skip" and form.delimiter:
+            continue
+        is_bits = role in ("bits", UNNAMED)
+        n_fields = max(1, len(form.dialect.fields(cell))) if is_bits else 1
+        form.roles += ["bits" if is_bits else role] * n_fields
+        if role in SHOT_ROLES and any(table.names):
+            form.names += [name] * n_fields
+
+
 def _use_header(form: TableFormat, header: str | None, lines: Sequence[str], expected: Expected, shots: bool) -> None:
-    table = (header and _header_cells(header, lines, form.dialect)) or _listed_cells(lines, expected)
+    """Put into `form` what the header or the user's list of roles tells, if there is either."""
+    table = _header_cells(header, lines, form.dialect) if header else None
+    table = table or _listed_cells(lines, expected)
     if not table:
         return
-    form.delimiter, names, rows = table
-    columns = list(zip(*rows, strict=True))
+    names = table.names
+    columns = list(zip(*table.rows, strict=True))
     roles = named_roles(names, columns, expected, shots=shots)
-    form.watched = {place: (names[place], set()) for place in watched_columns(names, columns, roles, expected) if shots}
+    form.delimiter = table.delimiter
+    if shots:
+        form.watched = {place: (names[place], set()) for place in watched_columns(names, columns, roles, expected)}
     if "count" in roles:
         place = roles.index("count")
-        form.count_name = None if stated_roles(expected.columns, names)[place] else names[place]
-        form.thousands = "," * (form.delimiter == "," and any(map(str.isdecimal, columns[place])))
+        if not stated_roles(expected.columns, names)[place]:
+            form.count_name = names[place]
+        if form.delimiter == "," and any(map(str.isdecimal, columns[place])):
+            form.thousands = ","
     if form.delimiter:
         form.dropped = [column for column, role in enumerate(roles) if role == "skip"]
         form.dialect = Dialect.of([form.kept(line) for line in lines])
-    for name, role, cell in zip(names, roles, rows[0], strict=True):
-        if not (role == "skip" and form.delimiter):
-            size = max(1, len(form.dialect.fields(cell))) if role in ("bits", UNNAMED) else 1
-            form.roles += ["bits" if role == UNNAMED else role] * size
-            form.names += [name] * size * (role in SHOT_ROLES and any(names))
+    _set_fields(form, table, roles)
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #7e88aa5e
 def _set_widths(form: TableFormat, columns: Sequence[Column], expected: Expected) -> None:
+    """Give each column of binary or hexadecimal digits its number of bits."""
     form.widths = [len(column[0]) for column in columns]
     if len(columns) == 1:
         form.hexadecimal = columns[0][0][:2].lower() == "0x"
@@ -364,81 +523,105 @@ def _set_widths(form: TableFormat, columns: Sequence[Column], expected: Expected
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #4eb6181f
 def _are_integers(form: TableFormat, columns: Sequence[Column], expected: Expected) -> bool:
-    widths = dict(match_registers(form.names, expected) or ()) if len(set(form.names)) == len(columns) else {}
+    """Whether the `columns` of the shot hold decimal numbers, and not bits."""
+    has_a_name_each = len(set(form.names)) == len(columns)
+    widths = dict(match_registers(form.names, expected) or ()) if has_a_name_each else {}
     if len(columns) > 1 and not widths:
         return bool(form.names) and all(are_integers(column, None) for column in columns[:2])
     sizes = [widths.get(name) for name in form.names] if widths else [expected.n_bits]
     if any(are_integers(column, size) for column, size in zip(columns, sizes, strict=True)):
-        return not any(map(_is_padded, columns))
-    return any((size or 0) > 1 for size in widths.values()) and all(set(column) <= {"0", "1"} for column in columns)
+        return not any(map(_has_leading_zeros, columns))
+    has_wide_register = any(size > 1 for size in widths.values())
+    return has_wide_register and all(set(column) <= {"0", "1"} for column in columns)
+
+# %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #02b9120d
+_TELLING_INTEGERS = 8  # So many do not all end in zeros by chance.
+
+
+def _check_integer_digits(column: Column) -> None:
+    long = {each for each in column if len(each) > _SPREADSHEET_DIGITS and each.isdecimal()}
+    if len(long) >= _TELLING_INTEGERS and not any(each[_SPREADSHEET_DIGITS:].strip("0") for each in long):
+        raise InputError(f"every integer has only zeros after its first 15 digits: {LOST_DIGITS}")
 
 
 def _set_integer_widths(form: TableFormat, columns: Sequence[Column], expected: Expected) -> None:
+    """Give each column of integers the width of its register, or a lone one that of the shot."""
     if expected.n_bits is None:
-        example = next((each for column in columns for each in column if not _is_binary(each)), None)
+        example = next((each for each in chain(*columns) if not _is_binary(each)), None)
         cause = f"expected a bitstring of 0 and 1, but found {example[:40]!r}. " if example else ""
         raise InputError(f"{cause}Shots that are integers do not say how many bits they have: give the circuit too")
     widths = dict(match_registers(form.names, expected) or ())
-    if len(columns) > 1 and not all(name in widths for name in form.names or [""]):
+    are_registers = bool(form.names) and all(name in widths for name in form.names)
+    if len(columns) > 1 and not are_registers:
         known = [name for name, _ in expected.registers]
         raise InputError(f"several columns of integers need the names of the circuit's registers, {known!s:.200}")
     form.widths = [widths.get(name, expected.n_bits) for name in form.names] or [expected.n_bits]
     form.wanted = expected.wanted if form.widths == [expected.n_bits] else "its register has {} bits"
-    long = {each for each in columns[0] if len(each) > 15 and each.isdecimal()}
-    if len(long) >= 8 and not any(each[15:].strip("0") for each in long):
-        raise InputError(f"every integer has only zeros after its first 15 digits: {LOST_DIGITS}")
+    _check_integer_digits(columns[0])
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #b39adc48
-def _check_lone_integers(form: TableFormat, header: str | None, lines: Sequence[str], expected: Expected) -> None:
-    if len(form.names) == 1:
-        return check_whole_shot(form.names[0], expected)
-    if form.names:
-        return None
-    labelled = form.dropped and not _is_index([(cells(line, form.delimiter) or [""])[0] for line in lines])
-    if len(form.roles) > 1 or labelled:
+def _check_unnamed_integers(form: TableFormat, header: str | None, lines: Sequence[str], expected: Expected) -> None:
+    """Ask if a column of integers that has no role by its name may be something else than the shots."""
+    first_column = [_resized(cells(line, form.delimiter), 1)[0] for line in lines] if form.dropped else []
+    has_labels = bool(first_column) and not _numbers_the_lines(first_column)
+    if len(form.roles) > 1 or has_labels:
         answers = "integer,count", "count,integer", "skip,integer", "count,bits"
         raise ask("the first field is no bitstring, and no header says which number is the shot.", *answers)
-    name = (cells(header, form.delimiter or ",") or [""])[-1] if header else ""
+    titles = cells(header or "", form.delimiter or ",")
+    name = titles[-1] if titles else ""
     if surely_counts(name) or role_of(name) == "probability":
         raise ask(f"the column {name[:40]!r} is not named like the shots.", "integer")
-    return check_whole_shot(name, expected)
+    check_whole_shot(name, expected)
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #dfd338f3
 def _set_shots(
     form: TableFormat, header: str | None, lines: Sequence[str], bits: list[Column], expected: Expected
 ) -> None:
+    """Put into `form` how the columns of `bits` are spelled, and how wide they are."""
     stated = {role for _, role in expected.columns}
     form.integers = "integer" in stated or ("bits" not in stated and _are_integers(form, bits, expected))
-    if form.integers:
-        _set_integer_widths(form, bits, expected)
-        if "integer" not in stated:
-            _check_lone_integers(form, header, lines, expected)
+    if not form.integers:
+        _set_widths(form, bits, expected)
+        if len(bits) == 1 and not form.hexadecimal and _kept_15_digits(bits[0]):
+            raise InputError(f"every bitstring has only zeros after its first 15 digits: {LOST_DIGITS}")
         return
-    _set_widths(form, bits, expected)
-    if len(bits) == 1 and not form.hexadecimal and _kept_15_digits(bits[0]):
-        raise InputError(f"every bitstring has only zeros after its first 15 digits: {LOST_DIGITS}")
+    _set_integer_widths(form, bits, expected)
+    if "integer" in stated:
+        return
+    if len(form.names) == 1:
+        check_whole_shot(form.names[0], expected)
+    elif not form.names:
+        _check_unnamed_integers(form, header, lines, expected)
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #5025b733
-def _plain_roles(
+def _role_of_lone_number(lines: Sequence[str], shots: bool) -> str:
+    if any(re.search(r"[\d.][ij]\W*$", line, re.IGNORECASE) for line in lines):
+        return "amplitude"
+    return "count" if shots else "probability"
+
+
+def _set_roles(
     form: TableFormat, columns: Sequence[Column], lines: Sequence[str], expected: Expected, shots: bool
-) -> list[str]:
+) -> None:
+    """Give each field one of the roles that the reader knows: by the header, by the user's list, or by its content."""
     roles = form.roles
     if not roles and expected.columns and not form.dropped:
         roles = list(map(str, stated_roles(expected.columns, [None] * len(columns))))
-    roles = roles or guess_roles(columns, form.kept(lines[0]), expected, shots=shots)
+    if not roles:
+        roles = guess_roles(columns, form.kept(lines[0]), expected, shots=shots)
     form.count_or_bits = "count or bits" in roles
-    is_complex = any(re.search(r"[\d.][ij]\W*$", line, re.IGNORECASE) for line in lines)
-    number = "amplitude" if is_complex else "count" if shots else "probability"
-    plain = {"number": number, "count or bits": "count", "thousands": "count", "integer": "bits"}
-    return [plain.get(role, role) for role in roles]
+    number = _role_of_lone_number(lines, shots)
+    read_as = {"number": number, "count or bits": "count", "thousands": "count", "integer": "bits"}
+    form.roles = [read_as.get(role, role) for role in roles]
 
 # %% ../../../nbs/appendix/formats/shots/05_roles.ipynb #0d13a52a
 def table_format(header: str | None, lines: Sequence[str], expected: Expected, *, shots: bool = True) -> TableFormat:
     """The format of a table that starts with `lines`. It is one of `shots`, or else of computed values."""
     form = TableFormat(Dialect.of(lines))
     _use_header(form, header, lines, expected, shots)
-    if any(role == "thousands" for _, role in expected.columns):
-        form.thousands = ",."
+    stated_marks = thousands_marks(role for _, role in expected.columns)
+    if stated_marks:
+        form.thousands = stated_marks
         if form.delimiter != "," and re.match(r"[^,]*[^,\s][\s:]", lines[0]):
             form.dialect = replace(form.dialect, decimal_comma=True)
     rounded = ROUNDED.match(re.sub(r"^\W+", "", lines[0]))
@@ -447,8 +630,9 @@ def table_format(header: str | None, lines: Sequence[str], expected: Expected, *
     rows = [form.dialect.fields(form.kept(line)) or ["?"] for line in lines]
     if form.roles and len(rows[0]) != len(form.roles):
         raise InputError(f"the header asks for {len(form.roles)} fields, but this line has {len(rows[0])}")
-    columns = list(zip(*(row for row in rows if len(row) == len(rows[0])), strict=True))
-    form.roles = _plain_roles(form, columns, lines, expected, shots)
+    regular_rows = [row for row in rows if len(row) == len(rows[0])]
+    columns = list(zip(*regular_rows, strict=True))
+    _set_roles(form, columns, lines, expected, shots)
     if ("real" in form.roles) != ("imag" in form.roles):
         raise InputError("an amplitude needs both a column 'real' and a column 'imag'")
     bits: list[Column] = [column for column, role in zip(columns, form.roles, strict=True) if role == "bits"]

@@ -11,12 +11,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..fields import without_comments
-from .expected import Expected, is_shot_column, match_registers, numbered, role_of
+from .expected import HEAD_ROWS, Expected, is_shot_column, match_registers, numbered, role_of
 from ...support.errors import InputError, naming
 from ...support.files import FilePath, read_line_chunks
 
@@ -26,38 +26,55 @@ _BLANKS = bytes.maketrans(_PUNCTUATION + b"\0", b" " * len(_PUNCTUATION) + b",")
 _TYPOGRAPHY = {"−": "-", "⟩": " ", "“": " ", "”": " ", "‘": " ", "’": " "}
 
 
+def _has_decimal_comma(line: str) -> bool:
+    """Whether semicolons or tabs separate the fields of a line, and no comma does."""
+    if not re.match(r"[^,]*[^,\s][;\t]", line):
+        return False
+    without_thousands = re.sub(r"(?<=[;\t])[1-9][0-9]{0,2}(,[0-9]{3}){2,4}$", "", line)
+    return not re.search(r"[\[(]|,\s*\d*,", without_thousands)
+
+
+def _fraction_of_bits(fields: Sequence[str]) -> bytes:
+    """The `.0` or `.000e+00` that ends each bit of a line, perhaps after the number of the row."""
+    real_bits = [re.fullmatch(r"[01](\.0*([eE]\+00)?)", field) for field in fields]
+    example = real_bits[0] if real_bits else None
+    if not example and len(real_bits) > 3 and all(real_bits[1:]):
+        example = real_bits[1]
+    return example[1].encode() if example else b""
+
+# %% ../../../nbs/appendix/formats/shots/04_tables.ipynb #4620b978
 @dataclass(frozen=True)
 class Dialect:
     """How a table spells its fields. `fraction` is what follows each bit that is written as a real number."""
 
     decimal_comma: bool = False
-    words: bool = False
+    words: bool = False  # True and False, or the prefix 0b
     fraction: bytes = b""
 
     @classmethod
     def of(cls, lines: Sequence[str]) -> Self:
         """The dialect of these lines of data."""
-        ungrouped = re.sub(r"(?<=[;\t])[1-9][0-9]{0,2}(,[0-9]{3}){2,4}$", "", lines[0])
-        comma = bool(re.match(r"[^,]*[^,\s][;\t]", lines[0])) and not re.search(r"[\[(]|,\s*\d*,", ungrouped)
-        fields = cls(comma).fields(lines[0])
-        real = [re.fullmatch(r"[01](\.0*([eE]\+00)?)", field) for field in fields]
-        sample = real[0] or (real[1] if len(real) > 3 and all(real[1:]) else None) if real else None
+        decimal_comma = _has_decimal_comma(lines[0])
+        fields = cls(decimal_comma).fields(lines[0])
         words = any(re.fullmatch(r"true|false|0b[01]+", field.lower()) for field in fields)
-        return cls(comma, words, sample[1].encode() if sample else b"")
+        return cls(decimal_comma, words, _fraction_of_bits(fields))
 
     def clean(self, chunk: bytes) -> bytes:
         """The same lines, as plain fields between blanks."""
-        for fancy, plain in () if chunk.isascii() else _TYPOGRAPHY.items():
-            chunk = chunk.replace(fancy.encode(), plain.encode())
+        if not chunk.isascii():
+            for fancy, plain in _TYPOGRAPHY.items():
+                chunk = chunk.replace(fancy.encode(), plain.encode())
         if self.decimal_comma:
             chunk = chunk.replace(b",", b".")
         elif b'"' in chunk:
             chunk = re.sub(rb'"[1-9][0-9]{0,2}(,[0-9]{3})+"', lambda number: number[0].replace(b",", b"\0"), chunk)
         chunk = chunk.translate(_BLANKS)
         if self.words:
-            chunk = re.sub(rb"\b0b(?=[01])", b"", chunk.lower()).replace(b"true", b"1").replace(b"false", b"0")
-        for end in (b" ", b"\n") if self.fraction else ():
-            chunk = chunk.replace(self.fraction + end, end)
+            chunk = re.sub(rb"\b0b(?=[01])", b"", chunk.lower())
+            chunk = chunk.replace(b"true", b"1").replace(b"false", b"0")
+        if self.fraction:
+            for end in (b" ", b"\n"):
+                chunk = chunk.replace(self.fraction + end, end)
         return chunk
 
     def fields(self, line: str) -> list[str]:
@@ -80,87 +97,125 @@ def without_columns(chunk: bytes, delimiter: str, columns: Sequence[int]) -> byt
     ends = np.flatnonzero(text == ord("\n"))
     lengths = np.diff(ends, prepend=-1)
 
-    def in_line(marks: np.ndarray) -> np.ndarray:
+    def count_in_line(marks: np.ndarray) -> np.ndarray:
+        """For each byte, how many of its line's bytes up to it are marked."""
         total = np.cumsum(marks, dtype=np.int32)
         return total - np.repeat(np.append(np.int32(0), total[ends[:-1]]), lengths)
 
     breaks = text == ord(delimiter)
     if b'"' in chunk:
-        breaks &= in_line(text == ord('"')) & 1 == 0
-    dropped = np.isin(in_line(breaks), columns, kind="table") & (text != ord("\n"))
+        outside_quotes = count_in_line(text == ord('"')) & 1 == 0
+        breaks &= outside_quotes
+    dropped = np.isin(count_in_line(breaks), columns, kind="table") & (text != ord("\n"))
     content = np.frombuffer(chunk.translate(_BLANKS), dtype=np.uint8) > ord(" ")
-    bare = np.repeat(~np.logical_or.reduceat(content & ~dropped, ends - lengths + 1), lengths)
+    line_keeps_content = np.logical_or.reduceat(content & ~dropped, ends - lengths + 1)
+    in_emptied_line = np.repeat(~line_keeps_content, lengths)
     result = text.copy()
     result[dropped] = ord(" ")
-    result[content & bare] = ord("?")
+    result[content & in_emptied_line] = ord("?")
     return result.tobytes()
 
 # %% ../../../nbs/appendix/formats/shots/04_tables.ipynb #127fff8c
 _NUMBER = re.compile(r"[-+.\d]+(e[-+]?\d*)?([-+][.\d]+(e[-+]?\d+)?)?[ij]?|0x\w*|0b[01]+|true|false|[-+]?(nan|inf)")
+_DATE = re.compile(r"\W*(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})")
 
 
 def _is_number(field: str) -> bool:
-    return bool(field.strip("-+.")) and (field.isdecimal() or bool(_NUMBER.fullmatch(field[:100].lower())))
+    if not field.strip("-+."):
+        return False
+    return field.isdecimal() or bool(_NUMBER.fullmatch(field[:100].lower()))
+
+
+def _is_like_a_shot(field: str, usual_length: int) -> bool:
+    """Whether a field is a bitstring of the usual length, or a damaged one."""
+    bits = field.count("0") + field.count("1")
+    if bits == len(field):
+        return len(field) == usual_length > 1
+    is_mostly_bits = bits >= max(2, len(field) / 2, usual_length / 2)
+    contains_a_shot = usual_length > 3 and usual_length in map(len, re.findall(r"[01]+", field))
+    return is_mostly_bits or contains_a_shot
 
 
 def _is_data(line: str, usual_length: int) -> bool:
+    """Whether a line is a shot, even a damaged one. Most lines start with a field of the `usual_length`."""
+    if _DATE.match(line):
+        return False
     fields = Dialect().fields(line)
-    date = re.match(r"\W*(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})", line)
-    if date or all(map(_is_number, fields)):
-        return not date
     first = fields[0]
-    bits = fields[0].count("0") + fields[0].count("1")
-    close = len(first) == usual_length > 1 if bits == len(first) else bits >= max(2, len(first) / 2, usual_length / 2)
-    spaced = 2 * sum(field in ("0", "1") for field in fields) > len(fields)
-    inside = usual_length > 3 and bits < len(first) and usual_length in map(len, re.findall(r"[01]+", first))
+    is_broken_cell = first.startswith("#")  # as in #VALUE!
+    if all(map(_is_number, fields)) or is_broken_cell or _is_like_a_shot(first, usual_length):
+        return True
+    single_bits = sum(field in ("0", "1") for field in fields)
+    if 2 * single_bits > len(fields):
+        return True
     word = r"[^\W\d]{2}" if first[0].isdigit() else r"[^\W\d]([^\W\d]|\D*+\d{0,6}\W?$)"
-    wordless = re.search(r"\d", line) and not any(re.match(word, field) for field in fields)
-    return bool(close or spaced or inside or wordless or first[0] == "#")
+    has_words = any(re.match(word, field) for field in fields)
+    return bool(re.search(r"\d", line)) and not has_words
 
 # %% ../../../nbs/appendix/formats/shots/04_tables.ipynb #fe5d770a
 DELIMITERS = ";\t,|"
 
 
+def _name_a_shot(names: list[str], first_row: list[str], expected: Expected) -> bool:
+    """Whether some of these titles of columns are those of a shot, of its registers or of its bits."""
+    if any(role_of(name) == "bits" for name in names):
+        return True
+    if any(is_shot_column(name, [cell]) for name, cell in zip(names, first_row, strict=False)):
+        return True
+    unknown = [name for name in names if not role_of(name)]
+    return bool(numbered(unknown) or match_registers(names, expected))
+
+
 def _names_the_bits(line: str, following: str, expected: Expected) -> bool:
+    """Whether a line is a header that says where the shot is in the `following` one."""
+    if not re.search(r"\d", following):
+        return False
     for delimiter in DELIMITERS:
         names = cells(line, delimiter)
-        if len(names) > 1 and re.search(r"\d", following) and following.count(delimiter) >= len(names) - 1:
-            if any(name in names for name, _ in expected.columns):
-                return True
-            pairs = zip(names, cells(following, delimiter), strict=False)
-            named: object = any(role_of(name) == "bits" for name in names) or any(
-                is_shot_column(a, [b]) for a, b in pairs
-            )
-            named = named or numbered([n for n in names if not role_of(n)])
-            return bool(named or match_registers(names, expected)) and not any(map(_is_number, names))
+        if len(names) < 2 or following.count(delimiter) < len(names) - 1:
+            continue
+        if any(name in names for name, _ in expected.columns):
+            return True
+        return _name_a_shot(names, cells(following, delimiter), expected) and not any(map(_is_number, names))
     return False
 
-
+# %% ../../../nbs/appendix/formats/shots/04_tables.ipynb #8b952d29
 def _counts_the_columns(line: str, following: Sequence[str], n_bits: int | None) -> bool:
+    """Whether a line is the header 0, 1, 2, … of pandas, and no shot."""
     fields = Dialect().fields(line)
     if not following or fields != [str(column) for column in range(len(fields))]:
         return False
     rows = [Dialect().fields(each) for each in following]
     if any(re.fullmatch(r"0[01]+", row[0]) for row in rows):
         return len(rows[0]) - len(fields) in (0, 1)
-    indexed = line[0] in DELIMITERS and following[0][0] not in DELIMITERS
-    return indexed or len(fields) > 3 or (len(fields) == 3 and n_bits != 2 and {row[-1] for row in rows} <= {"0", "1"})
+    has_index = line[0] in DELIMITERS and following[0][0] not in DELIMITERS
+    if has_index or len(fields) > 3:
+        return True
+    # The line 0,1,2 may also be the shot 01 with the count 2.
+    return len(fields) == 3 and n_bits != 2 and {row[-1] for row in rows} <= {"0", "1"}
 
 
 def _is_as_listed(line: str, expected: Expected) -> bool:
     """Whether a line has a cell for each role that the user lists, and numbers in all that are not skipped."""
     roles = [role for name, role in expected.columns if name is None]
-    rows = (row for row in [*(cells(line, each) for each in DELIMITERS), line.split()] if len(row) == len(roles))
-    return "skip" in roles and any(
-        all(role == "skip" or _is_number(cell) for role, cell in zip(roles, row, strict=True)) for row in rows
-    )
+    if "skip" not in roles:
+        return False
+    for row in [*(cells(line, each) for each in DELIMITERS), line.split()]:
+        read = [cell for role, cell in zip(roles, row, strict=False) if role != "skip"]
+        if len(row) == len(roles) and all(map(_is_number, read)):
+            return True
+    return False
+
+# %% ../../../nbs/appendix/formats/shots/04_tables.ipynb #5c2a410d
+_LINES_BELOW_HEADER = 49  # that are compared with it
 
 
 def first_data_line(lines: Sequence[str], expected: Expected) -> int:
     """The position of the first shot among lines that are not blank."""
-    usual_length = Counter(len(Dialect().fields(line)[0]) for line in lines).most_common(1)[0][0]
+    first_lengths = Counter(len(Dialect().fields(line)[0]) for line in lines)
+    usual_length = max(first_lengths, key=first_lengths.__getitem__)
     for place, line in enumerate(lines):
-        following = lines[place + 1 : place + 50]
+        following = lines[place + 1 :][:_LINES_BELOW_HEADER]
         if following and _names_the_bits(line, following[0], expected):
             return place + 1
         if _counts_the_columns(line, following, expected.n_bits):
@@ -170,38 +225,45 @@ def first_data_line(lines: Sequence[str], expected: Expected) -> int:
     raise InputError(f"expected a bitstring of 0 and 1, but found only text such as {lines[0].strip()[:40]!r}")
 
 # %% ../../../nbs/appendix/formats/shots/04_tables.ipynb #3533def2
-_HEAD_LINES = 300
 _HEAD_BYTES = 1 << 18
 
 
-def _head(chunks: Iterator[bytes]) -> tuple[list[bytes], dict[int, str]]:
-    """The first chunks, and the first lines with something on them, by their numbers."""
-    taken = []
-    lines = {}
-    size = 0
-    start = 1
+class _Head(NamedTuple):
+    chunks: list[bytes]  # that have been taken from the file
+    lines: dict[int, str]  # the first with something on them, by their numbers
+
+
+def _read_head(chunks: Iterator[bytes]) -> _Head:
+    head = _Head([], {})
+    characters = 0
+    number = 1
     for chunk in chunks:
-        taken.append(chunk)
-        number = start
+        head.chunks.append(chunk)
         position = 0
         for found in re.finditer(rb"[^\n]+", chunk):
-            number = number + chunk.count(b"\n", position, found.start())
+            number += chunk.count(b"\n", position, found.start())
             position = found.start()
-            if Dialect().fields(line := found[0].decode()):
-                lines[number], size = line, size + len(line)
-            if len(lines) >= _HEAD_LINES or (size > _HEAD_BYTES and len(lines) > 2):
-                return taken, lines
-        start += chunk.count(b"\n")
-    return taken, lines
+            line = found[0].decode()
+            if Dialect().fields(line):
+                head.lines[number] = line
+                characters += len(line)
+            is_long = characters > _HEAD_BYTES and len(head.lines) > 2
+            if len(head.lines) >= HEAD_ROWS or is_long:
+                return head
+        number += chunk.count(b"\n", position)
+    return head
 
 
-def _data(chunks: Iterator[bytes], first_line: int, header: bytes) -> Iterator[tuple[int, bytes]]:
+def _data_chunks(chunks: Iterator[bytes], first_line: int, header: bytes) -> Iterator[tuple[int, bytes]]:
+    """The chunks from `first_line` on, each after the number of its first line, with a recurring `header` blank."""
     line = 1
     for chunk in chunks:
         start = line
-        line = line + int(np.count_nonzero(np.frombuffer(chunk, dtype=np.uint8) == ord("\n")))
+        line += int(np.count_nonzero(np.frombuffer(chunk, dtype=np.uint8) == ord("\n")))
         if start < first_line:
-            start, chunk = first_line, b"".join(chunk.split(b"\n", first_line - start)[first_line - start :])
+            skipped = first_line - start
+            chunk = b"".join(chunk.split(b"\n", skipped)[skipped:])
+            start = first_line
         if header and header in chunk:
             chunk = re.sub(rb"(?m)^ *" + re.escape(header) + rb"[ \t]*$", b"", chunk)
         if chunk:
@@ -220,22 +282,30 @@ class TextTable:
 
 
 _STATED_ORDER = re.compile(rb"(?im)^[ \t\"]*#[ \t]*bit[ _-]order[ \t]*[:=][ \t]*(big|little)\b")
+_STATED_ORDER_BYTES = 4096  # within which that comment must stand
+
+
+def _stated_order(start: bytes, first_shot: str) -> str | None:
+    """The bit order by a comment at the `start` of a file, or by shots that are tuples."""
+    stated = _STATED_ORDER.search(start[:_STATED_ORDER_BYTES])
+    if stated:
+        return stated[1].decode().lower()
+    return "big" if re.match(r"\W*\([01], ?[01]", first_shot) else None
 
 
 def open_table(path: FilePath, expected: Expected) -> TextTable:
-    """Find the data in a file of text."""
+    """The table in a file of text, with its header and its first lines of data."""
     chunks = read_line_chunks(path)
     start = next(chunks, b"")
-    stated = _STATED_ORDER.search(start[:4096])
     rest = map(without_comments, chain([start], chunks))
-    taken, lines = _head(rest)
-    if not lines:
+    head = _read_head(rest)
+    if not head.lines:
         raise InputError("the file is empty but for comments", path)
-    numbers = list(lines)
-    texts = list(lines.values())
+    numbers = list(head.lines)
+    texts = list(head.lines.values())
     with naming(path, numbers[0]):
         first = first_data_line(texts, expected)
     above = next((text for text in reversed(texts[:first]) if re.search(r"\w", text)), None)
     recurring = above.strip().encode() if above and re.search(r"[^\W\d]", above) else b""
-    order = stated[1].decode().lower() if stated else "big" if re.match(r"\W*\([01], ?[01]", texts[first]) else None
-    return TextTable(above, texts[first:], numbers[first], _data(chain(taken, rest), numbers[first], recurring), order)
+    data = _data_chunks(chain(head.chunks, rest), numbers[first], recurring)
+    return TextTable(above, texts[first:], numbers[first], data, _stated_order(start, texts[first]))

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .expected import Expected, match_registers, role_of
+from .expected import HEAD_ROWS, Expected, match_registers, role_of
 from .files import ItemError
 from xebnb.formats.shots.meanings import (
     COUNT_ROLES,
@@ -27,35 +27,44 @@ from xebnb.formats.shots.meanings import (
     grouped_count,
     stated_roles,
     surely_counts,
+    thousands_marks,
 )
-from .results import Unwrapped, is_a, is_list
+from .results import Counts, Unwrapped, is_a, is_list, is_pair
 from .roles import UNNAMED, check_one_circuit, named_roles, watched_columns
 from .wrappers import unwrap
 from ...support.errors import InputError
 
 # %% ../../../nbs/appendix/formats/shots/08_tabular.ipynb #383239a5
+_MAX_COUNT = 2**62
+
+
+def _count(value: Any, key: Any, thousands: str) -> int:
+    """One count, from a number or from text."""
+    number: Any = value
+    if isinstance(value, str):
+        plain = re.fullmatch(r"\s*(0|[1-9][0-9]{0,17})(\.0)?\s*", value)
+        number = int(plain[1]) if plain else grouped_count(value, thousands)
+    is_real = isinstance(number, Real) and not isinstance(number, bool)
+    if is_real and 0 <= number < _MAX_COUNT and number == int(number):
+        return int(number)
+    hint = ": probabilities do not tell how many shots there were" if is_real and 0 < number < 1 else ""
+    rule = f"the count of {reprlib.repr(key)} must be a whole number, never negative"
+    raise ItemError(f"{rule}, not {reprlib.repr(value)}{hint}", key)
+
+
 def as_counts(values: Any, keys: Sequence[Any], thousands: str = "") -> NDArray[np.int64]:
     """The `values` as counts, perhaps with a mark between their `thousands`. An error names the value's key."""
-    whole = values.dtype.kind in "iu" and values.ndim == 1 if isinstance(values, np.ndarray) else False
-    array = np.asarray(values) if whole or set(map(type, values)) <= {int} else None
-    if array is not None and array.min(initial=0) >= 0 and array.max(initial=0) < 2**62:
-        return array.astype(np.int64, copy=False)
-    counts = []
-    for key, value in zip(keys, values.tolist() if isinstance(values, np.ndarray) else values, strict=True):
-        number: Any = value
-        if isinstance(value, str):
-            plain = re.fullmatch(r"\s*(0|[1-9][0-9]{0,17})(\.0)?\s*", value)
-            number = int(plain[1]) if plain else grouped_count(value, thousands)
-        is_number = isinstance(number, Real) and not isinstance(number, bool)
-        if not (is_number and 0 <= number < 2**62 and number == int(number)):
-            hint = ": probabilities do not tell how many shots there were" if is_number and 0 < number < 1 else ""
-            rule = f"the count of {reprlib.repr(key)} must be a whole number, never negative"
-            raise ItemError(f"{rule}, not {reprlib.repr(value)}{hint}", key)
-        counts.append(int(number))
-    return np.array(counts, dtype=np.int64)
+    is_integer_array = isinstance(values, np.ndarray) and values.dtype.kind in "iu" and values.ndim == 1
+    if is_integer_array or set(map(type, values)) <= {int}:
+        array = np.asarray(values)
+        if array.min(initial=0) >= 0 and array.max(initial=0) < _MAX_COUNT:
+            return array.astype(np.int64, copy=False)
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    return np.array([_count(value, key, thousands) for key, value in zip(keys, values, strict=True)], dtype=np.int64)
 
 # %% ../../../nbs/appendix/formats/shots/08_tabular.ipynb #76b60134
-_HEAD = 300
+_MAX_PRINTED_BITS = 10_000  # Python refuses to print much longer integers.
 
 
 def is_number(cell: object) -> bool:
@@ -66,12 +75,13 @@ def is_number(cell: object) -> bool:
 def _text(cell: Any) -> str:
     """A cell as a file would have it."""
     if is_list(cell):
-        return "".join(
-            str(int(bit)) if is_number(bit) and bit in (0, 1) else "?" for bit in np.ravel(np.array(cell, object))
-        )
-    if isinstance(cell, int) and cell.bit_length() > 10_000:
-        return "9" * 3000
-    text = cell if isinstance(cell, bytes) else b"" if cell is None else str(cell).encode(errors="replace")
+        bits = np.ravel(np.array(cell, object))
+        return "".join(str(int(bit)) if is_number(bit) and bit in (0, 1) else "?" for bit in bits)
+    if cell is None:
+        return ""
+    if isinstance(cell, int) and cell.bit_length() > _MAX_PRINTED_BITS:
+        return "9" * (_MAX_PRINTED_BITS * 3 // 10)
+    text = cell if isinstance(cell, bytes) else str(cell).encode(errors="replace")
     return text.decode(errors="replace")
 
 # %% ../../../nbs/appendix/formats/shots/08_tabular.ipynb #1d8d4333
@@ -84,23 +94,34 @@ class Integers:
 
 
 def _part(column: Any, role: str | None, alone: bool) -> Any:
+    """A column of the shot as the next stage takes it, with the `role` that the user gave it."""
     if role == "integer":
         return Integers(column, stated=True)
     if alone or not is_number(column[0]):
         return column
-    return np.asarray(column)[:, None] if role == "bits" and all(map(is_number, column)) else Integers(column)
+    if role == "bits" and all(map(is_number, column)):
+        return np.asarray(column)[:, None]
+    return Integers(column)
 
-# %% ../../../nbs/appendix/formats/shots/08_tabular.ipynb #53745e0d
+# %% ../../../nbs/appendix/formats/shots/08_tabular.ipynb #a1f1766b
+def _are_measurement_keys(columns: Mapping[str, Any], heads: list[list[str]], expected: Expected) -> bool:
+    """Whether all columns are parts of the shot. `heads` has the text of their first cells."""
+    have_rows = [is_list(column[0]) for column in columns.values()]
+    has_only_bits = not "".join(map("".join, heads)).strip("01")
+    if not any(have_rows) or not has_only_bits:
+        return False
+    if expected.columns or match_registers(list(columns), expected):
+        return False
+    return not any(map(role_of, columns)) or (all(have_rows) and not expected.has_circuit)
+
+# %% ../../../nbs/appendix/formats/shots/08_tabular.ipynb #95f5fdec
 def _from_columns(columns: Mapping[str, Any], expected: Expected) -> Unwrapped:
+    """The parts of the shot and the counts, from columns of equal length."""
     names = list(columns)
     if not len(columns[names[0]]):
         return Unwrapped("items", [])
-    heads = [list(map(_text, column[:_HEAD])) for column in columns.values()]
-    has_rows = any(is_list(column[0]) for column in columns.values())
-    are_bits = has_rows and not "".join(map("".join, heads)).strip("01")
-    may_be_keys = not expected.has_circuit and all(is_list(column[0]) for column in columns.values())
-    names_tell = match_registers(names, expected) or (any(map(role_of, names)) and not may_be_keys)
-    if are_bits and not (expected.columns or names_tell):
+    heads = [list(map(_text, column[:HEAD_ROWS])) for column in columns.values()]
+    if _are_measurement_keys(columns, heads, expected):
         return Unwrapped("parts", {name: _part(column, None, alone=False) for name, column in columns.items()})
     stated = dict(zip(names, stated_roles(expected.columns, names), strict=True))
     roles = dict(zip(names, named_roles(names, heads, expected, shots=True), strict=True))
@@ -114,76 +135,103 @@ def _from_columns(columns: Mapping[str, Any], expected: Expected) -> Unwrapped:
         raise InputError("there are probabilities but no counts, so the number of shots is unknown")
     if len(shot) == 1 and not stated[shot[0]] and is_number(columns[shot[0]][0]):
         check_whole_shot(shot[0], expected)
-    parts = {name: _part(columns[name], stated[name], len(columns) == 1) for name in shot}
+    parts = {name: _part(columns[name], stated[name], alone=len(columns) == 1) for name in shot}
     if counted is None:
         return Unwrapped("parts", parts)
-    counts = as_counts(columns[counted], columns[shot[0]], ",." if stated[counted] == "thousands" else "")
+    labels = columns[shot[0]]
+    counts = as_counts(columns[counted], labels, thousands_marks([stated[counted]]))
     if not stated[counted]:
         check_counts(counted, counts)
-    return Unwrapped("parts", parts, counts=(counts, columns[shot[0]]))
+    return Unwrapped("parts", parts, counts=Counts(counts, labels))
 
 # %% ../../../nbs/appendix/formats/shots/08_tabular.ipynb #ee0cbdb0
 def _are_pairs(rows: Any) -> bool:
-    first = rows[0]
-    if not isinstance(first, list | tuple) or len(first) != 2 or is_number(first[0]) or is_list(first[1]):
+    """Whether each row is a shot and its count."""
+    if not is_pair(rows[0]):
         return False
-    if not all(isinstance(row, list | tuple) and len(row) == 2 for row in rows):
+    shot, count = rows[0]
+    if is_number(shot) or is_list(count):
+        return False
+    if not all(map(is_pair, rows)):
         raise InputError("expected a pair of a shot and its count in every item of the list")
-    seconds = [row[1].decode(errors="replace") if isinstance(row[1], bytes) else row[1] for row in rows[:_HEAD]]
-    if any(isinstance(each, str) and re.fullmatch(r"0[01]+", each) for each in seconds):
+    seconds = [each.decode(errors="replace") if isinstance(each, bytes) else each for _, each in rows[:HEAD_ROWS]]
+    texts = [each for each in seconds if isinstance(each, str)]
+    if any(re.fullmatch(r"0[01]+", each) for each in texts):
         return False
-    if not all(isinstance(each, str) and not each.strip("01") and len(each) == len(seconds[0]) for each in seconds):
+    if len(texts) < len(seconds) or any(each.strip("01") or len(each) != len(texts[0]) for each in texts):
         return True
-    if "0" in seconds or (isinstance(first[0], str | bytes) and len(first[0]) == len(seconds[0]) == 1):
+    are_single_bits = isinstance(shot, str | bytes) and len(shot) == len(texts[0]) == 1
+    if "0" in texts or are_single_bits:
         return False
-    raise ask(f"is {reprlib.repr(first[1])}, in the first pair, a count or more bits?", "bits,count", "bits")
+    raise ask(f"is {reprlib.repr(count)}, in the first pair, a count or more bits?", "bits,count", "bits")
 
 # %% ../../../nbs/appendix/formats/shots/08_tabular.ipynb #6fddae66
-def _from_rows(rows: Any, roles: Sequence[str | None], default_order: str | None) -> Unwrapped:
-    if not isinstance(rows, np.ndarray) and not all(is_list(row) and len(row) == len(roles) for row in rows):
-        raise InputError(f"expected {len(roles)} columns in every row, as in the first")
+def _column(rows: Any, place: int) -> Any:
+    return rows[:, place] if isinstance(rows, np.ndarray) else [row[place] for row in rows]
 
-    def column(place: int) -> Any:
-        return rows[:, place] if isinstance(rows, np.ndarray) else [row[place] for row in rows]
 
+def _columns(rows: Any, places: list[int]) -> Any:
+    if isinstance(rows, np.ndarray):
+        return rows[:, places]
+    return [[row[place] for place in places] for row in rows]
+
+
+def _from_rows(rows: Any, roles: Sequence[str | None]) -> Unwrapped:
+    """The shots and the counts in rows whose columns have these roles."""
+    if not isinstance(rows, np.ndarray) or rows.ndim == 1:
+        rows = list(rows)
+        if not all(is_list(row) and len(row) == len(roles) for row in rows):
+            raise InputError(f"expected {len(roles)} columns in every row, as in the first")
     places = [place for place, role in enumerate(roles) if role in SHOT_ROLES]
-    if "integer" in roles and len(places) > 1:
+    are_integers = "integer" in roles
+    if are_integers and len(places) > 1:
         raise InputError("several columns of integers need the names of the circuit's registers")
-    if len(places) == 1 and ("integer" in roles or not is_number(rows[0][places[0]])):
-        shots = column(places[0])
-    else:
-        shots = rows[:, places] if isinstance(rows, np.ndarray) else [[row[at] for at in places] for row in rows]
-    counted = [(column(at), ",." * (role == "thousands")) for at, role in enumerate(roles) if role in COUNT_ROLES]
-    counts = (as_counts(counted[0][0], shots, counted[0][1]), shots) if counted else None
-    return Unwrapped("items", Integers(shots, True) if "integer" in roles else shots, default_order, counts=counts)
+    is_one_cell = len(places) == 1 and (are_integers or not is_number(rows[0][places[0]]))
+    shots = _column(rows, places[0]) if is_one_cell else _columns(rows, places)
+    counted = [place for place, role in enumerate(roles) if role in COUNT_ROLES]
+    counts = None
+    if counted:
+        counts = Counts(as_counts(_column(rows, counted[0]), shots, thousands_marks(roles)), shots)
+    return Unwrapped("items", Integers(shots, stated=True) if are_integers else shots, counts=counts)
 
 # %% ../../../nbs/appendix/formats/shots/08_tabular.ipynb #7085840e
+def _levels(index: Any, names: Sequence[str]) -> dict[str, Any]:
+    return {name: index.get_level_values(name).to_numpy() for name in names}
+
+
 def _from_series(series: Any) -> Any:
+    """A series as columns by name, as pairs of a shot and its count, or as an array."""
+    values = series.to_numpy()
+    if series.dtype.kind not in "iuf":
+        return values
     index = series.index
-    numbers = series.dtype.kind in "iuf"
-    named = all(isinstance(name, str) and role_of(name) != "index" for name in index.names)
-    if numbers and named and (series.name is None or role_of(str(series.name)) == "count"):
-        return {name: index.get_level_values(name).to_numpy() for name in index.names} | {"count": series.to_numpy()}
-    if numbers and index.dtype.kind == "O":
+    index_is_named = all(isinstance(name, str) and role_of(name) != "index" for name in index.names)
+    if index_is_named and (series.name is None or role_of(str(series.name)) == "count"):
+        return _levels(index, index.names) | {"count": values}
+    if index.dtype.kind == "O":
         return list(series.items())
-    if numbers and surely_counts(str(series.name)):
-        return {"outcome": index.to_numpy(), "count": series.to_numpy()}
-    if numbers and series.name is None and not np.array_equal(index, np.arange(len(index))):
+    if surely_counts(str(series.name)):
+        return {"outcome": index.to_numpy(), "count": values}
+    if series.name is None and not np.array_equal(index, np.arange(len(index))):
         return np.array(list(series.items()), dtype=object)  # A histogram, or some of the shots: the option tells.
-    return {series.name: series.to_numpy()} if numbers and isinstance(series.name, str) else series.to_numpy()
+    return {series.name: values} if isinstance(series.name, str) else values
 
 
 def _from_frame(frame: Any) -> Any:
+    """A data frame as columns by name, or as an array if they have no names."""
     if not all(isinstance(name, str) for name in frame.columns):
         return frame.to_numpy()
     if not frame.columns.is_unique:
         raise InputError(f"several columns are named {frame.columns[frame.columns.duplicated()][0]!r}")
     columns = {name: column.to_numpy() for name, column in frame.items()}
-    names = [name for name in frame.index.names if isinstance(name, str) and name not in columns]
-    if all(role_of(name) not in (None, "bits") for name in columns) and any(map(surely_counts, columns)):
-        levels = {name: frame.index.get_level_values(name).to_numpy() for name in names}
-        return (levels or ({"outcome": frame.index.to_numpy()} if frame.index.dtype.kind == "O" else {})) | columns
-    return columns
+    may_hold_the_shot = any(role_of(name) in (None, "bits") for name in columns)
+    if may_hold_the_shot or not any(map(surely_counts, columns)):
+        return columns
+    index = frame.index
+    levels = _levels(index, [name for name in index.names if isinstance(name, str) and name not in columns])
+    if not levels and index.dtype.kind == "O":
+        levels = {"outcome": index.to_numpy()}
+    return levels | columns
 
 # %% ../../../nbs/appendix/formats/shots/08_tabular.ipynb #014f2ecf
 def rows_of(value: Any, expected: Expected, default_order: str | None = None) -> Unwrapped:
@@ -199,8 +247,11 @@ def rows_of(value: Any, expected: Expected, default_order: str | None = None) ->
     found = Unwrapped("table", columns) if columns else unwrap(value, expected, default_order)
     if found.form == "table":
         return replace(_from_columns(found.content, expected), stated_order=found.stated_order)
-    if found.form != "items" or not len(rows := found.content) or not is_list(rows[0]):
+    rows = found.content
+    if found.form != "items" or not len(rows) or not is_list(rows[0]):
         return found
-    if len(expected.columns) > 1 or (expected.columns and expected.columns[0] != (None, "bits")):
-        return _from_rows(rows, stated_roles(expected.columns, [None] * len(rows[0])), None)
-    return _from_rows(rows, ["bits", "count"], None) if not expected.columns and _are_pairs(rows) else found
+    if not expected.columns:
+        return _from_rows(rows, ["bits", "count"]) if _are_pairs(rows) else found
+    if expected.columns == ((None, "bits"),):
+        return found
+    return _from_rows(rows, stated_roles(expected.columns, [None] * len(rows[0])))

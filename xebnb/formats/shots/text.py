@@ -6,6 +6,7 @@
 __all__ = ['read_table', 'write_parts', 'write_shots', 'write_amplitudes']
 
 # %% ../../../nbs/appendix/formats/shots/11_text.ipynb #b3eb1286
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -16,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...circuits.samples import Samples, pack_bits, row_blocks
 from ..fields import format_integers, format_reals, join_columns
 from .columns import text_columns
-from .expected import Expected
+from .expected import Expected, pick_bits
 from .meanings import ask
 from .order import table_order
 from .roles import table_format
@@ -35,6 +36,9 @@ def _amplitudes(real: NDArray[np.float64], imag: NDArray[np.float64]) -> NDArray
     return amplitudes
 
 # %% ../../../nbs/appendix/formats/shots/11_text.ipynb #220cf0e0
+_TYPES = {"count": "int64", "amplitude": "complex128"}
+
+
 def read_table(path: FilePath, expected: Expected, *, shots: bool = True) -> tuple[Samples, NDArray[np.float64] | None]:
     """The rows of a text file, and their probabilities if it has any. It holds `shots`, or else computed values."""
     table = open_table(path, expected)
@@ -43,17 +47,17 @@ def read_table(path: FilePath, expected: Expected, *, shots: bool = True) -> tup
         form.stated_order = table.stated_order
         if table.stated_order and not shots:  # The option is meant for the shots beside these values.
             expected = replace(expected, bit_order=None)
-        bit_order, places, evidence = table_order(form, expected)
+        order = table_order(form, expected)
     words = bytearray()
     stored = defaultdict[str, bytearray](bytearray)
     for written, numbers in text_columns(table, form, path):
-        bits = (written if isinstance(places, slice) else np.pad(written, ((0, 0), (0, 1))))[:, places]
+        bits = written[:, order.places] if isinstance(order.places, slice) else pick_bits(written, order.places)
         words += pack_bits(bits).tobytes()
         for role, values in numbers.items():
             stored[role] += values.tobytes()
-    packed = np.frombuffer(words, dtype=np.uint64).reshape(-1, -(-bits.shape[1] // 64))
-    types = {"count": "i8", "amplitude": "c16"}
-    columns = {role: np.frombuffer(values, dtype=types.get(role, "f8")) for role, values in stored.items()}
+    n_bits = bits.shape[1]
+    packed = np.frombuffer(words, dtype=np.uint64).reshape(-1, math.ceil(n_bits / 64))
+    columns = {role: np.frombuffer(values, dtype=_TYPES.get(role, "float64")) for role, values in stored.items()}
     with naming(path):
         counts = columns["count"] if "count" in columns else np.ones(len(packed), dtype=np.int64)
         if "count" in columns:
@@ -62,15 +66,17 @@ def read_table(path: FilePath, expected: Expected, *, shots: bool = True) -> tup
             columns["amplitude"] = _amplitudes(columns["real"], columns["imag"])
         if shots and set(columns) == {"probability"}:
             raise InputError("the file has probabilities but no counts, so the number of shots is unknown")
-        samples = Samples(bits.shape[1], packed, counts, columns.get("amplitude"), bit_order, **evidence)
+        samples = Samples(n_bits, packed, counts, columns.get("amplitude"), order.bit_order, **order.evidence)
         return samples, columns.get("probability")
 
 # %% ../../../nbs/appendix/formats/shots/11_text.ipynb #9085159c
 _CHUNK_CHARACTERS = 1 << 20
+_AMPLITUDE_CHARACTERS = 50
 
 
-def _lines(part: Samples, direction: int, with_counts: bool) -> bytes:
-    columns = [part.bits()[:, ::direction] + np.uint8(ord("0"))]
+def _lines(part: Samples, bit_order: str, with_counts: bool) -> bytes:
+    bits = part.bits() if bit_order == "big" else part.bits()[:, ::-1]
+    columns = [bits + np.uint8(ord("0"))]
     if with_counts:
         columns.append(format_integers(part.counts))
     if part.amplitudes is not None:
@@ -84,14 +90,16 @@ def write_parts(
     """Write the rows of all `parts` into one file, with any amplitudes, and first the order if it is `stated`."""
     check_choice("bit_order", bit_order, ("big", "little"))
     with write_atomically(path) as file:
-        file.write(f"# bit order: {bit_order}\n".encode() * stated)
+        if stated:
+            file.write(f"# bit order: {bit_order}\n".encode())
         for part in parts:
             if part.amplitudes is not None and not np.isfinite(part.amplitudes).all():
                 raise InputError("cannot write amplitudes that are not finite", path)
-            for rows in row_blocks(len(part), max(1, _CHUNK_CHARACTERS // (part.n_qubits + 50))):
+            chunk_rows = max(1, _CHUNK_CHARACTERS // (part.n_qubits + _AMPLITUDE_CHARACTERS))
+            for rows in row_blocks(len(part), chunk_rows):
                 amplitudes = None if part.amplitudes is None else part.amplitudes[rows]
                 some = Samples(part.n_qubits, part.words[rows], part.counts[rows], amplitudes)
-                file.write(_lines(some, 1 if bit_order == "big" else -1, with_counts))
+                file.write(_lines(some, bit_order, with_counts))
 
 # %% ../../../nbs/appendix/formats/shots/11_text.ipynb #2e39093d
 def write_shots(samples: Samples, path: FilePath, *, bit_order: str = "big", stated: bool = True) -> None:
