@@ -314,10 +314,9 @@ def call(name: str, function: Callable[..., Any], arguments: Sequence[Any], keyw
 
 def located(value: Any, place: int) -> Any:
     """The value, with `place` given to the operations in it that were only just made."""
+    fresh = value if isinstance(value, list) else [value]
     if isinstance(value, Subcircuit):
         fresh = value.operations
-    else:
-        fresh = value if isinstance(value, list) else [value]
     for each in fresh:
         if isinstance(each, Applied) and each.place is None:
             each.place = place

@@ -45,53 +45,53 @@ def _xxyyzz(alpha: float, beta: float, gamma: float) -> Matrix:
     return rotation(_XX, alpha) @ rotation(_YY, beta) @ rotation(_ZZ, gamma)
 
 # %% ../../../nbs/appendix/formats/qasm/01_gates.ipynb #54f7122d
-class _Entry(NamedTuple):
+class _GateFormula(NamedTuple):
     n_parameters: int
     matrix: Callable[..., ArrayLike]
 
 
-_PLAIN: dict[str, _Entry] = {
-    **{name: _Entry(0, partial(named_matrix, name)) for name in ("x", "y", "z", "h", "s", "t")},
-    **{name: _Entry(1, partial(named_matrix, name)) for name in ("rx", "ry", "rz")},
-    **dict.fromkeys(("u", "u3"), _Entry(3, u_matrix)),
-    **dict.fromkeys(("p", "u1", "phase"), _Entry(1, lambda lam: phase_gate(lam).matrix)),
-    **dict.fromkeys(("r", "u1q"), _Entry(2, lambda theta, phi: named_matrix("rxy", phi, theta))),
-    "u2": _Entry(2, partial(u_matrix, math.pi / 2)),
-    "id": _Entry(0, lambda: _I),
-    "u0": _Entry(1, lambda duration: _I),
-    "sdg": _Entry(0, _S.conj),
-    "tdg": _Entry(0, named_matrix("t").conj),
-    "sx": _Entry(0, lambda: _SX),
-    "sxdg": _Entry(0, _SX.conj),
-    "gphase": _Entry(1, lambda gamma: [[cmath.exp(1j * gamma)]]),
-    "swap": _Entry(0, partial(named_matrix, "sw")),
-    "iswap": _Entry(0, partial(named_matrix, "is")),
-    "ecr": _Entry(0, lambda: (np.kron(_X, _I) - np.kron(_Y, _X)) / math.sqrt(2)),
-    "rxx": _Entry(1, partial(rotation, _XX)),
-    "ryy": _Entry(1, partial(rotation, _YY)),
-    "rzz": _Entry(1, partial(rotation, _ZZ)),
-    "rzx": _Entry(1, partial(rotation, np.kron(_Z, _X))),
-    "zz": _Entry(0, partial(rotation, _ZZ, math.pi / 2)),
-    "rxxyyzz": _Entry(3, _xxyyzz),
-    "rccx": _Entry(0, partial(_relative_toffoli, 3, 1)),
-    "rc3x": _Entry(0, partial(_relative_toffoli, 4, 1j)),
+_PLAIN: dict[str, _GateFormula] = {
+    **{name: _GateFormula(0, partial(named_matrix, name)) for name in ("x", "y", "z", "h", "s", "t")},
+    **{name: _GateFormula(1, partial(named_matrix, name)) for name in ("rx", "ry", "rz")},
+    **dict.fromkeys(("u", "u3"), _GateFormula(3, u_matrix)),
+    **dict.fromkeys(("p", "u1", "phase"), _GateFormula(1, lambda lam: phase_gate(lam).matrix)),
+    **dict.fromkeys(("r", "u1q"), _GateFormula(2, lambda theta, phi: named_matrix("rxy", phi, theta))),
+    "u2": _GateFormula(2, partial(u_matrix, math.pi / 2)),
+    "id": _GateFormula(0, lambda: _I),
+    "u0": _GateFormula(1, lambda duration: _I),
+    "sdg": _GateFormula(0, _S.conj),
+    "tdg": _GateFormula(0, named_matrix("t").conj),
+    "sx": _GateFormula(0, lambda: _SX),
+    "sxdg": _GateFormula(0, _SX.conj),
+    "gphase": _GateFormula(1, lambda gamma: [[cmath.exp(1j * gamma)]]),
+    "swap": _GateFormula(0, partial(named_matrix, "sw")),
+    "iswap": _GateFormula(0, partial(named_matrix, "is")),
+    "ecr": _GateFormula(0, lambda: (np.kron(_X, _I) - np.kron(_Y, _X)) / math.sqrt(2)),
+    "rxx": _GateFormula(1, partial(rotation, _XX)),
+    "ryy": _GateFormula(1, partial(rotation, _YY)),
+    "rzz": _GateFormula(1, partial(rotation, _ZZ)),
+    "rzx": _GateFormula(1, partial(rotation, np.kron(_Z, _X))),
+    "zz": _GateFormula(0, partial(rotation, _ZZ, math.pi / 2)),
+    "rxxyyzz": _GateFormula(3, _xxyyzz),
+    "rccx": _GateFormula(0, partial(_relative_toffoli, 3, 1)),
+    "rc3x": _GateFormula(0, partial(_relative_toffoli, 4, 1j)),
 }
 
 # %% ../../../nbs/appendix/formats/qasm/01_gates.ipynb #60e46538
-def _under(n_controls: int, entry: _Entry) -> _Entry:
+def _under(n_controls: int, entry: _GateFormula) -> _GateFormula:
     """The same gate under so many controls, which come first among its qubits."""
 
     def matrix(*angles: float) -> Matrix:
         [whole] = controlled([operation("", entry.matrix(*angles))], [1] * n_controls)
         return whole.dense().matrix
 
-    return _Entry(entry.n_parameters, matrix)
+    return _GateFormula(entry.n_parameters, matrix)
 
 
 _ONE_CONTROL = ("x", "y", "z", "h", "s", "sdg", "sx", "rx", "ry", "rz", "p", "phase", "u1", "u3", "swap")
 _STANDARD = _PLAIN | {f"c{name}": _under(1, _PLAIN[name]) for name in _ONE_CONTROL}
 _STANDARD |= {
-    "cu": _under(1, _Entry(4, u_matrix)),
+    "cu": _under(1, _GateFormula(4, u_matrix)),
     "ccx": _under(2, _PLAIN["x"]),
     "ccz": _under(2, _PLAIN["z"]),
     "c3x": _under(3, _PLAIN["x"]),
@@ -106,19 +106,19 @@ def _special_u(theta: float, phi: float, lam: float) -> Matrix:
 
 # %% ../../../nbs/appendix/formats/qasm/01_gates.ipynb #d0e3908a
 Dialect: TypeAlias = Literal["qiskit", "quantinuum", "qibo", "specification"]
-_DIALECTS: dict[Dialect, dict[str, _Entry]] = {
+_DIALECTS: dict[Dialect, dict[str, _GateFormula]] = {
     "qiskit": {},
-    "quantinuum": {"cu3": _under(1, _Entry(3, _special_u)), "c3sqrtx": _under(3, _PLAIN["sxdg"])},
-    "qibo": {"cu3": _under(1, _Entry(3, _special_u))},
+    "quantinuum": {"cu3": _under(1, _GateFormula(3, _special_u)), "c3sqrtx": _under(3, _PLAIN["sxdg"])},
+    "qibo": {"cu3": _under(1, _GateFormula(3, _special_u))},
     "specification": {
-        "U": _Entry(3, lambda theta, phi, lam: u_matrix(theta, phi, lam, theta / 2)),
-        "u2": _Entry(2, partial(_special_u, math.pi / 2)),
-        "u3": _Entry(3, _special_u),
+        "U": _GateFormula(3, lambda theta, phi, lam: u_matrix(theta, phi, lam, theta / 2)),
+        "u2": _GateFormula(2, partial(_special_u, math.pi / 2)),
+        "u3": _GateFormula(3, _special_u),
     },
 }
 
 
-def own_meaning(name: str, dialect: Dialect) -> _Entry | None:
+def own_meaning(name: str, dialect: Dialect) -> _GateFormula | None:
     """What a dialect means by a name, if not what Qiskit does."""
     return _DIALECTS[dialect].get(name) or _DIALECTS[dialect].get(name.lower())
 
@@ -133,20 +133,20 @@ def _phase_on(place: int, phi: float) -> Matrix:
     return np.diag(np.exp(1j * phi * np.eye(4)[place]))
 
 
-ION_GATES: dict[str, _Entry] = {  # in radians, where IonQ itself counts in turns
-    "gpi": _Entry(1, _in_plane),
-    "gpi2": _Entry(1, lambda phi: rotation(_in_plane(phi), math.pi / 2)),
-    "ms": _Entry(3, lambda first, second, theta: rotation(np.kron(_in_plane(first), _in_plane(second)), theta)),
+ION_GATES: dict[str, _GateFormula] = {  # in radians, where IonQ itself counts in turns
+    "gpi": _GateFormula(1, _in_plane),
+    "gpi2": _GateFormula(1, lambda phi: rotation(_in_plane(phi), math.pi / 2)),
+    "ms": _GateFormula(3, lambda first, second, theta: rotation(np.kron(_in_plane(first), _in_plane(second)), theta)),
 }
 _OTHER_NAMES = {"i": "id", "si": "sdg", "ti": "tdg", "v": "sx", "vi": "sxdg", "cv": "csx", "prx": "r", "cnot": "cx"}
 _OTHER_NAMES |= {"ccnot": "ccx", "phaseshift": "p", "cphaseshift": "cp", "xx": "rxx", "yy": "ryy", "zz": "rzz"}
-FURTHER_GATES: dict[str, _Entry] = {
+FURTHER_GATES: dict[str, _GateFormula] = {
     **{name: _STANDARD[usual] for name, usual in _OTHER_NAMES.items()},
-    **{f"cphaseshift{place:02b}": _Entry(1, partial(_phase_on, place)) for place in range(3)},
+    **{f"cphaseshift{place:02b}": _GateFormula(1, partial(_phase_on, place)) for place in range(3)},
     **ION_GATES,
-    "xy": _Entry(1, lambda theta: named_matrix("fs", -theta / 2, 0)),
-    "pswap": _Entry(1, lambda phi: named_matrix("sw") @ _phase_on(1, phi) @ _phase_on(2, phi)),
-    "fswap": _Entry(0, lambda: named_matrix("sw") @ named_matrix("cz")),
+    "xy": _GateFormula(1, lambda theta: named_matrix("fs", -theta / 2, 0)),
+    "pswap": _GateFormula(1, lambda phi: named_matrix("sw") @ _phase_on(1, phi) @ _phase_on(2, phi)),
+    "fswap": _GateFormula(0, lambda: named_matrix("sw") @ named_matrix("cz")),
     "csxdg": _under(1, _PLAIN["sxdg"]),
 }
 
