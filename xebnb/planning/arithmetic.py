@@ -6,6 +6,7 @@
 __all__ = ['WORDS_AT_ONCE', 'weigher', 'exp2', 'log2', 'uniform']
 
 # %% ../../nbs/2_annealing/in_depth/02_arithmetic.ipynb #7445c09f
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -18,21 +19,11 @@ from numba.extending import intrinsic
 from ..support.compiling import inlined
 
 # %% ../../nbs/2_annealing/in_depth/02_arithmetic.ipynb #9fc9dcae
-@intrinsic
-def _as_float(typing: Any, word: Any) -> Any:
-    return types.float64(word), lambda context, builder, signature, args: builder.bitcast(args[0], ir.DoubleType())
-
-
-@intrinsic
-def _as_word(typing: Any, number: Any) -> Any:
-    return types.int64(number), lambda context, builder, signature, args: builder.bitcast(args[0], ir.IntType(64))
-
-# %% ../../nbs/2_annealing/in_depth/02_arithmetic.ipynb #1037194d
 WORDS_AT_ONCE = 8
 
 
 def weigher(formula: Callable[..., tuple[Any, ...]], results: int) -> Any:
-    """An intrinsic of (legs, live, weights, nodes) that weighs `formula(builder, *live legs of those nodes)`."""
+    """An intrinsic of (legs, unsliced, weights, nodes) that weighs `formula(builder, *those nodes' unsliced legs)`."""
     word = ir.IntType(64)
     vector = ir.VectorType(word, WORDS_AT_ONCE)
 
@@ -44,45 +35,75 @@ def weigher(formula: Callable[..., tuple[Any, ...]], results: int) -> Any:
         def load(array: Any, index: Any) -> Any:
             return builder.load(builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer()), align=8)
 
-        legs, live, weights = (context.make_array(signature.args[i])(context, builder, args[i]) for i in range(3))
-        starts = [builder.mul(node, live.nitems) for node in cgutils.unpack_tuple(builder, args[3])]
+        def array_argument(place: int) -> Any:
+            return context.make_array(signature.args[place])(context, builder, args[place])
+
+        legs = array_argument(0)
+        unsliced = array_argument(1)
+        weights = array_argument(2)
+        words = unsliced.nitems
+        starts = [builder.mul(node, words) for node in cgutils.unpack_tuple(builder, args[3])]
         sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(results)]
-        with cgutils.for_range_slice(builder, word(0), live.nitems, word(WORDS_AT_ONCE)) as (index, _):
-            sets = [builder.and_(load(legs, builder.add(start, index)), load(live, index)) for start in starts]
+        with cgutils.for_range_slice(builder, word(0), words, word(WORDS_AT_ONCE)) as (index, _):
+            sets = [builder.and_(load(legs, builder.add(start, index)), load(unsliced, index)) for start in starts]
             for total, bits in zip(sums, formula(builder, *sets), strict=True):
                 weighed = builder.mul(call("ctpop", vector, bits), load(weights, index))
                 builder.store(builder.add(builder.load(total), weighed), total)
         totals = [call("vector.reduce.add", word, builder.load(total)) for total in sums]
         return context.make_tuple(builder, signature.return_type, totals)
 
-    def weigh(typing: Any, legs: Any, live: Any, weights: Any, nodes: Any) -> Any:
-        return types.UniTuple(types.int64, results)(legs, live, weights, nodes), generate
+    def weigh(typing: Any, legs: Any, unsliced: Any, weights: Any, nodes: Any) -> Any:
+        return types.UniTuple(types.int64, results)(legs, unsliced, weights, nodes), generate
 
     return intrinsic(weigh)
 
 # %% ../../nbs/2_annealing/in_depth/02_arithmetic.ipynb #187b460e
+_MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023
+
+
+@intrinsic
+def _as_float(typing: Any, word: Any) -> Any:
+    return types.float64(word), lambda context, builder, signature, args: builder.bitcast(args[0], ir.DoubleType())
+
+
+@intrinsic
+def _as_word(typing: Any, number: Any) -> Any:
+    return types.int64(number), lambda context, builder, signature, args: builder.bitcast(args[0], ir.IntType(64))
+
+# %% ../../nbs/2_annealing/in_depth/02_arithmetic.ipynb #ac77a49a
+_LN_2 = math.log(2)
+_SQRT_2 = math.sqrt(2)
+_MOST_BITS = 400.0  # so that products stay finite
+
+
 @inlined
 def exp2(x: float) -> float:
-    """2**x to about seven digits."""
-    x = min(max(x, -400.0), 400.0)
+    """2**x to about seven digits, between 2**-400 and 2**400."""
+    x = min(max(x, -_MOST_BITS), _MOST_BITS)
     whole = np.floor(x + 0.5)
-    t = (x - whole) * 0.6931471805599453
+    t = (x - whole) * _LN_2
     square = t * t  # grouped so that the terms can be worked out side by side
     series = 1 + t + square * (1 / 2 + t / 6) + square * square * (1 / 24 + t / 120 + square / 720)
-    return float(series * _as_float((int(whole) + 1023) << 52))
+    return float(series * _as_float((int(whole) + _EXPONENT_BIAS) << _MANTISSA_BITS))
 
 
 @inlined
 def log2(x: float) -> float:
     """The logarithm of a positive number, to about seven digits."""
-    whole = (_as_word(x * 1.4142135623730951) >> 52) - 1023
-    rest = _as_float(_as_word(x) - (whole << 52))
+    whole = (_as_word(x * _SQRT_2) >> _MANTISSA_BITS) - _EXPONENT_BIAS
+    rest = _as_float(_as_word(x) - (whole << _MANTISSA_BITS))  # between 1/√2 and √2
     t = (rest - 1) / (rest + 1)
-    return float(whole + 2.8853900817779268 * t * (1 + t * t * (1 / 3 + t * t * (1 / 5 + t * t * (1 / 7)))))
+    return float(whole + 2 / _LN_2 * t * (1 + t * t * (1 / 3 + t * t * (1 / 5 + t * t * (1 / 7)))))
 
 # %% ../../nbs/2_annealing/in_depth/02_arithmetic.ipynb #7278011b
+_MULTIPLIER = np.uint64(6364136223846793005)  # Knuth's
+_INCREMENT = np.uint64(1442695040888963407)
+
+
 @inlined
 def uniform(holder: Any) -> float:
     """The next number in (0, 1) from the generator whose state is `holder.random`."""
-    holder.random = holder.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return float((np.int64(holder.random >> np.uint64(12)) + 0.5) * 2.0**-52)
+    holder.random = holder.random * _MULTIPLIER + _INCREMENT
+    high_bits = np.int64(holder.random >> np.uint64(64 - _MANTISSA_BITS))
+    return float((high_bits + 0.5) * 2.0**-_MANTISSA_BITS)

@@ -10,11 +10,15 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from ..networks.diagram import Diagram
-from ..networks.tree import Tree
 from .slicing import slice_levels
 
+from ..networks.diagram import Diagram
+from ..networks.tree import Tree
+
 # %% ../../nbs/2_annealing/01_cost.ipynb #98280c1c
+_MOST_SETTINGS = 1e100  # so that their products stay finite
+
+
 def expected_rows(settings: float, k: int) -> float:
     """The mean number of distinct values among `k` uniform draws from `settings` possibilities."""
     if settings <= 1 or k <= 1:
@@ -27,7 +31,7 @@ def count_rows(diagram: Diagram, tree: Tree, k: int, *, bound: bool = False) -> 
     """k_T for each node: the mean for `k` random keys, or with `bound` the most that any `k` keys can give."""
     settings = [float(count) for count in diagram.values]
     for left, right in tree.path:
-        settings.append(min(settings[left] * settings[right], 1e100))
+        settings.append(min(settings[left] * settings[right], _MOST_SETTINGS))
     return [min(count, k) if bound else expected_rows(count, k) for count in settings]
 
 # %% ../../nbs/2_annealing/01_cost.ipynb #535b3632
@@ -40,6 +44,10 @@ class Tally:
     rows: Sequence[float]
     products: list[int]
     repeats: list[int]
+
+    def stack_of(self, node: int) -> float:
+        """The elements in all rows of a node."""
+        return self.rows[node] * self.sizes[node]
 
     def cost_of(self, node: int) -> float:
         """The multiply-adds spent at one node in the whole job. An exact integer if the rows are."""
@@ -58,31 +66,42 @@ class Tally:
             for node, (left, right) in enumerate(self.tree.path, self.tree.leaves)
         )
 
-
+# %% ../../nbs/2_annealing/01_cost.ipynb #5fa2b708
 def tally(
     diagram: Diagram, tree: Tree, rows: Sequence[float], sliced: Sequence[int] = (), kept: Collection[int] = ()
 ) -> Tally:
-    """Count what each node of `tree` costs, given its rows, the sliced legs (slowest first) and the kept nodes."""
+    """What each node of `tree` costs, given its rows, the sliced legs (slowest first) and the kept nodes."""
     legs = [node_legs.difference(sliced) for node_legs in tree.legs(diagram)]
-    size = diagram.sizes.__getitem__
-    products = [0] * tree.leaves + [math.prod(map(size, legs[left] | legs[right])) for left, right in tree.path]
-    turns = [math.prod(map(size, sliced[:level])) for level in range(len(sliced) + 1)]
+    dimension = diagram.sizes.__getitem__
+    sizes = [math.prod(map(dimension, node_legs)) for node_legs in legs]
+    products = [0] * tree.leaves + [math.prod(map(dimension, legs[left] | legs[right])) for left, right in tree.path]
+    turns = [math.prod(map(dimension, sliced[:level])) for level in range(len(sliced) + 1)]
     repeats = [turns[level] for level in slice_levels(diagram, tree, sliced, kept)]
-    return Tally(tree, [math.prod(map(size, node_legs)) for node_legs in legs], rows, products, repeats)
+    return Tally(tree, sizes, rows, products, repeats)
 
 # %% ../../nbs/2_annealing/01_cost.ipynb #7a91c6d2
+def _cached_at(counts: Tally, node: int, kept: Collection[int]) -> float:
+    """m_K(T): the elements that wait to be used again at one step."""
+    pair = counts.tree.children(node)
+    reused = min(counts.rows[child] for child in pair) < counts.rows[node]
+    whole = []
+    walked = []
+    for child in pair:
+        if child in kept:
+            whole.append(counts.stack_of(child))
+            walked.append(counts.stack_of(child))
+        else:
+            whole.append(counts.stack_of(child) if counts.rows[node] > 1 else 0)
+            walked.append(counts.sizes[child] if reused else 0)
+    return min(walked[0] + whole[1], whole[0] + walked[1])
+
+
 def memory_estimate(counts: Tally, kept: Collection[int] = (), *, p: float = 4.0) -> float:
     """M, in elements: the paper's estimate of the memory that a job needs, with the kept nodes added."""
-    sizes = counts.sizes
-    rows = counts.rows
-    cached = 0.0
-    for node, pair in enumerate(counts.tree.path, counts.tree.leaves):
-        reused = min(rows[child] for child in pair) < rows[node]
-        whole = [rows[child] * sizes[child] * (rows[node] > 1 or child in kept) for child in pair]
-        walked = [sizes[child] * (rows[child] if child in kept else reused) for child in pair]
-        cached += min(walked[0] + whole[1], whole[0] + walked[1])
-    largest = max(sizes)
-    return float(cached + 2 * largest * sum((size / largest) ** p for size in sizes) ** (1 / p))
+    cached = sum(_cached_at(counts, node, kept) for node in range(counts.tree.leaves, counts.tree.root + 1))
+    largest = max(counts.sizes)
+    powers = sum((size / largest) ** p for size in counts.sizes)
+    return float(cached + 2 * largest * powers ** (1 / p))
 
 # %% ../../nbs/2_annealing/01_cost.ipynb #4c68b1e2
 @dataclass(frozen=True, kw_only=True)
@@ -99,20 +118,19 @@ class CostModel:
 
     def work_of(self, counts: Tally, node: int) -> float:
         """The charge for one inner node in the whole job."""
-        sizes = counts.sizes
-        rows = counts.rows
         pair = counts.tree.children(node)
-        stack, row = min((rows[child] * sizes[child], sizes[child]) for child in pair)
-        per_row = counts.products[node] + self.per_row + self.alpha * sum(sizes[i] for i in (*pair, node))
-        per_row += self.gathered * row * (stack > self.cache_elements)
-        streamed = self.streamed * sum(rows[i] * sizes[i] for i in (*pair, node))
-        return counts.repeats[node] * (rows[node] * per_row + streamed + self.per_step)
+        per_row = counts.products[node] + self.per_row + self.alpha * sum(counts.sizes[each] for each in (*pair, node))
+        smaller = min(pair, key=lambda child: (counts.stack_of(child), counts.sizes[child]))
+        if counts.stack_of(smaller) > self.cache_elements:
+            per_row += self.gathered * counts.sizes[smaller]
+        streamed = self.streamed * sum(counts.stack_of(each) for each in (*pair, node))
+        return counts.repeats[node] * (counts.rows[node] * per_row + streamed + self.per_step)
 
     def work(self, counts: Tally) -> float:
         """The charge for the whole job."""
         return sum(self.work_of(counts, node) for node in range(counts.tree.leaves, len(counts.sizes)))
 
-
+# %% ../../nbs/2_annealing/01_cost.ipynb #620a3644
 @dataclass(frozen=True, kw_only=True)
 class Objective:
     """The paper's f: a cost model, the budget M_max in elements, the penalty factor β, and the p of M."""
@@ -125,4 +143,5 @@ class Objective:
     def __call__(self, counts: Tally, kept: Collection[int] = ()) -> float:
         memory = memory_estimate(counts, kept, p=self.p)
         work = max(self.cost_model.work(counts), 1) + self.cost_model.per_element * min(memory, self.budget_elements)
-        return self.beta * math.log2(max(memory / self.budget_elements, 1)) + math.log2(work)
+        penalty = self.beta * math.log2(max(memory / self.budget_elements, 1))
+        return penalty + math.log2(work)

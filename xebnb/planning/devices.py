@@ -6,11 +6,20 @@
 __all__ = ['GPUS', 'TYPICAL_CPU', 'Profile']
 
 # %% ../../nbs/2_annealing/in_depth/01_devices.ipynb #e55cfb5a
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .cost import CostModel
 
 # %% ../../nbs/2_annealing/in_depth/01_devices.ipynb #271ae799
+_DOUBLE_BYTES = 16  # of a complex number
+_USABLE_SHARE_OF_CACHE = 1 / 4
+_STEPS_PER_TRIP_ON_GPU = 6  # to main memory
+_STEPS_PER_TRIP_ON_CPU = 24
+_CPU_STORE = 0.6  # multiply-adds for each element that passes through the cache
+_CPU_READ_WRITE = 0.1
+_CPU_ROW = 300.0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Profile:
     """The rates of one CPU core or of one GPU, in single precision."""
@@ -24,33 +33,33 @@ class Profile:
     memory_bytes: int = 0  # of a GPU
     first_touch_bytes_per_second: float = float("inf")  # at which the system hands out fresh memory
     efficiency: float = 0.5  # of a GPU: the fraction of its roofline that a kernel is assumed to reach
-    measured: bool = False
+    measured: bool = False  # true of a CPU
 
     def rate(self, element_bytes: int) -> float:
         """Multiply-adds per second on complex numbers of this size."""
-        return self.multiply_adds_per_second / (self.double_slowdown if element_bytes == 16 else 1)
+        return self.multiply_adds_per_second / (self.double_slowdown if element_bytes == _DOUBLE_BYTES else 1)
 
     def describe(self, threads: int) -> str:
-        """What a time predicted for so many threads is the time of."""
-        if self.measured:
-            return f"{threads} CPU thread{'s' * (threads > 1)}"
-        return f"one {self.name} (an estimate from its data sheet)"
+        """The device in words, as a plan names it beside its predicted time."""
+        if not self.measured:
+            return f"one {self.name} (an estimate from its data sheet)"
+        return f"{threads} CPU threads" if threads > 1 else f"{threads} CPU thread"
 
     def cost_model(self, element_bytes: int) -> CostModel:
         """The charges, in units of the time of one multiply-add."""
         rate = self.rate(element_bytes)
-        moved = rate * element_bytes / self.bytes_per_second
-        # Both kinds of device take several steps per trip to memory. A CPU also pays for every store to its cache.
-        streamed, per_row = (0.6 + moved / 24, 300.0) if self.measured else (moved / 6, 0.0)
-        return CostModel(
-            streamed=streamed,
-            alpha=0.1 * self.measured,
-            gathered=moved,
-            cache_elements=self.cache_bytes / element_bytes / 4,
-            per_row=per_row,
+        trip = rate * element_bytes / self.bytes_per_second  # of one element, to or from main memory
+        on_gpu = CostModel(
+            streamed=trip / _STEPS_PER_TRIP_ON_GPU,
+            gathered=trip,
+            cache_elements=_USABLE_SHARE_OF_CACHE * self.cache_bytes / element_bytes,
             per_step=rate * self.step_seconds,
             per_element=rate * element_bytes / self.first_touch_bytes_per_second,
         )
+        if not self.measured:
+            return on_gpu
+        streamed = _CPU_STORE + trip / _STEPS_PER_TRIP_ON_CPU
+        return replace(on_gpu, streamed=streamed, alpha=_CPU_READ_WRITE, per_row=_CPU_ROW)
 
 # %% ../../nbs/2_annealing/in_depth/01_devices.ipynb #c99543ae
 def _data_sheet(name: str, teraflops: float, terabytes_per_second: float, cache_mib: int, memory_gb: int) -> Profile:
@@ -64,9 +73,9 @@ def _data_sheet(name: str, teraflops: float, terabytes_per_second: float, cache_
 
 
 GPUS = {
-    "V100": _data_sheet("V100", 15.7, 0.9, 6, 32),
-    "A100": _data_sheet("A100", 19.5, 2.039, 40, 80),
-    "H100": _data_sheet("H100", 67.0, 3.35, 50, 80),
+    "V100": _data_sheet("V100", teraflops=15.7, terabytes_per_second=0.9, cache_mib=6, memory_gb=32),
+    "A100": _data_sheet("A100", teraflops=19.5, terabytes_per_second=2.039, cache_mib=40, memory_gb=80),
+    "H100": _data_sheet("H100", teraflops=67.0, terabytes_per_second=3.35, cache_mib=50, memory_gb=80),
 }
 
 # %% ../../nbs/2_annealing/in_depth/01_devices.ipynb #90f1a033

@@ -18,7 +18,7 @@ from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from .cost import Tally, count_rows, tally
 from ..support.display import axes_or_new, table_html, table_text
-from ..support.errors import InputError
+from ..support.errors import naming
 from ..support.files import FilePath
 from ..support.units import format_bytes, format_seconds
 
@@ -83,22 +83,21 @@ class Plan:
 
     def save(self, path: FilePath) -> None:
         """Write the plan as JSON."""
-        write_plan(
-            {each.name: getattr(self, each.name) for each in fields(self) if each.name != "state_vector_seconds"}, path
-        )
+        content = {each.name: getattr(self, each.name) for each in fields(self)}
+        del content["state_vector_seconds"]
+        write_plan(content, path)
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
         """Read a plan that `save` wrote."""
         content = read_plan(path)
-        try:
+        with naming(path, prefix="not a valid plan: "):
             return cls(**content)
-        except InputError as error:
-            raise InputError(f"not a valid plan: {error.cause}", path) from None
 
     def to_opt_einsum(self) -> tuple[str, list[tuple[int, ...]], list[tuple[int, ...]]]:
         """The equation, the shapes and the path of the contraction for one key, without the slicing."""
-        return einsum_equation(self.diagram), list(map(self.diagram.shape, self.diagram.inputs)), self.tree.linear()
+        shapes = [self.diagram.shape(legs) for legs in self.diagram.inputs]
+        return einsum_equation(self.diagram), shapes, self.tree.linear()
 
     def to_cotengra(self) -> Any:
         """The contraction for one key as a `cotengra.ContractionTree`, sliced as here."""
@@ -120,40 +119,59 @@ class Plan:
 
 # %% ../../nbs/2_annealing/07_plan.ipynb #2f153b2c
 def _tally(plan: Plan, *, as_paper: bool = False) -> Tally:
-    per_range = count_rows(plan.diagram, plan.tree, -(-plan.k // plan.key_ranges), bound=as_paper)
-    rows = plan.rows if plan.rows and not as_paper else [plan.key_ranges * count for count in per_range]
-    return tally(plan.diagram, plan.tree, rows, plan.sliced, () if as_paper else plan.kept)
+    """What each node of a plan costs, summed over its ranges of keys."""
+    kept = () if as_paper else plan.kept
+    if plan.rows and not as_paper:
+        return tally(plan.diagram, plan.tree, plan.rows, plan.sliced, kept)
+    keys_per_range = -(-plan.k // plan.key_ranges)
+    rows_per_range = count_rows(plan.diagram, plan.tree, keys_per_range, bound=as_paper)
+    rows = [plan.key_ranges * count for count in rows_per_range]
+    return tally(plan.diagram, plan.tree, rows, plan.sliced, kept)
 
 # %% ../../nbs/2_annealing/07_plan.ipynb #bb37894b
-SETTLED = 1.25
+SETTLED = 1.25  # the largest spread of a search that has settled
+_SECONDS_WORTH_MORE_SEARCH = 60
 
 
-def _verdict(plan: Plan) -> str:
-    spread = plan.spread or 1.0
+def _search_in_words(spread: float, predicted_seconds: float) -> str:
     if spread <= SETTLED:
         return f"settled: its three best independent runs agree within {max(spread - 1, 0.01):.0%}"
-    advice = "; more seconds may well find a cheaper plan" * (plan.predicted_seconds > 60)
-    return f"not settled: its three best independent runs differ {spread:.3g} times{advice}"
+    text = f"not settled: its three best independent runs differ {spread:.3g} times"
+    if predicted_seconds > _SECONDS_WORTH_MORE_SEARCH:
+        text += "; more seconds may well find a cheaper plan"
+    return text
 
 
-def _rival(seconds: float) -> str:
-    return f"would be faster, at {format_seconds(seconds)}, and is taken unless you give this plan"
+def _what_a_key_gives(plan: Plan) -> str:
+    if plan.fusion is None:
+        return "contraction"
+    return "batch" if plan.open_qubits else "amplitude"
 
-
+# %% ../../nbs/2_annealing/07_plan.ipynb #a5185e92
 def _describe(plan: Plan) -> dict[str, str]:
-    kind, bound = ("exact", "") if plan.rows else ("expected", "at most ")
-    unit = "contraction" if plan.fusion is None else "batch" if plan.open_qubits else "amplitude"
-    lines = {
-        "keys": f"{plan.k:,}" + (f", in {plan.key_ranges:,} ranges" if plan.key_ranges > 1 else ""),
-        "open qubits": ", ".join(map(str, plan.open_qubits)),
-        "tensors": f"{plan.tree.leaves:,}",
-        "slices": f"{plan.slices:,}",
-        "cost": f"{plan.cost:.3g} multiply-adds ({kind}); {plan.paper_cost:.3g} by the paper's formula",
-        "intensity": f"{plan.cost / max(plan.read_writes, 1):.3g} multiply-adds per read or write",
-        "gain": f"{float(f'{plan.gain:.2g}'):,.15g} times cheaper than one {unit} at a time" if plan.gain else "",
-        "peak memory": f"{bound}{format_bytes(plan.peak_bytes)} of {format_bytes(plan.memory_bytes)}",
-        "predicted time": f"{format_seconds(plan.predicted_seconds)} on {plan.device}, in {plan.precision} precision",
-        "search": _verdict(plan) if plan.spread else "",
-        "state vector": _rival(plan.state_vector_seconds) if plan.state_vector_seconds else "",
-    }
-    return {name: text for name, text in lines.items() if text}
+    """The lines of a plan's table."""
+    lines = {"keys": f"{plan.k:,}"}
+    if plan.key_ranges > 1:
+        lines["keys"] += f", in {plan.key_ranges:,} ranges"
+    if plan.open_qubits:
+        lines["open qubits"] = ", ".join(map(str, plan.open_qubits))
+    lines["tensors"] = f"{plan.tree.leaves:,}"
+    lines["slices"] = f"{plan.slices:,}"
+
+    certainty = "exact" if plan.rows else "expected"
+    lines["cost"] = f"{plan.cost:.3g} multiply-adds ({certainty}); {plan.paper_cost:.3g} by the paper's formula"
+    lines["intensity"] = f"{plan.cost / max(plan.read_writes, 1):.3g} multiply-adds per read or write"
+    if plan.gain:
+        two_digits = float(f"{plan.gain:.2g}")
+        lines["gain"] = f"{two_digits:,.15g} times cheaper than one {_what_a_key_gives(plan)} at a time"
+
+    memory = f"{format_bytes(plan.peak_bytes)} of {format_bytes(plan.memory_bytes)}"
+    lines["peak memory"] = memory if plan.rows else f"at most {memory}"
+    duration = format_seconds(plan.predicted_seconds)
+    lines["predicted time"] = f"{duration} on {plan.device}, in {plan.precision} precision"
+    if plan.spread:
+        lines["search"] = _search_in_words(plan.spread, plan.predicted_seconds)
+    if plan.state_vector_seconds:
+        duration = format_seconds(plan.state_vector_seconds)
+        lines["state vector"] = f"would be faster, at {duration}, and is taken unless you give this plan"
+    return lines
