@@ -62,14 +62,16 @@ DIAGONAL = {
     "diagonal/ions_n32_d12": 20,
     "diagonal/ions_n40_d10": 20,
     "formats/ions_n56_d8": 20,
+    "diagonal/grid_n42_d20": 10_000,
+    "diagonal/heavy_hex_n57_d30": 10_000,
 }
-DIAGONAL |= {"diagonal/grid_n42_d20": 10_000, "diagonal/heavy_hex_n57_d30": 10_000}
 
 
 def diagonal_gates() -> Iterator[Row]:
     """Circuits with RZZ or CZ gates in 8 GiB: a search of 3 s with the gates whole, and one of 20 s over all forms."""
     for name, k in DIAGONAL.items():
-        circuit, options = xebnb.read_circuit(DATA / f"{name}.qasm"), {"memory": "8GiB", "objective": "cost"}
+        circuit = xebnb.read_circuit(DATA / f"{name}.qasm")
+        options = {"memory": "8GiB", "objective": "cost"}
         whole = xebnb.plan(circuit_network(circuit).network.diagram, k, seconds=3, **options)
         best = xebnb.plan(circuit, k, seconds=20, **options)
         yield {"circuit": name.partition("/")[2], "k": k, "whole": whole.cost, "cost": best.cost, "fusion": best.fusion}
@@ -77,12 +79,14 @@ def diagonal_gates() -> Iterator[Row]:
 
 def heavy_hex(depth: int) -> Circuit:
     """Layers of CZ gates between random gates, on the couplers of the 57-qubit heavy-hex circuit and in their order."""
-    shallow, layers = xebnb.read_circuit(DATA / "diagonal/heavy_hex_n57_d30.qasm"), [list[tuple[int, ...]]()]
+    shallow = xebnb.read_circuit(DATA / "diagonal/heavy_hex_n57_d30.qasm")
+    layers: list[list[tuple[int, ...]]] = [[]]
     for pair in dict.fromkeys(each.qubits for each in shallow.gates if len(each.qubits) == 2):
         if any(set(pair) & set(other) for other in layers[-1]):
             layers.append([])
         layers[-1].append(pair)
-    rng, gates = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    gates = []
     for layer in range(depth + 1):
         matrices = np.linalg.qr(rng.normal(size=(shallow.n_qubits, 2, 4)).view(complex))[0]
         gates += [Gate("u", (qubit,), matrix) for qubit, matrix in enumerate(matrices)]

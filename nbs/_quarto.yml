@@ -56,27 +56,25 @@ website:
         contents:
           - 2_annealing/01_cost.ipynb
           - 2_annealing/02_plain.ipynb
-          - 2_annealing/03_updates.ipynb
-          - 2_annealing/04_numba.ipynb
-          - 2_annealing/05_slicing.ipynb
-          - 2_annealing/06_sweeps.ipynb
+          - 2_annealing/03_slicing.ipynb
+          - 2_annealing/04_arrays.ipynb
+          - 2_annealing/05_rotations.ipynb
+          - 2_annealing/06_slice_moves.ipynb
           - 2_annealing/07_plan.ipynb
           - section: "In depth"
             contents:
               - 2_annealing/in_depth/01_devices.ipynb
               - 2_annealing/in_depth/02_arithmetic.ipynb
               - 2_annealing/in_depth/03_state.ipynb
-              - 2_annealing/in_depth/04_rotations.ipynb
-              - 2_annealing/in_depth/05_slice_moves.ipynb
-              - 2_annealing/in_depth/06_subtrees.ipynb
-              - 2_annealing/in_depth/07_annealing.ipynb
-              - 2_annealing/in_depth/08_starts.ipynb
-              - 2_annealing/in_depth/09_coarse.ipynb
-              - 2_annealing/in_depth/10_population.ipynb
-              - 2_annealing/in_depth/11_search.ipynb
-              - 2_annealing/in_depth/12_candidates.ipynb
-              - 2_annealing/in_depth/13_plan_files.ipynb
-              - 2_annealing/in_depth/14_figures.ipynb
+              - 2_annealing/in_depth/04_subtrees.ipynb
+              - 2_annealing/in_depth/05_annealing.ipynb
+              - 2_annealing/in_depth/06_starts.ipynb
+              - 2_annealing/in_depth/07_coarse.ipynb
+              - 2_annealing/in_depth/08_population.ipynb
+              - 2_annealing/in_depth/09_search.ipynb
+              - 2_annealing/in_depth/10_candidates.ipynb
+              - 2_annealing/in_depth/11_plan_files.ipynb
+              - 2_annealing/in_depth/12_figures.ipynb
       - section: "3. Caching"
         contents:
           - 3_caching/01_eval.ipynb
@@ -174,6 +172,7 @@ website:
           - guides/05_sampling.ipynb
           - guides/06_cross_checks.ipynb
           - guides/07_contributing.ipynb
+          - guides/07_own_tree.ipynb
       - section: "Reference"
         contents:
           - reference/circuit_formats.ipynb

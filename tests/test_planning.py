@@ -20,12 +20,15 @@ from xebnb.circuits.state_vector import noisy_samples, state_vector
 from xebnb.contraction.jobs import Job
 from xebnb.networks.diagram import Diagram
 from xebnb.networks.fusion import circuit_network
+from xebnb.networks.tree import Tree
+from xebnb.planning.arithmetic import uniform
+from xebnb.planning.arrays import add_up, measure
 from xebnb.planning.cost import CostModel, Objective, count_rows, tally
 from xebnb.planning.devices import TYPICAL_CPU
 from xebnb.planning.population import Population
-from xebnb.planning.rotations import sweep
+from xebnb.planning.rotations import accepts, sweep
 from xebnb.planning.slice_moves import move_slices, slicing_scratch
-from xebnb.planning.state import Candidate, Problem, add_up, measure
+from xebnb.planning.state import Candidate, Problem
 from xebnb.planning.subtrees import solve_subtrees
 
 FIXTURE = Path(__file__).parent / "fixtures/plan_version_1.json"
@@ -38,27 +41,89 @@ def test_updated_costs_equal_those_from_scratch(seed):
     rng = np.random.default_rng(seed)
     diagram = random_diagram(rng, tensors=int(rng.integers(2, 30)))
     diagram = replace(diagram, values=tuple(2 ** rng.integers(3, size=len(diagram.inputs))))
-    k, keep_limit, cost_model = (
-        int(rng.integers(1, 500)),
-        rng.choice([0, 30.3, 1e30]),
-        CostModel(alpha=2, streamed=1, per_row=3),
-    )
-    problem, start = Problem(diagram, k), Candidate(random_tree(rng, diagram), keep_limit=keep_limit)
+    k = int(rng.integers(1, 500))
+    keep_limit = rng.choice([0, 30.3, 1e30])
+    cost_model = CostModel(alpha=2, streamed=1, per_row=3)
+    problem = Problem(diagram, k)
+    start = Candidate(random_tree(rng, diagram), keep_limit=keep_limit)
     state = problem.load(start, Objective(cost_model=cost_model, budget_elements=50), seed)
     for turn in range(12):
         sweep(state, 1.0, 0.0)
-        updated = float(state.scalars["work"][0])
+        updated = state.scalars.copy()[0]
         add_up(state)
         now = problem.read(state)
         rows = count_rows(diagram, now.tree, k)
         sizes = tally(diagram, now.tree, rows, now.sliced).sizes
         kept = [node for node, size in enumerate(sizes) if rows[node] * size <= keep_limit]
-        assert updated == pytest.approx(cost_model.work(tally(diagram, now.tree, rows, now.sliced, kept)), rel=1e-3)
+        counts = tally(diagram, now.tree, rows, now.sliced, kept)
+        assert updated["work"] == pytest.approx(cost_model.work(counts), rel=1e-3)
+        afresh = problem.load(now, Objective()).scalars[0]
+        assert updated["cached"] == pytest.approx(afresh["cached"], rel=1e-4, abs=1e-4)
         move_slices(state, slicing_scratch(state), turn % 3 == 2, True, math.inf)
         measure(state)
     before = problem.read(state).score
     solve_subtrees(state)
     assert problem.read(state).score <= before
+
+
+def steps_from_the_root(children):
+    steps = [max(children)]
+    for node in steps:
+        steps += [child for child in children[node] if child in children]
+    return steps
+
+
+def recounted(diagram, k, children):
+    """The cost of each step of a tree whose steps may be numbered in any order."""
+    steps = steps_from_the_root(children)[::-1]
+    number = {node: place for place, node in enumerate([*range(len(diagram.inputs)), *steps])}
+    tree = Tree([(number[left], number[right]) for left, right in map(children.get, steps)])
+    counts = tally(diagram, tree, count_rows(diagram, tree, k))
+    return {node: counts.cost_of(number[node]) for node in steps}
+
+
+def sweep_by_recounting(diagram, k, children, temperature, generator):
+    """The children of each step after one sweep."""
+    costs = recounted(diagram, k, children)
+    waiting = [max(children)]
+    for top in waiting:
+        choice, draw = divmod(4 * uniform(generator), 1)
+        ways = [pair for pair in (children[top], children[top][::-1]) if pair[0] in children]
+        if ways:
+            middle, c = ways[int(choice) % len(ways)]
+            a, b = children[middle] if choice < 2 else children[middle][::-1]
+            rotated = children | {top: (a, middle), middle: (b, c)}
+            new_costs = recounted(diagram, k, rotated)
+            increase = math.fsum(new_costs[node] - costs[node] for node in costs)
+            if accepts(increase, costs[top] + costs[middle], temperature, math.log2(draw)):
+                children = rotated
+                costs = new_costs
+        waiting += [child for child in children[top] if child in children]
+    return children
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_compiled_sweep_takes_the_path_of_one_that_recounts(seed):
+    rng = np.random.default_rng(seed)
+    tensors, legs = (40, 70) if seed == 0 else (9, 18)  # the first has more legs than a word has bits
+    diagram = random_diagram(rng, tensors=tensors, legs=legs, dimension=2 if seed < 10 else None)
+    diagram = replace(diagram, values=tuple(2 ** rng.integers(3, size=tensors)))
+    start = random_tree(rng, diagram)
+    state = Problem(diagram, 30).load(Candidate(start), Objective(), seed)
+    generator = state.scalars.copy()[0]
+    children = first = dict(enumerate(start.path, start.leaves))
+    for temperature in np.geomspace(1, 0.05, 300 // tensors):
+        children = sweep_by_recounting(diagram, 30, children, temperature, generator)
+        sweep(state, temperature, 0.0)
+        add_up(state)
+        assert {node: state.nodes[["left", "right"]][node].item() for node in children} == children
+    assert children != first
+
+
+@pytest.mark.parametrize(("ratio", "temperature"), [(0.5, 0.1), (1.5, 1.0), (1.5, 0.3), (4.0, 0.7)])
+def test_a_rotation_is_accepted_with_the_probability_of_annealing(ratio, temperature):
+    taken = [accepts(7 * (ratio - 1), 7.0, temperature, math.log2(draw)) for draw in np.linspace(0.0005, 0.9995, 1000)]
+    assert np.mean(taken) == pytest.approx(min(ratio ** (-1 / temperature), 1), abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -164,6 +229,26 @@ def test_trees_travel_to_and_from_cotengra():
     for wrong in (theirs, ours.to_opt_einsum()[2]):
         with pytest.raises(InputError, match="to start from"):
             xebnb.plan(xebnb.random_circuit(4, 4, 6), 1, start=wrong)
+
+
+def test_a_search_starts_from_its_own_tree_or_plan():
+    circuit = xebnb.random_circuit(5, 5, 12)
+    options = {"objective": "cost", "steps": 0}
+    whole = xebnb.plan(circuit, 100, memory="1PiB", objective="cost", **QUICK)
+    again = xebnb.plan(circuit, 100, memory="1PiB", start=whole.tree, **options)
+    assert whole.slices == 1
+    assert (again.tree, again.fusion, again.cost) == (whole.tree, whole.fusion, whole.cost)
+
+    sliced = xebnb.plan(circuit, 100, memory="2MiB", objective="cost", **QUICK)
+    again = xebnb.plan(circuit, 100, memory="2MiB", start=sliced, **options)
+    assert sliced.slices > 1
+    assert (again.tree, again.sliced) == (sliced.tree, sliced.sliced)
+
+    for wrong in (whole, whole.tree):
+        with pytest.raises(InputError, match="to start from"):
+            xebnb.plan(CIRCUIT, 100, start=wrong)
+    with pytest.raises(InputError, match="start must be .* not int"):
+        xebnb.plan(CIRCUIT, 100, start=7)
 
 
 def test_an_exported_path_contracts_in_opt_einsum():

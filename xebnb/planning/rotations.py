@@ -24,9 +24,9 @@ from ..support.compiling import compiled, inlined
 
 # %% ../../nbs/2_annealing/05_rotations.ipynb #f44deddf
 @inlined
-def accepts(increase: float, work: float, temperature: float, draw: float) -> bool:
-    """Whether to take a rotation that adds `increase` to `work`, given a `draw` that is uniform in (0, 1)."""
-    tolerance = exp2(-temperature * log2(draw))  # draw ** -temperature
+def accepts(increase: float, work: float, temperature: float, log_draw: float) -> bool:
+    """Whether to take a rotation that adds `increase` to `work`. `log_draw` is log2 of a uniform u in (0, 1)."""
+    tolerance = exp2(-temperature * log_draw)  # u ** -temperature
     return increase <= work * (tolerance - 1)
 
 # %% ../../nbs/2_annealing/05_rotations.ipynb #609e9b4c
@@ -141,6 +141,9 @@ def _rotate(state: State, rotation: _Rotation, price: _Price) -> None:
     scalars.power = price.power
 
 # %% ../../nbs/2_annealing/05_rotations.ipynb #782b2a4b
+_NO_SIGN = 2**32 - 1  # changes no node's number, but spares Numba the test for a negative index
+
+
 @inlined
 def _choose_rotation(nodes: Any, leaves: int, top: int, choice: int) -> _Rotation:
     """Rotation number `choice`, from 0 to 3, of a step. Its `middle` is a leaf if the step has no rotation."""
@@ -152,7 +155,7 @@ def _choose_rotation(nodes: Any, leaves: int, top: int, choice: int) -> _Rotatio
     b = nodes[middle].right
     if choice & 2:
         a, b = b, a
-    return _Rotation(top, middle, a, b, c)
+    return _Rotation(top, middle & _NO_SIGN, a & _NO_SIGN, b & _NO_SIGN, c & _NO_SIGN)
 
 # %% ../../nbs/2_annealing/05_rotations.ipynb #500f50a3
 @compiled
@@ -163,18 +166,19 @@ def sweep(state: State, temperature: float, share_of_total: float) -> None:
     leaves = scalars.leaves
     listed = 1
     for position in range(leaves - 1):
-        top = state.order[position]
+        top = state.order[position] & _NO_SIGN
         hand_down_repeats(state, nodes[top])
 
         draw = 4 * uniform(scalars)
         choice = int(draw)  # what is left of the draw is uniform again
         rotation = _choose_rotation(nodes, leaves, top, choice)
         if rotation.middle >= leaves:
+            log_draw = log2(draw - choice)  # here, so that the processor works on it while it prices
             price = _price(state, rotation)
             row_elements = max(nodes[len(nodes) - 1].size, nodes[rotation.middle].size)
             increase = price.added_work + _memory_as_work(scalars, price, row_elements)
             work = price.work_before + share_of_total * scalars.work
-            if accepts(increase, work, temperature, draw - choice):
+            if accepts(increase, work, temperature, log_draw):
                 _rotate(state, rotation, price)
 
         for child in (nodes[top].left, nodes[top].right):

@@ -15,11 +15,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba.core import event
-from .population import Population, SearchRun
 
+from .population import Population, SearchRun
 from .state import Candidate
-from ..support.compiling import WorkClock
+from ..support.compiling import WorkClock, work_clock
 
 # %% ../../nbs/2_annealing/in_depth/09_search.ipynb #e4fbc5f2
 _MOST_WORK_BITS = 1000  # so that the work is a floating-point number
@@ -213,9 +212,8 @@ class Search:
         """The population when the effort is spent or Ctrl-C is pressed. `report` is told the progress."""
         self._deadline = effort.deadline
         pool = ThreadPoolExecutor(threads)
-        clock = WorkClock()
         try:
-            with event.install_listener("numba:compile", clock):
+            with work_clock() as clock:
                 for progress, ends_round in self._loop(pool, effort, threads, clock):
                     report(min(progress, 1))
                     if ends_round:

@@ -8,9 +8,9 @@ __all__ = ['slicing_scratch', 'move_slices']
 # %% ../../nbs/2_annealing/06_slice_moves.ipynb #34887570
 import numpy as np
 from numpy.typing import NDArray
-from .arrays import LEGS_PER_WORD, LOG_SCALE, State, measure, memory_of, score_of
 
 from .arithmetic import exp2, log2, uniform
+from .arrays import LEGS_PER_WORD, LOG_SCALE, State, measure, memory_of, score_of
 from ..support.compiling import compiled, helper, popcount
 
 # %% ../../nbs/2_annealing/06_slice_moves.ipynb #a475f179
