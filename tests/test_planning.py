@@ -247,7 +247,7 @@ def test_a_search_starts_from_its_own_tree_or_plan():
     for wrong in (whole, whole.tree):
         with pytest.raises(InputError, match="to start from"):
             xebnb.plan(CIRCUIT, 100, start=wrong)
-    with pytest.raises(InputError, match="start must be .* not int"):
+    with pytest.raises(InputError, match=r"start must be .* not int"):
         xebnb.plan(CIRCUIT, 100, start=7)
 
 

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from .arrays import State, add_up, measure, memory_of
-from .rotations import sweep
-from .slice_moves import move_slices, slicing_scratch
-from .subtrees import solve_subtrees
 
 from .arithmetic import exp2, log2, uniform
+from .arrays import State, add_up, measure, memory_of
 from .cost import Objective
+from .rotations import sweep
+from .slice_moves import move_slices, slicing_scratch
 from .state import Candidate, Problem
+from .subtrees import solve_subtrees
 from ..support.compiling import compiled, helper
 
 # %% ../../nbs/2_annealing/in_depth/05_annealing.ipynb #0b10d208

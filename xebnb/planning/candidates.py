@@ -10,12 +10,11 @@ from collections.abc import Hashable, Sequence
 from itertools import chain
 from typing import Any
 
-from .slicing import slice_levels
-
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from .cost import count_rows, tally
 from .plan import Plan
+from .slicing import slice_levels
 from .state import Candidate
 from ..support.errors import InputError
 

@@ -14,12 +14,12 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from .annealing import Cooling, Stop, anneal
-from .starts import Starts, TreeBuilder
 
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
+from .annealing import Cooling, Stop, anneal
 from .cost import Objective
+from .starts import Starts, TreeBuilder
 from .state import Candidate, Problem
 
 # %% ../../nbs/2_annealing/in_depth/07_coarse.ipynb #0d5ce961

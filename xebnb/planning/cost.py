@@ -10,10 +10,9 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from .slicing import slice_levels
-
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
+from .slicing import slice_levels
 
 # %% ../../nbs/2_annealing/01_cost.ipynb #98280c1c
 _MOST_SETTINGS = 1e100  # so that their products stay finite

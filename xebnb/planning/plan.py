@@ -11,12 +11,11 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-from .figures import plot_cost, plot_history
-from .plan_files import check_plan, cotengra_tree, einsum_equation, read_plan, write_plan
-
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from .cost import Tally, count_rows, tally
+from .figures import plot_cost, plot_history
+from .plan_files import check_plan, cotengra_tree, einsum_equation, read_plan, write_plan
 from ..support.display import axes_or_new, table_html, table_text
 from ..support.errors import naming
 from ..support.files import FilePath

@@ -14,12 +14,12 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from .annealing import Cooling, Stop, anneal
-from .coarse import coarse_start
-from .starts import Starts
 
 from ..networks.tree import Tree
+from .annealing import Cooling, Stop, anneal
+from .coarse import coarse_start
 from .cost import Objective
+from .starts import Starts
 from .state import Candidate, Problem
 
 # %% ../../nbs/2_annealing/in_depth/08_population.ipynb #bdb54fda

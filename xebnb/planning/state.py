@@ -13,6 +13,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..networks.diagram import Diagram
+from ..networks.tree import Tree
+from .arithmetic import WORDS_AT_ONCE
 from xebnb.planning.arrays import (
     LEGS_PER_WORD,
     LOG_SCALE,
@@ -24,10 +28,6 @@ from xebnb.planning.arrays import (
     memory_of,
     score_of,
 )
-
-from ..networks.diagram import Diagram
-from ..networks.tree import Tree
-from .arithmetic import WORDS_AT_ONCE
 from .cost import Objective, expected_rows
 
 # %% ../../nbs/2_annealing/in_depth/03_state.ipynb #aedc1946

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from .arrays import State, describe_node, log_size_of, measure, score_of, step_work
 
+from .arrays import State, describe_node, log_size_of, measure, score_of, step_work
 from ..support.compiling import compiled, helper, popcount
 
 # %% ../../nbs/2_annealing/in_depth/04_subtrees.ipynb #4a8626a5
