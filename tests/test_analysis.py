@@ -27,7 +27,7 @@ def result(fidelity, shots, seed=0, qubits=30):
 
 
 def test_every_public_name_is_there_for_python_and_for_type_checkers():
-    tree = ast.parse(Path(analysis.__file__).read_text(encoding="utf-8"))
+    tree = ast.parse(Path(analysis.__file__).with_suffix(".pyi").read_text(encoding="utf-8"))
     declared = {node.asname for node in ast.walk(tree) if isinstance(node, ast.alias) and node.asname}
     assert declared == set(analysis.__all__) and all(getattr(analysis, name).__doc__ for name in declared)
     assert not hasattr(analysis, "nothing")

@@ -26,9 +26,9 @@ from xebnb.planning.arrays import add_up, measure
 from xebnb.planning.cost import CostModel, Objective, count_rows, tally
 from xebnb.planning.devices import TYPICAL_CPU
 from xebnb.planning.population import Population
+from xebnb.planning.problems import Candidate, Problem
 from xebnb.planning.rotations import accepts, sweep
 from xebnb.planning.slice_moves import move_slices, slicing_scratch
-from xebnb.planning.state import Candidate, Problem
 from xebnb.planning.subtrees import solve_subtrees
 
 FIXTURE = Path(__file__).parent / "fixtures/plan_version_1.json"

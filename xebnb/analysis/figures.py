@@ -21,7 +21,7 @@ from .checks import nearest_fidelity, weighted_shots
 from .estimators import Estimate, linear, linear_variance
 from .pooling import pool
 from .records import ResultRecord, column, records_of
-from ..circuits.samples import row_blocks
+from ..circuits.samples import row_chunks
 from ..support.display import axes_or_new
 from ..support.errors import InputError, check_number
 
@@ -35,7 +35,7 @@ def _density(x: NDArray[np.float64], weights: NDArray[np.int64]) -> tuple[NDArra
     reach = int(np.clip(math.ceil(math.log(shots)), 5, 14))  # noise leaves about one shot beyond x = ln N
     bins = int(np.clip(round(2 * shots ** (1 / 3)), 8, 60))  # Rice's rule
     edges = np.linspace(0, reach, bins + 1)
-    totals = sum(np.histogram(x[rows], bins, (0, reach), weights=weights[rows])[0] for rows in row_blocks(len(x)))
+    totals = sum(np.histogram(x[rows], bins, (0, reach), weights=weights[rows])[0] for rows in row_chunks(len(x)))
     return totals / (shots * np.diff(edges)), edges
 
 # %% ../../nbs/5_xeb/in_depth/06_figures.ipynb #6a5504d3

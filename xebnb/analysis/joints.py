@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .checks import for_json
 from .estimators import Estimate, score_and_information
-from .headline import UNDEFINED, Likelihood, Moments, likeliest, likelihood_of, scored
+from .headline import UNDEFINED, Likelihood, Moments, likeliest, likelihood_of, with_score_interval
 from .intervals import return_probability
 from .patches import product
 from .records import ResultRecord
@@ -73,7 +73,9 @@ def _joint_ratio(parts: Sequence[Scores], shots: _Floats) -> Joint:
     squares = weights**2 / shots
     a, b = (squares @ variances / squares.sum()).tolist()
     effective_shots = 1 / float(squares.sum())
-    return Joint("unbiased_linear", scored(float(weights @ values), a, b, effective_shots), values, weights)
+    return Joint(
+        "unbiased_linear", with_score_interval(float(weights @ values), a, b, effective_shots), values, weights
+    )
 
 # %% ../../nbs/5_xeb/in_depth/21_joints.ipynb #9a71f75b
 def _have_likelihoods(parts: Sequence[Scores]) -> bool:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..circuits.gates import Circuit, Gate, arrays_of, named_matrix
 from ..circuits.parts import connected_parts
-from ..states.blocks import merge_gates
+from ..states.merged import merge_gates
 from ..support.compiling import compiled
 
 # %% ../../nbs/5_xeb/in_depth/07_layers.ipynb #acc244df

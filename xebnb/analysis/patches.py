@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from .checks import Rows, nearest_fidelity, normal_reach, weighted_shots
 from .distribution import LawTest, porter_thomas_test
 from .estimators import SHOT_ESTIMATORS, Estimate, over_perfect
-from .headline import Likelihood, Moments, headline, likelihood_of, summary
+from .headline import Likelihood, Moments, headline, likelihood_bins, likelihood_of
 from .intervals import with_bounds
 from .scores import Scores
 
@@ -70,7 +70,7 @@ class Patch(Scores):
     @cached_property
     def summary(self) -> Rows:  # type: ignore[override]
         """About a hundred bins of x, with their counts."""
-        return summary(self.x, self.counts)
+        return likelihood_bins(self.x, self.counts)
 
     def likelihood(self) -> Likelihood:
         """The log likelihood of the shots, as a function of the fidelity."""

@@ -22,7 +22,7 @@ from .intervals import with_bounds
 from .joints import Joint, joint_estimate, joint_mean
 from .patches import ESTIMATORS
 from .records import ResultRecord, records_of
-from ..circuits.samples import row_blocks
+from ..circuits.samples import row_chunks
 from ..support.errors import check_choice, check_number
 
 # %% ../../nbs/5_xeb/05_pooling.ipynb #d7fbd1e7
@@ -38,7 +38,7 @@ def _bootstrap_scatters(joints: Sequence[Joint], resamples: int, seed: int) -> N
     if m == 1:
         return squares
     rng = np.random.default_rng(seed)
-    for some in row_blocks(resamples, max(_PICKS_AT_ONCE // m, 1)):
+    for some in row_chunks(resamples, max(_PICKS_AT_ONCE // m, 1)):
         draws = some.stop - some.start
         picks = rng.integers(m, size=(draws, m)) + m * np.arange(draws)[:, None]
         times_picked = np.bincount(picks.ravel(), minlength=draws * m).reshape(draws, m).astype(np.float64)

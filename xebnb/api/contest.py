@@ -11,13 +11,12 @@ import time
 from dataclasses import replace
 
 from .effort import LONG_TENSORS, SearchOptions
-from .shortlist import Diagrams, Shortlist
-
 from .settings import Settings
+from .shortlist import Diagrams, Shortlist
 from ..planning.annealing import Cooling, anneal
 from ..planning.cost import CostModel, Objective
 from ..planning.population import Lineage, Population
-from ..planning.state import Candidate
+from ..planning.problems import Candidate
 
 # %% ../../nbs/6_interface/in_depth/15_contest.ipynb #a3109e99
 _NEAR_BITS = 0.5  # of the objective, within which a leader is worth an emulation

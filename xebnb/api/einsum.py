@@ -10,13 +10,13 @@ from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
 from .engine import Task, run_task
 from .fitting import check_fit
+from .options import Options
 from .planner import search_plan
 from .settings import Settings
 from .subscripts import Subscripts, read_einsum
-
-from .options import Options
 from ..networks.diagram import Network
 from ..networks.keys import Keys
 from ..planning.plan import Plan

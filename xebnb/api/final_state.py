@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from .prepared import Prepared
 
+from .prepared import Prepared
 from .settings import Settings
 from ..circuits.gates import Circuit, Gate, Matrix
 from ..circuits.samples import Samples

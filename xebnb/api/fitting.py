@@ -16,10 +16,10 @@ from ..circuits.samples import Bitstring, Samples
 from ..contraction.words import distinct, drop_repeats
 from ..formats.inputs import SamplesLike, settled, shots_from
 from ..networks.batches import open_network
-from ..networks.blocks import STATE_QUBITS
 from ..networks.diagram import Diagram
 from ..networks.fusion import Fusion, circuit_network, network_builder
 from ..networks.gates import CircuitNetwork
+from ..networks.merged import STATE_QUBITS
 from ..networks.wires import widest_cut
 from ..planning.plan import Plan
 from ..support.errors import InputError

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from ..analysis.headline import EXACT_QUBITS
 from .settings import Settings, job_bytes
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples, row_blocks
+from ..circuits.samples import Samples, row_chunks
 from ..circuits.state_vector import StateVectors
 from ..cpu.machine import correct_profile, has_profile, machine_profile
 from ..planning.devices import TYPICAL_CPU, Profile
@@ -158,7 +158,7 @@ def looked_up(states: StateVectors, shots: Samples, open_qubits: tuple[int, ...]
             for qubit in open_qubits:
                 bit = 1 << len(part) - 1 - part.index(qubit) if qubit in part else 0
                 members = np.add.outer(members, [0, bit]).ravel()
-            for rows in row_blocks(len(shots), max(2**16 >> len(open_qubits), 1)):
+            for rows in row_chunks(len(shots), max(2**16 >> len(open_qubits), 1)):
                 firsts = indices_of(shots.words[rows], part) & ~members[-1]
                 values[rows] *= state.take(firsts[:, None] | members)
             del state

@@ -22,8 +22,8 @@ from ..networks.gates import CircuitNetwork
 from ..networks.tree import Tree
 from ..planning.cost import CostModel, Objective, count_rows, expected_rows, tally
 from ..planning.population import Population
+from ..planning.problems import Candidate, Problem
 from ..planning.search import Effort, Search
-from ..planning.state import Candidate, Problem
 from ..support.errors import InputError, check_number
 
 # %% ../../nbs/6_interface/in_depth/04_open_qubits.ipynb #523c1691

@@ -24,9 +24,9 @@ from ..networks.tree import Tree
 from ..planning.candidates import as_candidate, foreign_start
 from ..planning.cost import CostModel
 from ..planning.plan import Plan
+from ..planning.problems import Candidate
 from ..planning.search import Effort, Search
-from ..planning.starts import best_sweep
-from ..planning.state import Candidate
+from ..planning.starts import best_linear_order
 from ..support.errors import InputError
 from ..support.progress import progress_bar, say
 from ..support.units import format_bytes
@@ -75,7 +75,7 @@ def _is_long(diagrams: Diagrams) -> bool:
 def _enter_linear_order(job: Contest, diagrams: Diagrams) -> float:
     """Enter the cheapest linear order that may fit. Returns the budget in bytes that the narrowest one needs."""
     shortlist = job.shortlist
-    orders = {fusion: best_sweep(each, shortlist.k) for fusion, each in diagrams.items() if len(each.inputs) > 1}
+    orders = {fusion: best_linear_order(each, shortlist.k) for fusion, each in diagrams.items() if len(each.inputs) > 1}
     element_bytes = shortlist.settings.element_bytes
     row_bytes = {fusion: element_bytes * 2 ** min(each.log_size, 900) for fusion, each in orders.items()}
     narrow = [fusion for fusion in orders if 2 * row_bytes[fusion] <= shortlist.budget_bytes]

@@ -11,13 +11,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from .effort import SearchOptions
-from .planner import search_plan
-from .prepared import Prepared, prepare
 
+from .effort import SearchOptions
 from .fitting import check_fit
 from .methods import winning_seconds
 from .open_qubits import job_for, open_qubits_for
+from .planner import search_plan
+from .prepared import Prepared, prepare
 from .settings import Settings, check_room, job_bytes
 from ..circuits.samples import Samples
 from ..formats.circuit_sources import read_circuit
@@ -68,8 +68,9 @@ def plan(
     The search takes `seconds`, or tries `steps` rotations; with `steps` the same `seed` and `memory` give the same
     plan. Ctrl-C returns the best so far. The `objective` is "time" on the `device` ("cpu", "V100", "A100", "H100"), or
     "cost": C + `alpha`·RW, with `alpha` 0 unless given. `beta` and `p` are the paper's, and `method` is "anneal" or
-    "climb". It continues from a `plan`, or from another optimiser's tree as `start`. With `open_count` it chooses so
-    many cheap qubits to leave open, and the plan's `open_qubits` names them. Other options are as in `amplitudes`.
+    "climb". It continues from a `plan`, or from any tree as `start`: a plan's `tree`, a path of opt_einsum or a tree of
+    cotengra. With `open_count` it chooses so many cheap qubits to leave open, and the plan's `open_qubits` names them.
+    Other options are as in `amplitudes`.
     """
     searching = SearchOptions(
         steps=steps, objective=objective, device=device, alpha=alpha, beta=beta, p=p, method=method, start=start

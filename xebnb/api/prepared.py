@@ -12,11 +12,10 @@ from functools import cached_property
 from typing import Any
 
 from .effort import SearchOptions
-from .planner import search_plan
-from .prediction import priced_for
-
 from .engine import Task
 from .fitting import check_fit, diagrams_of, keys_to_plan_for, networks_of
+from .planner import search_plan
+from .prediction import priced_for
 from .settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples

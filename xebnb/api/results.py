@@ -20,7 +20,7 @@ from ..analysis.diagnosis import Remark, diagnose, diagnose_mirror, diagnose_pat
 from ..analysis.distribution import LawTest
 from ..analysis.error_model import Prediction, depth_of
 from ..analysis.estimators import Estimate
-from ..analysis.headline import TITLES
+from ..analysis.headline import HEADLINE_TITLES
 from ..analysis.intervals import return_probability
 from ..analysis.patches import ESTIMATORS, Patch, product
 from ..analysis.records import ResultRecord
@@ -28,7 +28,7 @@ from .amplitudes import MOST_QUBITS, too_wide
 from .findings import CircuitFindings, certain_outcome, x_of_values
 from .timings import StateTimings, Timings
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples, row_blocks
+from ..circuits.samples import Samples, row_chunks
 from ..planning.plan import Plan
 from ..support.display import axes_or_new, table_html, table_text
 from ..support.units import format_interval
@@ -55,7 +55,9 @@ def _xeb_lines(record: ResultRecord) -> dict[str, str]:
         if estimate and name != record.estimator:
             lines[ESTIMATORS[name]] = str(estimate)
     for number, patch in enumerate(record.patches, 1):
-        lines[f"patch {number}"] = f"{patch.fidelity} on {len(patch.qubits)} qubits ({TITLES[patch.estimator]})"
+        lines[f"patch {number}"] = (
+            f"{patch.fidelity} on {len(patch.qubits)} qubits ({HEADLINE_TITLES[patch.estimator]})"
+        )
     if not record.patches:
         distinct_tests = dict.fromkeys([record.whole.porter_thomas, record.whole.pure_noise])
         lines["Porter–Thomas test"] = "; ".join(map(str, distinct_tests))
@@ -72,7 +74,7 @@ def result_lines(record: ResultRecord) -> dict[str, str]:
     else:
         lines["fidelity"] = str(record.fidelity)
         lines["95% interval"] = f"{format_interval(*record.fidelity.interval())}, from the noise of the shots"
-    lines["estimator"] = TITLES[record.estimator]
+    lines["estimator"] = HEADLINE_TITLES[record.estimator]
     if record.ideal:
         lines["returns"] = f"{record.returns:,}/{record.shots:,}"
         lines["ideal outcome"] = record.ideal
@@ -91,7 +93,7 @@ def remark_lines(warnings: Iterable[str], notes: Iterable[str]) -> list[str]:
 def _plot_wrong_bits(samples: Samples, ideal: Samples, ax: "Axes | None") -> "Axes":
     """Draw the share of the shots against the number of bits in which they differ from the `ideal` outcome."""
     wrong_bits = np.empty(len(samples), np.int64)
-    for rows in row_blocks(len(samples)):
+    for rows in row_chunks(len(samples)):
         wrong_bits[rows] = np.bitwise_count(samples.words[rows] ^ ideal.words).sum(axis=1)
     shares = np.bincount(wrong_bits, samples.counts) / samples.shots
     ax = axes_or_new(ax)

@@ -25,7 +25,7 @@ from .prepared import Prepared
 from .settings import Settings, check_room, job_bytes, piece_bytes, with_less_memory
 from ..circuits.gates import Circuit
 from ..circuits.parts import circuit_on, samples_on
-from ..circuits.samples import Samples, row_blocks, rows_of
+from ..circuits.samples import Samples, row_chunks, rows_of
 from ..circuits.state_vector import StateVectors
 from ..states.evolution import add_to_tally, indices_of, power_sums, probabilities_of
 from ..support.compiling import plain_array
@@ -57,7 +57,7 @@ def _patch(state: NDArray[Any], qubits: _Qubits, bits: Sequence[int], shots: Sam
         x *= len(state)
         return Patch(qubits, x, shots.counts, moments)
     tally = np.zeros(len(state), np.int64)
-    for rows in row_blocks(len(shots)):
+    for rows in row_chunks(len(shots)):
         add_to_tally(indices_of(shots.words[rows], bits), plain_array(shots.counts[rows], np.int64), tally)
     return Patch(qubits, len(state) * probabilities_of(state), tally, moments)
 
@@ -120,7 +120,7 @@ def _times_states(values: _Amplitudes | None, states: Mapping[_Qubits, NDArray[A
     if values is None:
         values = np.ones(len(shots), np.complex128)
     for qubits, state in states.items():
-        for rows in row_blocks(len(shots)):
+        for rows in row_chunks(len(shots)):
             values[rows] *= state.take(indices_of(shots.words[rows], qubits))
     return values
 
@@ -155,7 +155,7 @@ def _x_by_side_job(circuit: Circuit, qubits: _Qubits, shots: Samples, side: Sett
     """x = 2^n p of a patch for each row of `shots`. The patch's own `circuit` is measured into these `qubits`."""
     x = np.empty(len(shots))
     rows_per_piece = piece_bytes(side) // (2 * job_bytes(1, shots.n_qubits))
-    for rows in row_blocks(len(shots), rows_per_piece):
+    for rows in row_chunks(len(shots), rows_per_piece):
         own_shots = samples_on(rows_of(shots, rows), qubits)
         x[rows] = x_of_values(_side_values(circuit, own_shots, side), len(qubits))
     return x
@@ -170,7 +170,7 @@ def _x_by_division(
     """x of a patch, from the `values` of the whole circuit and the x of all the `others`, which it overwrites."""
     lost = np.flatnonzero(others < _LEAST_DIVISOR)
     others[lost] = 1
-    for rows in row_blocks(len(shots)):
+    for rows in row_chunks(len(shots)):
         others[rows] = x_of_values(values[rows], shots.n_qubits) / others[rows]
     others[lost] = _x_by_side_job(circuit, qubits, rows_of(shots, lost), side)
     return others

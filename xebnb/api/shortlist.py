@@ -21,7 +21,7 @@ from ..networks.tree import Tree
 from ..planning.candidates import orient
 from ..planning.cost import CostModel, count_rows, memory_estimate, tally
 from ..planning.plan import Plan
-from ..planning.state import Candidate, Problem
+from ..planning.problems import Candidate, Problem
 
 # %% ../../nbs/6_interface/in_depth/14_shortlist.ipynb #fc9f6c08
 _MOST_KEYS_AT_ONCE = 2**31 - 1  # that a row table can number

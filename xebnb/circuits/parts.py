@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .gates import Circuit, arrays_of, moved
-from .samples import Samples, pack_bits, row_blocks, rows_of
+from .samples import Samples, pack_bits, row_chunks, rows_of
 from ..support.graphs import Hypergraph, connected_components
 
 # %% ../../nbs/appendix/circuits/09_parts.ipynb #3166dd7d
@@ -33,7 +33,7 @@ def circuit_on(circuit: Circuit, part: Sequence[int]) -> Circuit:
 def samples_on(samples: Samples, qubits: Sequence[int]) -> Samples:
     """The bits of these `qubits` alone, row by row."""
     words = []
-    for rows in row_blocks(max(len(samples), 1)):
+    for rows in row_chunks(max(len(samples), 1)):
         bits = rows_of(samples, rows).bits()
         words.append(pack_bits(bits[:, list(qubits)]))
     return Samples(len(qubits), np.concatenate(words), samples.counts)

@@ -15,8 +15,8 @@ from .gates import Circuit, Gate, arrays_of
 from .parts import connected_parts
 from .samples import Samples, qubit_mask
 from .unmeasured import all_measured, one_state, resized, without_spares
-from ..states.blocks import QUBIT, MergedGates, first_not_unitary, merge_gates
 from ..states.evolution import Evolution, power_sums
+from ..states.merged import QUBIT, MergedGates, first_not_unitary, merge_gates
 from ..support.errors import InputError
 from ..support.machine import default_threads
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..api.amplitudes import batches_of, read_wanted
 from ..api.engine import run_task
 from ..api.settings import Settings
-from ..circuits.samples import Samples, pack_bits, row_blocks
+from ..circuits.samples import Samples, pack_bits, row_chunks
 from ..formats.circuit_sources import read_circuit
 from ..formats.shots.text import write_parts
 from ..networks.batches import all_members
@@ -34,7 +34,7 @@ def _write(words: NDArray[np.uint64], values: NDArray[np.complex128], notes: dic
         return replace(all_members(shots, qubits), amplitudes=values[rows].ravel())
 
     write_parts(
-        map(lines, row_blocks(len(words), max(2**16 >> len(qubits), 1))),
+        map(lines, row_chunks(len(words), max(2**16 >> len(qubits), 1))),
         output,
         notes["bit_order"],
         stated=notes.get("stated", False),

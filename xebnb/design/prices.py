@@ -12,10 +12,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.layers import layers_of
 from ..api.effort import SearchOptions
 from ..api.prepared import prepare
-
-from ..analysis.layers import layers_of
 from ..api.settings import Settings
 from ..circuits.gates import Circuit
 from .versions import shortened

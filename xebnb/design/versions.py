@@ -16,8 +16,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
-from ..analysis.layers import Meeting, layers_of
 
+from ..analysis.layers import Meeting, layers_of
 from ..circuits.gates import Circuit, Gate, gate
 from ..circuits.parts import connected_parts
 from ..circuits.samples import Bitstring

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..analysis.checks import Rows, weighted_shots
 from ..analysis.estimators import score_and_information
-from ..analysis.headline import UNDEFINED, Moments, has_moments, headline, likelihood_of, summary
+from ..analysis.headline import UNDEFINED, Moments, has_moments, headline, likelihood_bins, likelihood_of
 from ..analysis.intervals import return_probability
 from ..analysis.patches import product
 from ..analysis.records import ResultRecord, record_from_dict
@@ -63,7 +63,7 @@ def _summary_of_histogram(histogram: Rows, scores: Scores) -> Rows:
     placed = np.where(abs(x - 1) < _BIN_WIDTH, 1, x)
     if x[-1] > _OVERFLOW_X:
         placed[-1] = _overflow_x(histogram, scores)
-    return summary(placed, counts)
+    return likelihood_bins(placed, counts)
 
 # %% ../../nbs/appendix/experiments/05_migration.ipynb #b179b126
 def _moments(scores: Scores, states: StateVectors | None, unbiased: bool | None) -> Moments:

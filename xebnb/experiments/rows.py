@@ -25,7 +25,7 @@ from ..api.results import Verification
 from ..api.timings import PlanFigures, StateTimings, Timings
 from ..api.verification import read_shots
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples, row_blocks
+from ..circuits.samples import Samples, row_chunks
 from .manifests import is_outcome_file, is_path, named_design
 from .matching import Design, Pair
 from xebnb.experiments.store import (
@@ -279,7 +279,7 @@ _LAST_BIN = 16 * _BINS_PER_UNIT  # which takes all greater x too
 def _histogram(whole: Patch) -> Rows:
     """The middle of each bin of x that has any shots, and their number."""
     tally = np.zeros(_LAST_BIN + 1, np.int64)
-    for rows in row_blocks(len(whole.x)):
+    for rows in row_chunks(len(whole.x)):
         bins = np.minimum(whole.x[rows], _LAST_BIN / _BINS_PER_UNIT) * _BINS_PER_UNIT
         add_to_tally(bins.astype(np.int64), plain_array(whole.counts[rows], np.int64), tally)
     filled = (tally > 0).nonzero()[0]

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..analysis.checks import for_json
-from ..analysis.diagnosis import kind_of
+from ..analysis.diagnosis import remark_topic
 from ..analysis.estimators import Estimate
-from ..analysis.headline import TITLES, UNDEFINED
+from ..analysis.headline import HEADLINE_TITLES, UNDEFINED
 from ..analysis.patches import ESTIMATORS
 from ..api.results import format_prediction
 from .groups import GroupRecord, split_by
@@ -50,7 +50,7 @@ def summary_table(records: Sequence[CircuitRecord | GroupRecord], title: str) ->
             "returns": "" if record.returns is None else f"{record.returns:,}",
             "fidelity": _format_fidelity(record.fidelity),
             "95% interval": _format_bounds(record.fidelity),
-            "estimator": TITLES.get(record.estimator, record.estimator),
+            "estimator": HEADLINE_TITLES.get(record.estimator, record.estimator),
             "predicted": format_prediction(record),
         }
         for record in records
@@ -111,7 +111,7 @@ class _Mention:
 def _each_kind_once(mentions: Sequence[_Mention]) -> list[str]:
     """The first text of each kind under its name, with the number of other groups and circuits that have one too."""
     lines = []
-    for first, *rest in split_by(mentions, lambda mention: kind_of(mention.text)).values():
+    for first, *rest in split_by(mentions, lambda mention: remark_topic(mention.text)).values():
         others = {(mention.noun, mention.name) for mention in rest} - {(first.noun, first.name)}
         counts = Counter(noun for noun, _ in others)
         more = [counted(counts[noun], f"more {noun}" if noun == first.noun else noun) for noun in sorted(counts)]

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples, row_blocks
+from ..circuits.samples import Samples, row_chunks
 from .fields import Fields, parse_complex
 from .inputs import reversed_bits
 from .shots.columns import bit_column, is_tuple
@@ -117,7 +117,7 @@ def _checked(table: Amplitudes) -> Amplitudes:
     typical = np.median(np.abs(values), overwrite_input=True)
     keys = _keys(table.bitstrings)
     order = np.argsort(keys, kind="stable")
-    for rows in row_blocks(len(order) - 1):
+    for rows in row_chunks(len(order) - 1):
         repeats = rows.start + np.flatnonzero(keys[order[1:][rows]] == keys[order[rows]])
         first = order[repeats]
         second = order[repeats + 1]
@@ -170,7 +170,7 @@ def _places(samples: Samples, among: Samples) -> NDArray[np.intp]:
     order = np.argsort(keys, kind="stable")
     places = np.empty(len(wanted), np.intp)
     ordered = keys[order]
-    for rows in row_blocks(len(wanted)):
+    for rows in row_chunks(len(wanted)):
         nearest = np.minimum(np.searchsorted(ordered, wanted[rows]), len(keys) - 1)
         places[rows] = np.where(ordered[nearest] == wanted[rows], order[nearest], -1)
     return places

@@ -20,7 +20,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples, described, pack_bits, row_blocks
+from ..circuits.samples import Samples, described, pack_bits, row_chunks
 from .circuit_sources import read_circuit
 from .shots.expected import BARE, Expected, match_registers
 from .shots.files import NPY_MAGIC, ZIP_MAGIC, is_json, json_of, read_arrays
@@ -195,7 +195,7 @@ class BitOrderError(InputError):
 
 def reversed_bits(shots: Samples) -> Samples:
     """The same shots, each read from its other end."""
-    chunks = (Samples(shots.n_qubits, shots.words[rows], shots.counts[rows]) for rows in row_blocks(len(shots)))
+    chunks = (Samples(shots.n_qubits, shots.words[rows], shots.counts[rows]) for rows in row_chunks(len(shots)))
     words = np.concatenate([pack_bits(chunk.bits()[:, ::-1]) for chunk in chunks])
     return Samples(shots.n_qubits, words, shots.counts)
 

@@ -12,8 +12,8 @@ from typing import Literal, get_args
 
 from ..circuits.gates import Circuit
 from .absorbing import Hosts, absorb, fuse_gates
-from .blocks import merged_tensors
 from .gates import CircuitNetwork, Placed, Wired, gate_network, network_of, wire_up
+from .merged import merged_tensors
 from .reduced import after_classical_start, reduced_tensors
 from .splitting import split_gates
 from .uncut import uncut_tensors

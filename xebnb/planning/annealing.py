@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from .arithmetic import exp2, log2, uniform
 from .arrays import State, add_up, measure, memory_of
 from .cost import Objective
+from .problems import Candidate, Problem
 from .rotations import sweep
 from .slice_moves import move_slices, slicing_scratch
-from .state import Candidate, Problem
 from .subtrees import solve_subtrees
 from ..support.compiling import compiled, helper
 

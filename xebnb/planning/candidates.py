@@ -14,8 +14,8 @@ from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from .cost import count_rows, tally
 from .plan import Plan
+from .problems import Candidate
 from .slicing import slice_levels
-from .state import Candidate
 from ..support.errors import InputError
 
 # %% ../../nbs/2_annealing/in_depth/10_candidates.ipynb #b489fa31

@@ -19,8 +19,8 @@ from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from .annealing import Cooling, Stop, anneal
 from .cost import Objective
+from .problems import Candidate, Problem
 from .starts import Starts, TreeBuilder
-from .state import Candidate, Problem
 
 # %% ../../nbs/2_annealing/in_depth/07_coarse.ipynb #0d5ce961
 _Clusters = dict[int, list[int]]  # the tensors under each of some nodes

@@ -19,8 +19,8 @@ from ..networks.tree import Tree
 from .annealing import Cooling, Stop, anneal
 from .coarse import coarse_start
 from .cost import Objective
+from .problems import Candidate, Problem
 from .starts import Starts
-from .state import Candidate, Problem
 
 # %% ../../nbs/2_annealing/in_depth/08_population.ipynb #bdb54fda
 @dataclass(eq=False)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .population import Population, SearchRun
-from .state import Candidate
+from .problems import Candidate
 from ..support.compiling import WorkClock, work_clock
 
 # %% ../../nbs/2_annealing/in_depth/09_search.ipynb #e4fbc5f2

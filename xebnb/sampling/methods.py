@@ -15,12 +15,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from ..api.prepared import Prepared
 
 from ..api.engine import run_task
+from ..api.prepared import Prepared
 from ..api.settings import Settings, piece_bytes, with_less_memory
 from ..circuits.gates import Circuit, Gate
-from ..circuits.samples import Samples, pack_bits, row_blocks, rows_of
+from ..circuits.samples import Samples, pack_bits, row_chunks, rows_of
 from ..contraction.executor import times_power_of_two
 from ..contraction.words import Words, distinct
 from ..networks.batches import cleared, members
@@ -168,7 +168,7 @@ class Drawer:
         words, rows = distinct(cleared(shots, qubits).words, shots.n_qubits)
         places = np.zeros(len(shots), np.int64)
         weights = np.zeros(len(shots))
-        for job in row_blocks(len(words), max(self._piece_bytes // (128 + (BYTES_PER_AMPLITUDE << len(qubits))), 1)):
+        for job in row_chunks(len(words), max(self._piece_bytes // (128 + (BYTES_PER_AMPLITUDE << len(qubits))), 1)):
             keys = Samples(shots.n_qubits, words[job], np.ones(job.stop - job.start, np.int64))
             chances = self.probabilities(circuit, keys, qubits)
             own = np.flatnonzero((rows >= job.start) & (rows < job.stop))
@@ -182,7 +182,7 @@ def _is_classical(gate: Gate) -> bool:
 
 
 def _move(shots: Samples, gate: Gate) -> None:
-    for rows in row_blocks(len(shots)):
+    for rows in row_chunks(len(shots)):
         some = rows_of(shots, rows)
         places = np.zeros(rows.stop - rows.start, np.uint64)
         for qubit in gate.qubits:
@@ -218,7 +218,7 @@ def _stages(circuit: Circuit) -> Iterator[tuple[list[Gate], list[Gate]]]:
 def _redraw(circuit: Circuit, shots: Samples, qubits: tuple[int, ...], drawer: Drawer, tickets: Words) -> None:
     closed = pack_bits(np.isin(np.arange(circuit.n_qubits), qubits, invert=True).astype(np.uint8)[None])
     order = np.argsort(shots.words[:, 0] & closed[0, 0])
-    for piece in row_blocks(len(shots), drawer.rows_at_once):
+    for piece in row_chunks(len(shots), drawer.rows_at_once):
         rows = order[piece]
         drawn, weights = drawer.draw(circuit, rows_of(shots, rows), qubits, tickets[rows])
         if not (np.isfinite(weights) & (weights > 0)).all():

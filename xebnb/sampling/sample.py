@@ -14,14 +14,14 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-from ..api.prepared import Prepared, prepare
 
 from ..api.methods import check_fits
 from ..api.open_qubits import open_qubits_for
 from ..api.options import Options
+from ..api.prepared import Prepared, prepare
 from ..api.settings import Settings, check_room, job_bytes
 from ..circuits.gates import Circuit
-from ..circuits.samples import Samples, row_blocks
+from ..circuits.samples import Samples, row_chunks
 from ..circuits.state_vector import StateVectors, spared_bits
 from ..circuits.unmeasured import resized
 from ..contraction.words import Indices, Words
@@ -68,14 +68,14 @@ def _proposed(n: int, count: int, qubits: tuple[int, ...], at_once: int, rng: Ge
     """`count` uniformly random bitstrings, which are the same for any number `at_once`."""
     leading = tuple(qubit for qubit in range(n) if qubit not in qubits)[:_ORDERED_QUBITS]
     ends = rng.multinomial(count, np.full(2 ** len(leading), 0.5 ** len(leading))).cumsum()
-    for rows in row_blocks(count, at_once):
+    for rows in row_chunks(count, at_once):
         places = ends.searchsorted(np.arange(rows.start, rows.stop), "right")
         yield members(Samples.random(n, len(places), rng), leading, places)
 
 # %% ../../nbs/appendix/sampling/02_sample.ipynb #8ee1c49b
 def _last_in_cells(numbers: NDArray[np.integer], cells: int) -> Indices:
     last = np.full(cells, -1, np.int32)
-    for rows in row_blocks(len(numbers)):
+    for rows in row_chunks(len(numbers)):
         np.maximum.at(last, numbers[rows] % cells, np.arange(rows.start, rows.stop, dtype=np.int32))
     return last
 
@@ -157,7 +157,7 @@ def _from_state(circuit: Circuit, k: int, qubits: tuple[int, ...], drawer: Drawe
     zeros = Samples.from_bits(np.zeros((1, circuit.n_qubits), np.uint8))
     chances = drawer.probabilities(circuit, zeros, qubits)
     words = zeros.words.repeat(k, axis=0)
-    for rows in row_blocks(k, drawer.rows_at_once):
+    for rows in row_chunks(k, drawer.rows_at_once):
         ones = np.ones(rows.stop - rows.start, np.int64)
         places = draw_within(chances, ones - 1, rng.bit_generator.random_raw(len(ones)))
         words[rows] = members(Samples(circuit.n_qubits, words[rows], ones), qubits, places).words
@@ -200,7 +200,7 @@ _OPEN_COUNT = 6
 
 def _mixed(noise: Samples, ideal: Words, spared: Words) -> Samples:
     """`noise`, in which each row that has `spared` bits takes them from the next row of `ideal`."""
-    for rows in row_blocks(len(noise)):
+    for rows in row_chunks(len(noise)):
         good = rows.start + np.flatnonzero(spared[rows].any(axis=1))
         noise.words[good] = ideal[: len(good)] & spared[good] | noise.words[good] & ~spared[good]
         ideal = ideal[len(good) :]

@@ -18,7 +18,7 @@ from ..api.methods import evolving, needed_bytes
 from ..api.settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.parts import circuit_on
-from ..circuits.samples import Samples, row_blocks
+from ..circuits.samples import Samples, row_chunks
 from ..circuits.state_vector import StateVectors
 from ..contraction.words import Words
 from .methods import BYTES_PER_AMPLITUDE, Drawer, draw_within
@@ -52,7 +52,7 @@ def _contracted_pieces(circuit: Circuit, k: int, settings: Settings) -> Iterator
     slower = "to give the same shots. More memory is faster, and so is the method contraction, which gives others"
     say(f"the state of {n} qubits is beyond the budget, and is contracted in {count:,} pieces {slower}")
     drawer = Drawer(replace(settings, progress=False), k, n, _PIECE_QUBITS)
-    for some in row_blocks(count, max(settings.memory_bytes // 4 // (BYTES_PER_AMPLITUDE << _PIECE_QUBITS), 1)):
+    for some in row_chunks(count, max(settings.memory_bytes // 4 // (BYTES_PER_AMPLITUDE << _PIECE_QUBITS), 1)):
         words = np.arange(some.start, some.stop, dtype=np.uint64)[:, None] << np.uint64(64 - n + _PIECE_QUBITS)
         keys = Samples(n, words, np.ones(len(words), np.int64))
         yield from drawer.probabilities(circuit, keys, tuple(range(n - _PIECE_QUBITS, n)))

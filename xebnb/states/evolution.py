@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .blocks import MASK, MATRIX, MergedGates
 from xebnb.states.kernel import (
     PACE_UNIT,
     Lookahead,
@@ -25,6 +24,7 @@ from xebnb.states.kernel import (
     interleave_cell,
     wide_bytes,
 )
+from .merged import MASK, MATRIX, MergedGates
 from .passes import Pass, passes_of
 from ..support.compiling import compiled, helper, plain_array, popcount, summing
 from ..support.machine import allocate, cache_bytes

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .blocks import MASK
+from .merged import MASK
 from ..support.compiling import compiled, helper, popcount
 
 # %% ../../nbs/appendix/states/03_passes.ipynb #df1bdc04

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...circuits.samples import Samples, pack_bits, row_blocks
+from ...circuits.samples import Samples, pack_bits, row_chunks
 from ..fields import format_integers, format_reals, join_columns
 from .columns import text_columns
 from .expected import Expected, pick_bits
@@ -96,7 +96,7 @@ def write_parts(
             if part.amplitudes is not None and not np.isfinite(part.amplitudes).all():
                 raise InputError("cannot write amplitudes that are not finite", path)
             chunk_rows = max(1, _CHUNK_CHARACTERS // (part.n_qubits + _AMPLITUDE_CHARACTERS))
-            for rows in row_blocks(len(part), chunk_rows):
+            for rows in row_chunks(len(part), chunk_rows):
                 amplitudes = None if part.amplitudes is None else part.amplitudes[rows]
                 some = Samples(part.n_qubits, part.words[rows], part.counts[rows], amplitudes)
                 file.write(_lines(some, bit_order, with_counts))
