@@ -30,7 +30,7 @@ def modules_used_by(work):
     called = {}
 
     def note(frame, event, value):
-        if frame.f_code.co_name != "<module>":
+        if frame.f_globals.get("__name__") and frame.f_code.co_name != "<module>":  # Numba's frames have no globals
             called[frame.f_code] = frame.f_globals
 
     threading.setprofile(note)
