@@ -121,6 +121,7 @@ website:
           - 5_xeb/04_rule.ipynb
           - 5_xeb/05_pooling.ipynb
           - 5_xeb/06_error_model.ipynb
+          - 5_xeb/07_pairs.ipynb
           - section: "In depth"
             contents:
               - 5_xeb/in_depth/01_checks.ipynb
@@ -134,6 +135,11 @@ website:
               - 5_xeb/in_depth/09_calibrations.ipynb
               - 5_xeb/in_depth/10_rate_fit.ipynb
               - 5_xeb/in_depth/11_cross_checks.ipynb
+              - 5_xeb/in_depth/12_pair_runs.ipynb
+              - 5_xeb/in_depth/13_fsim.ipynb
+              - 5_xeb/in_depth/14_pair_results.ipynb
+              - 5_xeb/in_depth/15_pair_figures.ipynb
+              - 5_xeb/in_depth/16_decay.ipynb
               - 5_xeb/in_depth/20_scores.ipynb
               - 5_xeb/in_depth/21_joints.ipynb
       - section: "6. The interface"
@@ -173,6 +179,7 @@ website:
           - guides/06_cross_checks.ipynb
           - guides/07_contributing.ipynb
           - guides/07_own_tree.ipynb
+          - guides/07_pairs.ipynb
       - section: "Reference"
         contents:
           - reference/circuit_formats.ipynb
@@ -199,6 +206,8 @@ website:
               - appendix/circuits/07_example.ipynb
               - appendix/circuits/08_unmeasured.ipynb
               - appendix/circuits/09_parts.ipynb
+              - appendix/circuits/10_labels.ipynb
+              - appendix/circuits/11_objects.ipynb
           - section: "Command line"
             contents:
               - appendix/cli/01_program.ipynb
@@ -207,6 +216,7 @@ website:
               - appendix/cli/04_plan.ipynb
               - appendix/cli/05_simulations.ipynb
               - appendix/cli/06_selftest.ipynb
+              - appendix/cli/07_pairs.ipynb
           - section: "CPU backend"
             contents:
               - appendix/cpu/01_reference.ipynb
@@ -221,6 +231,7 @@ website:
               - appendix/design/02_cuts.ipynb
               - appendix/design/03_versions.ipynb
               - appendix/design/04_prices.ipynb
+              - appendix/design/05_pairs.ipynb
           - section: "Experiments"
             contents:
               - appendix/experiments/01_matching.ipynb
@@ -239,6 +250,8 @@ website:
               - appendix/experiments/14_experiment.ipynb
               - appendix/experiments/15_workers.ipynb
               - appendix/experiments/16_batch.ipynb
+              - appendix/experiments/17_chip.ipynb
+              - appendix/experiments/18_verify_pairs.ipynb
           - section: "Formats"
             contents:
               - appendix/formats/01_fields.ipynb

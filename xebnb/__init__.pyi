@@ -11,6 +11,7 @@ from .circuits.gates import Gate as Gate
 from .circuits.random import random_circuit as random_circuit
 from .circuits.samples import Samples as Samples
 from .experiments.batch import verify_all as verify_all
+from .experiments.verify_pairs import verify_pairs as verify_pairs
 from .formats.circuit_sources import read_circuit as read_circuit
 from .formats.inputs import read_samples as read_samples
 from .formats.writing import write_circuit as write_circuit

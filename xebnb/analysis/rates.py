@@ -14,6 +14,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from ..circuits.labels import numbers_in
 
 from .layers import DECOMPOSED, looks_decomposed
 from ..circuits.gates import Circuit
@@ -206,17 +207,7 @@ def _terms(finder: _RateFinder, occasions: Mapping[Occasion, int]) -> Iterator[T
 # %% ../../nbs/5_xeb/in_depth/08_rates.ipynb #2c0f31c5
 def _own_numbers(circuit: Circuit) -> list[int] | None:
     """The number that the source gives to each qubit, if it numbers them all in one way."""
-    if not circuit.labels:
-        return list(range(circuit.n_qubits))
-    prefixes = set()
-    own = []
-    for label in circuit.labels:
-        found = re.fullmatch(r"(\$|\w+\[|q\(|)([0-9]{1,9})[])]?", label)  # $5, q[5], q(5) or 5
-        if not found:
-            return None
-        prefixes.add(found[1])
-        own.append(int(found[2]))
-    return own if len(prefixes) == 1 and len(set(own)) == circuit.n_qubits else None
+    return numbers_in(circuit.labels) if circuit.labels else list(range(circuit.n_qubits))
 
 
 def _highest_number(model: Any, circuit: Circuit) -> int:

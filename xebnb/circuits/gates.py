@@ -273,6 +273,21 @@ class Circuit:
         entangling = sum(len(each.qubits) > 1 for each in self.gates)
         return f"<Circuit: {qubits}, {len(self.gates):,} gates, {entangling:,} on several qubits>"
 
+    def to_qiskit(self, *, barriers: bool = True) -> Any:
+        """This circuit with its measurements as a `QuantumCircuit`, up to a global phase.
+
+        Numbered qubits keep their numbers. The `barriers` keep a compiler from merging or cancelling two-qubit gates.
+        """
+        from xebnb.circuits.objects import qiskit_circuit
+
+        return qiskit_circuit(self, barriers)
+
+    def to_cirq(self) -> Any:
+        """This circuit with its measurements as a `cirq.Circuit`, up to a global phase."""
+        from xebnb.circuits.objects import cirq_circuit
+
+        return cirq_circuit(self)
+
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> tuple[Gate, ...]:

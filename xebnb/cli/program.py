@@ -111,6 +111,17 @@ def _add_options_for_many(group: "argparse._ActionsContainer") -> None:
     add("--no-store", dest="store", action="store_false", help="neither keep nor reuse results")
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #5565a4a3
+def _add_pairs_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("circuit", metavar="CIRCUITS", help="a folder or manifest of circuits on pairs, at several depths")
+    add("samples", metavar="SAMPLES", nargs="?", default=None, help="a folder of their shots, if not the same")
+    add("--fit-angles", action="store_true", help="fit the five angles of each pair's gate")
+    _add_common(parser, "json")
+    add("--report", metavar="FILE.html", help="write a self-contained page with the map and each pair's decay")
+    add("-o", "--output", metavar="FILE", help="write the table of pairs as CSV, or as .json")
+    _add_common(parser, "match", "bit-order", "columns", "progress")
+
+
 def _add_plan_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("circuit", metavar="CIRCUIT", help=f"{_CIRCUIT}; a network in JSON; or a folder or manifest of many")
@@ -168,6 +179,7 @@ _ONE_OR_MANY = "for one circuit or a whole experiment"
 _COMMANDS = {
     "demo": _Command("simulations.run_demo", "Verify a simulated experiment."),
     "verify": _Command("verify.run", f"Estimate the fidelity of measured shots, {_ONE_OR_MANY}.", _add_verify_options),
+    "pairs": _Command("pairs.run", "Find the error of each pair of a chip, and fit its gate.", _add_pairs_options),
     "amplitudes": _Command("amplitudes.run", "Write the amplitude of each bitstring.", _add_amplitudes_options),
     "plan": _Command("plan.run", f"Search for a plan and show its price, {_ONE_OR_MANY}.", _add_plan_options),
     "sample": _Command("simulations.run_sample", "Draw shots from a circuit.", _add_sample_options),

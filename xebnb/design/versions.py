@@ -24,7 +24,7 @@ from ..circuits.samples import Bitstring
 from .cuts import Cut, patch_of_qubits
 from ..formats.circuit_sources import read_circuit
 from ..formats.inputs import CircuitLike
-from ..formats.synthesis import rotation_angle, same_gate, unitary_of
+from ..formats.synthesis import rotation_angle, unitary_of
 from ..formats.writing import qasm_matrix
 from ..support.errors import InputError, check_number
 from ..support.progress import say

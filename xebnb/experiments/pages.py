@@ -92,9 +92,11 @@ def _version_of(package: str) -> str:
         return "unknown"
 
 
-def run_section(seed: int, paragraphs: Sequence[str] = ()) -> Section:
+def run_section(seed: int | None = None, paragraphs: Sequence[str] = ()) -> Section:
     """The section that says when the page was written, with which seed and by which software."""
-    facts = {"written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC", "seed": str(seed)}
+    facts = {"written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"}
+    if seed is not None:
+        facts["seed"] = str(seed)
     for package in ("xebnb", "numpy", "numba", "scipy", "matplotlib"):
         facts[package] = _version_of(package)
     facts["Python"] = platform.python_version()

@@ -23,7 +23,7 @@ from ..api.timings import Timings
 from .groups import GroupRecord, split_by
 from .matching import counted
 from .pages import PAGE_INCHES, Picture, Section, inputs_section, picture_of, run_section, write_page
-from .rows import CircuitRecord
+from .rows import CircuitRecord, hashes_by_name
 from .scans import RecordsByTitle, points_of, scans_worth_showing, series_by_title
 from .summaries import closing_remarks, group_notes, group_warnings, summary_table
 from .tables import Table, problem_lines
@@ -212,9 +212,6 @@ def write_report(
     path: FilePath, sections: Iterable[Section], records: Sequence[CircuitRecord], seed: int, model: ErrorModel | None
 ) -> None:
     """Write a page with these `sections`, and with the inputs of the `records`, the `seed` and the error `model`."""
-    hashes = {}
-    for record in records:
-        for role, source in record.inputs.items():
-            hashes[source.path or f"{record.name} ({role}, in memory)"] = source.sha256 or "not a regular file"
+    hashes = hashes_by_name((record.name, record.inputs) for record in records)
     predictions = [f"Predictions: {model}"] if model else []
     write_page(path, "Cross-entropy benchmark", [*sections, inputs_section(hashes), run_section(seed, predictions)])

@@ -15,6 +15,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from ..circuits.objects import same_gate
 
 from ..circuits.gates import ALIASES, Circuit, Gate, Matrix, gate, named_matrix, signature
 from ..circuits.operations import Operation, check_count, check_size, controlled, operation, unitary
@@ -28,7 +29,6 @@ from xebnb.formats.synthesis import (
     fsim_angles,
     narrow_gates,
     rotation_angle,
-    same_gate,
     unitary_of,
 )
 from ..support.errors import InputError, naming

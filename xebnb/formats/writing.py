@@ -14,6 +14,8 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from ..circuits.labels import numbers_in
+from ..circuits.objects import same_gate
 
 from ..circuits.gates import Circuit, Gate, Matrix, named_matrix
 from ..circuits.operations import check_size
@@ -23,15 +25,7 @@ from .circuit_sources import read_circuit
 from .inputs import CircuitLike
 from .qasm.gates import library_gate, library_names
 from .qsim import qsim_text
-from xebnb.formats.synthesis import (
-    canonical,
-    euler_angles,
-    fsim_angles,
-    narrow_gates,
-    rotation_angle,
-    same_gate,
-    unitary_of,
-)
+from .synthesis import canonical, euler_angles, fsim_angles, narrow_gates, rotation_angle, unitary_of
 from ..support.errors import InputError, check_choice, naming
 from ..support.files import FilePath, check_writable, write_atomically
 from ..support.progress import say
@@ -169,10 +163,8 @@ def _free_name(wanted: str, taken: set[str], version: int) -> str:
 
 def _numbers(circuit: Circuit) -> list[int] | None:
     """The number in each label, if they are all of one kind, such as `3`, `$3`, `q[3]` or Cirq's `q(3)`."""
-    found = [re.fullmatch(r"(\$?|\w+[\[(])([0-9]{1,7})[\])]?", label) for label in circuit.labels]
-    numbers = [int(each[2]) for each in found if each]
-    one_kind = len({each[1] for each in found if each}) == 1 and len(set(numbers)) == circuit.n_qubits
-    return numbers if one_kind and max(numbers) < MAX_QUBITS else None
+    numbers = numbers_in(circuit.labels)
+    return numbers if numbers and max(numbers) < MAX_QUBITS else None
 
 
 def _is_physical(circuit: Circuit) -> bool:

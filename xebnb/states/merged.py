@@ -124,7 +124,9 @@ def _begin(rows: Any, matrices: Any, number: Any, mask: Any, qubit: Any) -> None
 
 
 @compiled
-def _merge(gates: Any, bits: Any, latest: Any, waiting: Any, rows: Any, matrices: Any, wide: Any, owners: Any) -> int:
+def _merge(
+    gates: Any, bits: Any, latest: Any, waiting: Any, rows: Any, matrices: Any, wide: Any, owners: Any, by_cycle: bool
+) -> int:
     """Fill the arrays of `MergedGates`, and return how many there are. `latest` and `waiting` are room to work in."""
     widths, qubits, entries = gates
     count = np.int64(0)
@@ -149,6 +151,8 @@ def _merge(gates: Any, bits: Any, latest: Any, waiting: Any, rows: Any, matrices
             _release(waiting[second], matrix, second < first)
             _multiply(entries[entry:], matrix, second < first)
             owners[gate] = latest[first]
+            if by_cycle:
+                latest[first] = latest[second] = -1
         else:
             _begin(rows, matrices, count, np.int64(0), first)
             for qubit in own:
@@ -184,11 +188,17 @@ class MergedGates(NamedTuple):
 
 
 def merge_gates(
-    widths: NDArray[np.int64], qubits: NDArray[np.int64], entries: NDArray[np.complex128], bits: NDArray[np.int64]
+    widths: NDArray[np.int64],
+    qubits: NDArray[np.int64],
+    entries: NDArray[np.complex128],
+    bits: NDArray[np.int64],
+    *,
+    by_cycle: bool = False,
 ) -> MergedGates:
     """Merged gates that do what the given gates do.
 
-    `bits` has a power of two for each qubit, and falls along each connected part.
+    `bits` has a power of two for each qubit, and falls along each connected part. With `by_cycle` a merged gate ends
+    with its one two-qubit gate, and the last one-qubit gates follow all of those.
     """
     widest = int(widths.max(initial=0))
     rows = np.empty((len(widths), 3), np.int64)
@@ -197,5 +207,5 @@ def merge_gates(
     owners = np.empty_like(widths)
     latest = np.empty_like(bits)
     waiting = np.empty((len(bits), 4), np.complex128)
-    count = _merge((widths, qubits, entries), bits, latest, waiting, rows, matrices, wide, owners)
+    count = _merge((widths, qubits, entries), bits, latest, waiting, rows, matrices, wide, owners, by_cycle)
     return MergedGates(rows[:count], matrices, wide, owners, widest)

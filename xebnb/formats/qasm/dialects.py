@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from ...circuits.gates import Circuit
 from .gates import Dialect
-from ..synthesis import same_gate
 
 # %% ../../../nbs/appendix/formats/qasm/05_dialects.ipynb #44b3489e
 _TOLERANCE = 1e-9
