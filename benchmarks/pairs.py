@@ -65,7 +65,9 @@ def _cirqs_table(shots: list[np.ndarray]) -> pd.DataFrame:
         frequencies = np.bincount(outcomes, minlength=4) / len(outcomes)
         circuit, depth = divmod(number, len(DEPTHS))
         rows.append({"circuit_i": circuit, "cycle_depth": DEPTHS[depth], "sampled_probs": frequencies})
-    return pd.DataFrame(rows).set_index(["circuit_i", "cycle_depth"])
+    table = pd.DataFrame(rows)
+    table["pair"] = [tuple(cirq.LineQubit.range(2))] * len(rows)
+    return table.set_index(["circuit_i", "cycle_depth"])
 
 
 def _cirqs_fit(library: list[cirq.Circuit], shots: list[np.ndarray], fit_angles: bool) -> None:

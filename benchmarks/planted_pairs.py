@@ -9,7 +9,11 @@ import xebnb
 from xebnb.circuits.parts import connected_parts
 
 ANGLES = ("theta", "zeta", "chi", "gamma", "phi")
-NOMINAL = {"sqrt_iswap": (-np.pi / 4, 0, 0, 0, 0), "sycamore": (np.pi / 2, 0, 0, 0, np.pi / 6), "cz": (0, 0, 0, 0, np.pi)}
+NOMINAL = {
+    "sqrt_iswap": (-np.pi / 4, 0, 0, 0, 0),
+    "sycamore": (np.pi / 2, 0, 0, 0, np.pi / 6),
+    "cz": (0, 0, 0, 0, np.pi),
+}
 
 
 @dataclass(frozen=True)

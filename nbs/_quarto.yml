@@ -84,16 +84,16 @@ website:
           - 3_caching/05_executor.ipynb
           - section: "In depth"
             contents:
-              - 3_caching/in_depth/00_products.ipynb
-              - 3_caching/in_depth/01_expression.ipynb
-              - 3_caching/in_depth/02_words.ipynb
-              - 3_caching/in_depth/03_stacks.ipynb
-              - 3_caching/in_depth/04_chains.ipynb
-              - 3_caching/in_depth/05_arena.ipynb
-              - 3_caching/in_depth/06_leaves.ipynb
-              - 3_caching/in_depth/07_parts.ipynb
-              - 3_caching/in_depth/08_jobs.ipynb
-              - 3_caching/in_depth/09_pauses.ipynb
+              - 3_caching/in_depth/01_products.ipynb
+              - 3_caching/in_depth/02_expression.ipynb
+              - 3_caching/in_depth/03_words.ipynb
+              - 3_caching/in_depth/04_stacks.ipynb
+              - 3_caching/in_depth/05_chains.ipynb
+              - 3_caching/in_depth/06_arena.ipynb
+              - 3_caching/in_depth/07_leaves.ipynb
+              - 3_caching/in_depth/08_parts.ipynb
+              - 3_caching/in_depth/09_jobs.ipynb
+              - 3_caching/in_depth/10_pauses.ipynb
       - section: "4. On a GPU"
         contents:
           - 4_gpu/01_executor.ipynb
@@ -128,20 +128,20 @@ website:
               - 5_xeb/in_depth/02_distribution.ipynb
               - 5_xeb/in_depth/03_patches.ipynb
               - 5_xeb/in_depth/04_records.ipynb
-              - 5_xeb/in_depth/05_diagnosis.ipynb
-              - 5_xeb/in_depth/06_figures.ipynb
-              - 5_xeb/in_depth/07_layers.ipynb
-              - 5_xeb/in_depth/08_rates.ipynb
-              - 5_xeb/in_depth/09_calibrations.ipynb
-              - 5_xeb/in_depth/10_rate_fit.ipynb
-              - 5_xeb/in_depth/11_cross_checks.ipynb
-              - 5_xeb/in_depth/12_pair_runs.ipynb
-              - 5_xeb/in_depth/13_fsim.ipynb
-              - 5_xeb/in_depth/14_pair_results.ipynb
-              - 5_xeb/in_depth/15_pair_figures.ipynb
-              - 5_xeb/in_depth/16_decay.ipynb
-              - 5_xeb/in_depth/20_scores.ipynb
-              - 5_xeb/in_depth/21_joints.ipynb
+              - 5_xeb/in_depth/05_scores.ipynb
+              - 5_xeb/in_depth/06_joints.ipynb
+              - 5_xeb/in_depth/07_diagnosis.ipynb
+              - 5_xeb/in_depth/08_decay.ipynb
+              - 5_xeb/in_depth/09_figures.ipynb
+              - 5_xeb/in_depth/10_layers.ipynb
+              - 5_xeb/in_depth/11_rates.ipynb
+              - 5_xeb/in_depth/12_calibrations.ipynb
+              - 5_xeb/in_depth/13_rate_fit.ipynb
+              - 5_xeb/in_depth/14_cross_checks.ipynb
+              - 5_xeb/in_depth/15_pair_runs.ipynb
+              - 5_xeb/in_depth/16_fsim.ipynb
+              - 5_xeb/in_depth/17_pair_results.ipynb
+              - 5_xeb/in_depth/18_pair_figures.ipynb
       - section: "6. The interface"
         contents:
           - 6_interface/01_options.ipynb
@@ -152,23 +152,23 @@ website:
           - section: "In depth"
             contents:
               - 6_interface/in_depth/01_settings.ipynb
-              - 6_interface/in_depth/03_fitting.ipynb
-              - 6_interface/in_depth/04_open_qubits.ipynb
-              - 6_interface/in_depth/05_engine.ipynb
-              - 6_interface/in_depth/06_results.ipynb
-              - 6_interface/in_depth/07_subscripts.ipynb
-              - 6_interface/in_depth/08_findings.ipynb
-              - 6_interface/in_depth/09_final_state.ipynb
-              - 6_interface/in_depth/10_methods.ipynb
-              - 6_interface/in_depth/11_timings.ipynb
-              - 6_interface/in_depth/12_prediction.ipynb
-              - 6_interface/in_depth/13_effort.ipynb
-              - 6_interface/in_depth/14_shortlist.ipynb
-              - 6_interface/in_depth/15_contest.ipynb
-              - 6_interface/in_depth/16_planner.ipynb
-              - 6_interface/in_depth/17_prepared.ipynb
-              - 6_interface/in_depth/20_scoring.ipynb
-              - 6_interface/in_depth/21_given.ipynb
+              - 6_interface/in_depth/02_fitting.ipynb
+              - 6_interface/in_depth/03_prediction.ipynb
+              - 6_interface/in_depth/04_effort.ipynb
+              - 6_interface/in_depth/05_shortlist.ipynb
+              - 6_interface/in_depth/06_contest.ipynb
+              - 6_interface/in_depth/07_planner.ipynb
+              - 6_interface/in_depth/08_engine.ipynb
+              - 6_interface/in_depth/09_prepared.ipynb
+              - 6_interface/in_depth/10_open_qubits.ipynb
+              - 6_interface/in_depth/11_final_state.ipynb
+              - 6_interface/in_depth/12_methods.ipynb
+              - 6_interface/in_depth/13_findings.ipynb
+              - 6_interface/in_depth/14_given.ipynb
+              - 6_interface/in_depth/15_scoring.ipynb
+              - 6_interface/in_depth/16_results.ipynb
+              - 6_interface/in_depth/17_timings.ipynb
+              - 6_interface/in_depth/18_subscripts.ipynb
       - section: "Guides"
         contents:
           - guides/01_verify.ipynb
@@ -177,9 +177,9 @@ website:
           - guides/04_gpu.ipynb
           - guides/05_sampling.ipynb
           - guides/06_cross_checks.ipynb
-          - guides/07_contributing.ipynb
-          - guides/07_own_tree.ipynb
           - guides/07_pairs.ipynb
+          - guides/08_own_tree.ipynb
+          - guides/09_contributing.ipynb
       - section: "Reference"
         contents:
           - reference/circuit_formats.ipynb
@@ -242,14 +242,14 @@ website:
               - appendix/experiments/06_verifier.ipynb
               - appendix/experiments/07_groups.ipynb
               - appendix/experiments/08_scans.ipynb
-              - appendix/experiments/09_prices.ipynb
-              - appendix/experiments/10_tables.ipynb
-              - appendix/experiments/11_summaries.ipynb
-              - appendix/experiments/12_pages.ipynb
-              - appendix/experiments/13_report.ipynb
-              - appendix/experiments/14_experiment.ipynb
-              - appendix/experiments/15_workers.ipynb
-              - appendix/experiments/16_batch.ipynb
+              - appendix/experiments/09_tables.ipynb
+              - appendix/experiments/10_summaries.ipynb
+              - appendix/experiments/11_pages.ipynb
+              - appendix/experiments/12_report.ipynb
+              - appendix/experiments/13_experiment.ipynb
+              - appendix/experiments/14_workers.ipynb
+              - appendix/experiments/15_batch.ipynb
+              - appendix/experiments/16_prices.ipynb
               - appendix/experiments/17_chip.ipynb
               - appendix/experiments/18_verify_pairs.ipynb
           - section: "Formats"

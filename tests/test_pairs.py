@@ -70,7 +70,9 @@ def test_intervals_cover_a_gate_that_is_just_as_meant(fit_angles):
     truth = {"pauli_error": 0.01, "purity_error": 0.01}
     if fit_angles:
         truth |= {"theta": 0, "zeta": 0, "gamma": 0, "phi": np.pi}
-    sigmas = np.array([abs(row[name] - value) / row[f"{name}_stderr"] for row in table for name, value in truth.items()])
+    sigmas = np.array(
+        [abs(row[name] - value) / row[f"{name}_stderr"] for row in table for name, value in truth.items()]
+    )
     assert np.mean(sigmas < 1.96) >= 0.9 and np.mean(sigmas > 0.5) > 0.4
 
 
@@ -140,7 +142,10 @@ def test_a_pair_is_known_again_whatever_the_order_of_the_qubits():
     labelled = [replace(each, labels=("$7", "$3")) for each in circuits]
     [expected] = xebnb.verify_pairs(labelled, shots, fit_angles=True).table()
     for j in range(1, len(circuits), 2):
-        gates = [replace(each, qubits=tuple(1 - q for q in each.qubits[:: -1 if j % 4 == 1 else 1])) for each in circuits[j].gates]
+        gates = [
+            replace(each, qubits=tuple(1 - q for q in each.qubits[:: -1 if j % 4 == 1 else 1]))
+            for each in circuits[j].gates
+        ]
         labelled[j] = Circuit(2, gates, labels=("q[3]", "q[7]"))
         shots[j] = shots[j][:, ::-1]
     [row] = xebnb.verify_pairs(labelled, shots, fit_angles=True).table()
@@ -163,7 +168,9 @@ def test_errors_agree_with_cirqs_on_its_own_noisy_sampler():
             results.extend(simulator.run_sweep(program, params, repetitions))
             return results[-1:]
 
-    sampled = xeb_sampling.sample_2q_xeb_circuits(Recording(), library, depths, repetitions=3000, progress_bar=None, batch_size=100)
+    sampled = xeb_sampling.sample_2q_xeb_circuits(
+        Recording(), library, depths, repetitions=3000, progress_bar=None, batch_size=100
+    )
     theirs = xeb_fitting.fit_exponential_decays(xeb_fitting.benchmark_2q_xeb_fidelities(sampled, library, depths))
     [row] = xebnb.verify_pairs(circuits, results).table()
     assert row["qubits"] == ("q(3, 4)", "q(4, 4)")
@@ -188,9 +195,13 @@ def test_a_calibrated_circuit_has_the_true_gates(capsys):
     chip = experiment()[0]
     large = xebnb.design.random_on_graph([edge[::-1] for edge in EDGES[:2]] + list(EDGES[2:]), 20, gate="sqrt_iswap")
     true = {edge: Gate("true", edge, cirq.unitary(cirq.PhasedFSimGate(*each.angles))) for edge, each in chip.items()}
-    real = state_vector(Circuit(5, [true.get(each.qubits) or true.get(each.qubits[::-1], each) for each in large.gates]))
+    real = state_vector(
+        Circuit(5, [true.get(each.qubits) or true.get(each.qubits[::-1], each) for each in large.gates])
+    )
     calibrated = fitted().calibrated(large.to_qiskit())
-    assert abs(np.vdot(real, state_vector(calibrated))) ** 2 > 0.998 > 0.95 > abs(np.vdot(real, state_vector(large))) ** 2
+    assert (
+        abs(np.vdot(real, state_vector(calibrated))) ** 2 > 0.998 > 0.95 > abs(np.vdot(real, state_vector(large))) ** 2
+    )
     assert any(isinstance(op.gate, cirq.PhasedFSimGate) for op in calibrated.to_cirq().all_operations())
 
     other = gate("cz", 0, 1)
@@ -257,5 +268,10 @@ def test_registers_and_unmeasured_qubits_survive_a_conversion():
     gates = gate("x", 0), gate("cnot", 0, 2), gate("cnot", 2, 1)
     circuit = Circuit(2, gates, ("q[5]", "q[1]"), (("a", 2), ("b", 1)), (1,), unmeasured=("q[3]",))
     back = xebnb.read_circuit(circuit.to_qiskit())
-    assert (back.labels, back.registers, back.unused_bits, back.unmeasured) == (circuit.labels, circuit.registers, (1,), ("q[3]",))
+    assert (back.labels, back.registers, back.unused_bits, back.unmeasured) == (
+        circuit.labels,
+        circuit.registers,
+        (1,),
+        ("q[3]",),
+    )
     assert cirq.measurement_key_names(circuit.to_cirq()) == {"a", "b"}

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .checks import Rows, nearest_fidelity, normal_reach, weighted_shots
 from .distribution import LawTest, porter_thomas_test
-from .estimators import SHOT_ESTIMATORS, Estimate, over_perfect
+from .estimators import SHOT_ESTIMATORS, Estimate, linear, over_perfect
 from .headline import Likelihood, Moments, headline, likelihood_bins, likelihood_of
 from .intervals import with_bounds
 from .scores import Scores
@@ -36,13 +36,13 @@ class Patch(Scores):
         self._rows = weighted_shots(x, counts)
         self.x, self.counts = self._rows
         self.shots = int(self.counts.sum())
-        self._worked_out: dict[str, Estimate] = {}
-        self.linear = self._shot_estimate("linear")
+        self.linear = linear(self._rows)
+        self._worked_out = {"linear": self.linear}
         self.estimator, self.fidelity = headline(self.moments, self.linear.value, self.shots, self.likelihood)
 
     def _shot_estimate(self, name: str) -> Estimate:
         if name not in self._worked_out:
-            self._worked_out[name] = SHOT_ESTIMATORS[name].function(self._rows, None)
+            self._worked_out[name] = SHOT_ESTIMATORS[name].function(self.x, self.counts)
         return self._worked_out[name]
 
     @cached_property

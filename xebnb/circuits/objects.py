@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
 from .labels import numbers_in, sites_in
 
 # %% ../../nbs/appendix/circuits/11_objects.ipynb #1960004b

@@ -19,6 +19,7 @@ import numpy as np
 
 from ..analysis.layers import Meeting, layers_of
 from ..circuits.gates import Circuit, Gate, gate
+from ..circuits.objects import same_gate
 from ..circuits.parts import connected_parts
 from ..circuits.samples import Bitstring
 from .cuts import Cut, patch_of_qubits

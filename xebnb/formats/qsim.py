@@ -15,9 +15,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from ..circuits.objects import same_gate
 
 from ..circuits.gates import ALIASES, Circuit, Gate, Matrix, gate, named_matrix, signature
+from ..circuits.objects import same_gate
 from ..circuits.operations import Operation, check_count, check_size, controlled, operation, unitary
 from ..circuits.recorder import MAX_QUBITS, Recorder, locating, no_amplitude, recorded_circuit
 from .fields import looks_cut, parse_real

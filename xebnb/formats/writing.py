@@ -14,10 +14,10 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from ..circuits.labels import numbers_in
-from ..circuits.objects import same_gate
 
 from ..circuits.gates import Circuit, Gate, Matrix, named_matrix
+from ..circuits.labels import numbers_in
+from ..circuits.objects import same_gate
 from ..circuits.operations import check_size
 from ..circuits.recorder import MAX_QUBITS
 from ..circuits.unmeasured import all_measured

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits.gates import Circuit
+from ...circuits.objects import same_gate
 from .gates import Dialect
 
 # %% ../../../nbs/appendix/formats/qasm/05_dialects.ipynb #44b3489e
