@@ -17,6 +17,7 @@ import launches
 import limits
 import long_circuits
 import pairs
+import partial_runs
 import search
 import speed
 import wider
@@ -30,7 +31,7 @@ def benchmarks(search_seconds: float, seeds: int) -> dict[str, Callable[[], Iter
     plain += [limits.memory, speed.thirty_qubits, search.networks, speed.efficiency, wider.batches, wider.any_network]
     plain += [wider.sampling, cluster.two_workers, coverage_runs.coverage, search.diagonal_gates]
     plain += [search.gain_against_k, search.cost_against_memory, launches.gpu_launches, long_circuits.long_jobs]
-    plain += [pairs.pair_accuracy, pairs.pair_speed]
+    plain += [pairs.pair_accuracy, pairs.pair_speed, partial_runs.partial_coverage, partial_runs.within_a_sixteenth]
     plain += [long_circuits.deadlines, speed.many_amplitudes, search.steadiness, kills.snapshots]
     return {each.__name__: each for each in plain} | {"paper_table": partial(search.paper_table, search_seconds, seeds)}
 

@@ -75,6 +75,7 @@ website:
               - 2_annealing/in_depth/10_candidates.ipynb
               - 2_annealing/in_depth/11_plan_files.ipynb
               - 2_annealing/in_depth/12_figures.ipynb
+              - 2_annealing/in_depth/13_error_bars.ipynb
       - section: "3. Caching"
         contents:
           - 3_caching/01_eval.ipynb
@@ -122,6 +123,7 @@ website:
           - 5_xeb/05_pooling.ipynb
           - 5_xeb/06_error_model.ipynb
           - 5_xeb/07_pairs.ipynb
+          - 5_xeb/08_clusters.ipynb
           - section: "In depth"
             contents:
               - 5_xeb/in_depth/01_checks.ipynb
@@ -159,6 +161,7 @@ website:
               - 6_interface/in_depth/06_contest.ipynb
               - 6_interface/in_depth/07_planner.ipynb
               - 6_interface/in_depth/08_engine.ipynb
+              - 6_interface/in_depth/09_clusters.ipynb
               - 6_interface/in_depth/09_prepared.ipynb
               - 6_interface/in_depth/10_open_qubits.ipynb
               - 6_interface/in_depth/11_final_state.ipynb
@@ -169,6 +172,7 @@ website:
               - 6_interface/in_depth/16_results.ipynb
               - 6_interface/in_depth/17_timings.ipynb
               - 6_interface/in_depth/18_subscripts.ipynb
+              - 6_interface/in_depth/19_partial.ipynb
       - section: "Guides"
         contents:
           - guides/01_verify.ipynb

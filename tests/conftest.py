@@ -35,7 +35,7 @@ def contractions(monkeypatch):
     """The settings of each contraction that is run for the amplitudes of a circuit."""
     module = import_module("xebnb.api.amplitudes")
     seen, run_task = [], module.run_task
-    monkeypatch.setattr(module, "run_task", lambda task, own: seen.append(own) or run_task(task, own))
+    monkeypatch.setattr(module, "run_task", lambda task, own, **how: seen.append(own) or run_task(task, own, **how))
     return seen
 
 

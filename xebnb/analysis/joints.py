@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .checks import for_json
+from .clusters import widened
 from .estimators import Estimate, score_and_information
 from .headline import UNDEFINED, Likelihood, Moments, likeliest, likelihood_of, with_score_interval
 from .intervals import return_probability
@@ -95,6 +96,14 @@ def _joint_likelihood(parts: Sequence[Scores], shots: _Floats) -> Joint:
     return Joint("max_likelihood", best, best.value + (pulls - weights @ pulls) / informations.sum(), weights)
 
 
+def _with_clusters(joint: Joint, records: Sequence[ResultRecord]) -> Joint:
+    """A joint estimate that knows only the noise of the shots, widened as its circuits' own error bars are."""
+    if all(record.widening == 1 for record in records):
+        return joint
+    factor = math.sqrt(joint.weights @ np.square([record.widening for record in records]))
+    return joint._replace(estimate=widened(joint.estimate, max(factor, 1.0)))
+
+
 def _joint_part(parts: Sequence[Scores], shots: _Floats) -> Joint:
     """The rule, for the same connected part of every circuit."""
     return _joint_ratio(parts, shots) if _have_moments(parts) else _joint_likelihood(parts, shots)
@@ -121,7 +130,8 @@ def _joint_headline(records: Sequence[ResultRecord], shots: _Floats) -> Joint:
     if "return_probability" not in names and len(patch_counts) == 1:
         parts = [part for record in records for part in record.patches or [record.whole]]
         if _have_likelihoods(parts):
-            return _joint_patches(records, shots) if records[0].patches else _joint_part(parts, shots)
+            joint = _joint_patches(records, shots) if records[0].patches else _joint_part(parts, shots)
+            return _with_clusters(joint, records)
     mean = joint_mean(records, shots, "fidelity")
     if names == {"return_probability"}:
         returns = sum(record.returns or 0 for record in records)
@@ -137,7 +147,7 @@ def joint_estimate(records: Sequence[ResultRecord], shots: _Floats, estimator: s
         return _joint_headline(records, shots)
     wholes = [record.whole for record in records]
     if estimator == "unbiased_linear" and _have_moments(wholes):
-        return _joint_ratio(wholes, shots)._replace(estimator=estimator)
+        return _with_clusters(_joint_ratio(wholes, shots), records)._replace(estimator=estimator)
     if estimator == "max_likelihood" and _have_likelihoods(wholes):
-        return _joint_likelihood(wholes, shots)._replace(estimator=estimator)
+        return _with_clusters(_joint_likelihood(wholes, shots), records)._replace(estimator=estimator)
     return joint_mean(records, shots, estimator)

@@ -8,11 +8,13 @@ __all__ = ['ESTIMATORS', 'Patch', 'product']
 # %% ../../nbs/5_xeb/in_depth/03_patches.ipynb #668a9f8b
 import math
 from collections.abc import Iterable, Sequence
+from copy import copy
 from functools import cached_property, partial
 
 from numpy.typing import ArrayLike
 
 from .checks import Rows, nearest_fidelity, normal_reach, weighted_shots
+from .clusters import widened
 from .distribution import LawTest, porter_thomas_test
 from .estimators import SHOT_ESTIMATORS, Estimate, linear, over_perfect
 from .headline import Likelihood, Moments, headline, likelihood_bins, likelihood_of
@@ -36,13 +38,24 @@ class Patch(Scores):
         self._rows = weighted_shots(x, counts)
         self.x, self.counts = self._rows
         self.shots = int(self.counts.sum())
+        self._widening = 1.0
         self.linear = linear(self._rows)
         self._worked_out = {"linear": self.linear}
         self.estimator, self.fidelity = headline(self.moments, self.linear.value, self.shots, self.likelihood)
 
+    def widened(self, factor: float) -> "Patch":
+        """A copy with all error bars widened, for shots that were scored in clusters."""
+        other = copy(self)
+        vars(other).pop("estimates", None)
+        other._widening = factor
+        other._worked_out = {name: widened(each, factor) for name, each in self._worked_out.items()}
+        other.linear = other._worked_out["linear"]
+        other.fidelity = widened(self.fidelity, factor)
+        return other
+
     def _shot_estimate(self, name: str) -> Estimate:
         if name not in self._worked_out:
-            self._worked_out[name] = SHOT_ESTIMATORS[name].function(self.x, self.counts)
+            self._worked_out[name] = widened(SHOT_ESTIMATORS[name].function(self.x, self.counts), self._widening)
         return self._worked_out[name]
 
     @cached_property

@@ -32,6 +32,8 @@ class ResultRecord:
     fidelity: Estimate
     whole: Scores  # of all the qubits together
     patches: Sequence[Scores] = ()  # whose fidelities multiply, if the circuit falls into parts
+    unscored_shots: int = 0  # that a limit on time or a wanted error bar left out
+    widening: float = 1.0  # of the error bars, by the scatter between the clusters that were scored
     qubits: int | None = None
     depth: int | None = None
     kind: str = ""  # such as "full", "elided e6", "patch" or "mirror", if an experiment says
@@ -62,6 +64,8 @@ class ResultRecord:
         return {
             "qubits": self.qubits,
             "shots": self.shots,
+            "unscored_shots": self.unscored_shots,
+            "widening": self.widening,
             "bit_order": self.bit_order,
             "depth": self.depth,
             "estimator": self.estimator,
@@ -117,6 +121,8 @@ def record_from_dict(content: Mapping[str, Any]) -> ResultRecord:
     patches = [scores_from_dict(patch, tuple(patch.get("qubits", ()))) for patch in content.get("patches") or ()]
     return ResultRecord(
         shots=int(content["shots"]),
+        unscored_shots=int(content.get("unscored_shots", 0)),
+        widening=float(content.get("widening", 1)),
         estimator=whole.estimator,
         fidelity=whole.fidelity,
         whole=whole,

@@ -6,7 +6,7 @@
 __all__ = ['MOST_QUBITS', 'contract_if_faster', 'batches_of', 'too_wide', 'Wanted', 'read_wanted', 'amplitudes']
 
 # %% ../../nbs/6_interface/03_amplitudes.ipynb #d530e56f
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Unpack
@@ -32,13 +32,15 @@ from ..support.errors import InputError
 _Values = NDArray[np.complex128]
 
 
-def contract_if_faster(prepared: Prepared, shots: Samples, settings: Settings) -> Run | None:
-    """The finished contraction for the shots, or `None` if the state vector is the faster way."""
+def contract_if_faster(
+    prepared: Prepared, shots: Samples, settings: Settings, work: Callable[[Run], None] = Run.finish
+) -> Run | None:
+    """The contraction for the shots after this `work`, or `None` if the state vector is the faster way."""
     rival = rival_seconds(prepared.states, len(shots), settings)
     if not rival:
         return None
     try:
-        return run_task(prepared.task(shots, settings, rival), settings)
+        return run_task(prepared.task(shots, settings, rival), settings, work=work)
     except StateVectorWins:
         return None
 

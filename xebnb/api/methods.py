@@ -28,7 +28,7 @@ from ..planning.plan import Plan
 from ..states.evolution import indices_of
 from ..support.errors import InputError
 from ..support.progress import progress_bar
-from ..support.units import format_bytes
+from ..support.units import format_bytes, format_seconds
 
 # %% ../../nbs/6_interface/in_depth/12_methods.ipynb #c98ab682
 _FREE_ROWS = 2**21
@@ -99,10 +99,19 @@ def _is_deep(circuit: Circuit, part: tuple[int, ...]) -> bool:
 _START_SECONDS = 0.1  # of a contraction: its diagrams, a first search, and the schedule
 
 
+def _is_too_slow(states: StateVectors, settings: Settings) -> bool:
+    """Whether the states take longer than the run may. They give nothing until they are finished."""
+    limit = settings.most_job_seconds
+    return limit < math.inf and state_seconds(states, settings, settings.profile) > limit
+
+
 def rival_seconds(states: StateVectors, rows: int, settings: Settings) -> float:
     """The time that a plan must beat. It is 0 if no plan is to be sought, and infinite if there is no other way."""
     if settings.method == "state_vector":
         check_fits("the state vector", states, rows, settings)
+        if states.widest > EXACT_QUBITS and _is_too_slow(states, settings):
+            needed = format_seconds(state_seconds(states, settings, settings.profile))
+            raise InputError(f"the state vector would take about {needed}, which is more than the time given")
         return 0
     if settings.method == "contraction" or settings.for_contraction:
         return math.inf
@@ -110,6 +119,8 @@ def rival_seconds(states: StateVectors, rows: int, settings: Settings) -> float:
         return math.inf
     if states.widest <= EXACT_QUBITS or state_seconds(states, settings, TYPICAL_CPU) < _START_SECONDS:
         return 0
+    if _is_too_slow(states, settings):
+        return math.inf
     if _is_deep(states.circuit, max(states.parts, key=len)):
         return 0
     return state_seconds(states, settings, settings.profile)

@@ -309,8 +309,9 @@ def score_parts(
     *,
     contracted: bool,
     stored_patches: Sequence[Patch] = (),
+    all_shots: Samples | None = None,
 ) -> CircuitFindings:
-    """The findings for shots whose `values` were `contracted`, or else given by the user."""
+    """The findings for shots whose `values` were `contracted`, or else given. They may be a part of `all_shots`."""
     states = prepared.states
     narrow = [number for number, part in enumerate(states.parts) if has_moments(len(part), unbiased)]
     wide = {number: _measured(part, shots) for number, part in enumerate(states.parts) if number not in narrow}
@@ -332,5 +333,7 @@ def score_parts(
         parts |= _score_wide_parts(states, list(wide), shots, values, narrow_x, side)
 
     findings = _findings(prepared.circuit, [parts[number] for number in sorted(parts)])
-    ideal = _majority_outcome(prepared.circuit, shots, values, side) if wide and contracted else findings.ideal
+    ideal = findings.ideal
+    if wide and contracted:
+        ideal = _majority_outcome(prepared.circuit, all_shots or shots, values, side)
     return replace(findings, ideal=ideal, whole=None)  # the whole circuit is scored by its own `values`

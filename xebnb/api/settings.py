@@ -6,6 +6,7 @@
 __all__ = ['Settings', 'check_room', 'job_bytes', 'check_rows', 'piece_bytes', 'with_less_memory']
 
 # %% ../../nbs/6_interface/in_depth/01_settings.ipynb #3f3bba56
+import math
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -120,6 +121,8 @@ class Settings:
     client: Any = None
     offer: Offer | None = None  # of the cluster's workers, once they have been asked
     data_sheet: Profile | None = None  # of a GPU that is planned for, and need not be here
+    most_job_seconds: float = math.inf  # that a run may take, if it is to end before its job does
+    job_fraction: float = 1.0  # of the whole job's time, that a run is expected to need
     typical: bool = False  # whether a typical CPU stands in for this one and its threads
 
     @classmethod

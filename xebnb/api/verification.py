@@ -20,11 +20,13 @@ from ..analysis.diagnosis import is_outcome
 from ..analysis.error_model import ErrorModel
 from ..analysis.headline import EXACT_QUBITS
 from .amplitudes import contract_if_faster
+from .clusters import NO_GOAL, Duration, Goal
 from .findings import CircuitFindings
 from .given import check_analysis_options, given_outcome, given_prediction, given_values
 from .options import Options
+from .partial import PartialScores, settings_for
 from .prepared import Prepared, prepare
-from .results import Verification
+from .results import PartOf, Verification
 from .scoring import check_can_score, over_unmeasured, score_by_state_vectors, score_parts
 from .settings import Settings
 from .timings import StateTimings, Timings
@@ -55,26 +57,35 @@ def read_shots(circuit: Circuit | None, source: SamplesLike, bit_order: str | No
 # %% ../../nbs/6_interface/04_verification.ipynb #6f526c3e
 @dataclass(frozen=True)
 class Simulation:
-    """The `values` of some shots (or a function that gives them), the circuit's `findings`, and the job's times."""
+    """The `values` of some `shots` (or a function that gives them), the circuit's `findings`, and the job's times."""
 
+    shots: Samples
     values: NDArray[Any] | Callable[[], NDArray[Any]]
     findings: CircuitFindings
     profile: Timings | StateTimings
+    part_of: PartOf | None = None  # if a goal has left other shots out
 
 
-def simulate_shots(prepared: Prepared, shots: Samples, settings: Settings, unbiased: bool | None) -> Simulation:
+def simulate_shots(
+    prepared: Prepared, shots: Samples, settings: Settings, unbiased: bool | None, goal: Goal = NO_GOAL
+) -> Simulation:
     """All that the fidelity needs to know of the ideal circuit, by contraction or by state vectors."""
     began = time.perf_counter()
-    run = contract_if_faster(prepared, shots, settings)
+    if goal is not NO_GOAL:
+        settings = settings_for(goal, settings, shots)
+    work = PartialScores(prepared, shots, unbiased, goal)
+    run = contract_if_faster(prepared, shots, settings, work)
     if run is None:
         chosen = time.perf_counter()
         look_up, findings = score_by_state_vectors(prepared, shots, settings, unbiased)
         seconds = time.perf_counter() - chosen
-        return Simulation(look_up, findings, StateTimings(prepared, shots, settings, chosen - began, seconds))
-    values = over_unmeasured(run.values, len(prepared.circuit.unmeasured))
+        return Simulation(shots, look_up, findings, StateTimings(prepared, shots, settings, chosen - began, seconds))
     profile = Timings(run)
+    if work.latest:
+        return Simulation(work.latest.shots, work.latest.values, work.latest.findings, profile, work.latest.part_of)
+    values = over_unmeasured(run.values, len(prepared.circuit.unmeasured))
     del run  # and with it the sorted keys
-    return Simulation(values, score_parts(prepared, shots, values, settings, unbiased, contracted=True), profile)
+    return Simulation(shots, values, score_parts(prepared, shots, values, settings, unbiased, contracted=True), profile)
 
 # %% ../../nbs/6_interface/04_verification.ipynb #83ded67f
 def verify(
@@ -87,6 +98,8 @@ def verify(
     columns: ColumnsLike = None,
     error_model: ErrorModel | None = None,
     unbiased: bool | None = None,
+    within: Duration | None = None,
+    stderr: float | None = None,
     **options: Unpack[Options],
 ) -> Verification:
     """The fidelity of shots measured on `circuit`. The options are those of `xebnb.amplitudes`.
@@ -95,12 +108,16 @@ def verify(
     amplitudes or probabilities by bitstring. An `error_model` adds the fidelity that it predicts. Each connected part
     of at most 22 qubits gets the unbiased linear estimator and a wider one maximum likelihood, unless `unbiased` says.
 
+    A contraction ends `within` a time such as "10min", or as soon as the error bar is down to `stderr`, with the
+    fidelity of the clusters of shots that it has scored. With a `checkpoint`, the next call adds to them.
+
     A mirror circuit is scored by how often it returns its `ideal` outcome: a bitstring written as the shots are, a list
     of bits from bit 0, or a file. NAME_ideal_bitstring.json is found beside NAME_counts.json, unless `ideal` is
     `False`. Then nothing is contracted, and the circuit may be `None`.
     """
     if samples is None:
         raise InputError("there are no shots to verify: call verify(circuit, samples) or verify(samples=samples)")
+    goal = Goal.of(within, stderr)
     settings = Settings.of(**options)
     check_analysis_options(error_model, unbiased)
     circuit = None if circuit is None else read_circuit(circuit)
@@ -116,9 +133,11 @@ def verify(
     prepared = None if circuit is None else prepare(circuit)
     if prepared and amplitudes is None:
         check_can_score(prepared, shots, settings, unbiased, with_job=True)
-        simulation = simulate_shots(prepared, shots, settings, unbiased)
+        done = simulate_shots(prepared, shots, settings, unbiased, goal)
         are_roots = bool(prepared.circuit.unmeasured)
-        return estimate(shots, simulation.values, simulation.findings, profile=simulation.profile, are_roots=are_roots)
+        return estimate(
+            done.shots, done.values, done.findings, profile=done.profile, part_of=done.part_of, are_roots=are_roots
+        )
 
     check_can_score(prepared, shots, settings, unbiased)
     shots, values = given_values(circuit, shots, amplitudes, bit_order)

@@ -7,7 +7,7 @@ __all__ = ['pack_bits', 'qubit_mask', 'Samples', 'Bitstring', 'described', 'row_
 
 # %% ../../nbs/appendix/circuits/02_samples.ipynb #5f939837
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Self
 
@@ -179,6 +179,17 @@ class Samples:
         """One string per row, with qubit 0 leftmost."""
         lines = np.pad(self.bits() + ord("0"), ((0, 0), (0, 1)), constant_values=ord("\n"))
         return lines.tobytes().decode().splitlines()
+
+    def __getitem__(self, rows: slice | ArrayLike) -> Self:
+        """The rows that a slice, a list of places or a mask selects, with their counts and any amplitudes."""
+        if not isinstance(rows, slice):
+            rows = np.asarray(rows) if np.size(rows) else np.zeros(0, np.intp)
+            if rows.ndim != 1:
+                raise TypeError("Samples take a slice, a list of rows or a mask: for one bitstring use strings()")
+        amplitudes = None if self.amplitudes is None else self.amplitudes[rows]
+        return replace(
+            self, words=np.ascontiguousarray(self.words[rows]), counts=self.counts[rows], amplitudes=amplitudes
+        )
 
     def __len__(self) -> int:
         return len(self.words)

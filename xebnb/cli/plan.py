@@ -64,7 +64,8 @@ def run(circuit: str, samples: str | None = None, k: int | None = None, as_json:
     if output is not None:
         found.save(output)
     if as_json:
-        print(json.dumps({key: getattr(found, key) for key in _JSON_KEYS}))
+        figures = {key: getattr(found, key) for key in _JSON_KEYS}
+        print(json.dumps(figures | {"error_bars": found.error_bars()}))
     else:
         print(found)
     return 0

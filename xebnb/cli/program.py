@@ -94,8 +94,12 @@ def _add_verify_options(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="FILE", help="write the table of circuits as CSV, or all tables as .json")
     add("--error-model", metavar="RATES", help=error_model)
     add("--unbiased", action=argparse.BooleanOptionalAction, help=unbiased)
+    add("--within", metavar="TIME", help="end after a time such as 10min, with the shots that could be scored")
+    add("--stderr", type=float, metavar="ERROR", help="score only as many shots as this error bar needs")
     _add_common(parser, "bit-order", "columns", *_JOB)
-    group = parser.add_argument_group("many circuits", "--seconds is then for all of them, and --plan may be a folder")
+    group = parser.add_argument_group(
+        "many circuits", "--seconds and --within are then for all, and --plan may be a folder"
+    )
     _add_options_for_many(group)
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #6425520f

@@ -81,6 +81,12 @@ class Usage:
     peak_bytes: int = 0
     seconds: dict[Chain, float] = field(default_factory=dict)
 
+    def add(self, other: "Usage") -> None:
+        """Enter what other keys of the same job took."""
+        self.rows = [ours + theirs for ours, theirs in zip(self.rows, other.rows, strict=True)]
+        self.peak_bytes = max(self.peak_bytes, other.peak_bytes)
+        self.seconds = {chain: seconds + other.seconds[chain] for chain, seconds in self.seconds.items()}
+
     def count(self, schedule: Schedule, tables: RowTables) -> None:
         """Enter one range of keys."""
         self.rows = [before + more for before, more in zip(self.rows, tables.rows, strict=True)]

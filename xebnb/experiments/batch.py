@@ -17,6 +17,7 @@ from typing import Any, TypeAlias, Unpack
 
 from ..analysis.error_model import ErrorModel
 from ..analysis.headline import EXACT_QUBITS
+from ..api.clusters import Duration, Goal
 from ..api.given import check_analysis_options
 from ..api.options import Options
 from ..circuits.parts import connected_parts
@@ -158,7 +159,8 @@ def _contract_all(
     layouts = Counter(each.layout for each in waiting)
     title = f"Verifying {len(waiting):,}"
     with each_alone(listing, title, verifier.settings.progress, len(waiting), at_once=True) as alone:
-        for each in waiting:
+        for done, each in enumerate(waiting):
+            verifier.waiting = len(waiting) - done
             with alone(each.pair):
                 record = verifier.record(open_pair(each.pair), layouts[each.layout] / len(waiting))
                 if record:
@@ -189,6 +191,8 @@ def verify_all(
     columns: ColumnsLike = None,
     error_model: ErrorModel | None = None,
     unbiased: bool | None = None,
+    within: Duration | None = None,
+    stderr: float | None = None,
     **options: Unpack[Options],
 ) -> Experiment:
     """The fidelity of every circuit of an experiment, and of each group of them.
@@ -207,9 +211,10 @@ def verify_all(
     A bad or unmatched file goes to the result's `problems` and costs no other. Amplitudes are kept for later runs in
     the folder `store`: by default the user's cache, and nowhere if `False`.
 
-    The rest is as in `verify`, but `seconds` is for all the searches together, `plan` may be a folder from
-    `xebnb plan`, and each circuit has its own folder under `checkpoint`.
+    The rest is as in `verify`, but `seconds` and `within` are for all circuits together and `stderr` is for each,
+    `plan` may be a folder from `xebnb plan`, and each circuit has its own folder under `checkpoint`.
     """
+    goal = Goal.of(within, stderr)
     if isinstance(source, Listing):
         listing = source
     else:
@@ -217,7 +222,7 @@ def verify_all(
     _check_options(listing, bit_order, error_model, unbiased, options.get("checkpoint"))
     parse_columns(columns)
     grouping = Grouping.of(listing.pairs, group_by)
-    verifier = PairVerifier(Store(store), unbiased, options)
+    verifier = PairVerifier(Store(store), unbiased, options, goal)
     open_pair = partial(Opened.of, bit_order=bit_order, error_model=error_model, columns=columns)
     announce(listing.problems, listing.notes)
 

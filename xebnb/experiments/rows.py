@@ -269,6 +269,8 @@ def circuit_record(
         group=opened.pair.name,
         qubits=len(result.whole.qubits),
         shots=result.shots,
+        unscored_shots=result.unscored_shots,
+        widening=result.widening,
         depth=opened.depth,
         kind=_kind(opened, result),
         pattern=opened.design.pattern,

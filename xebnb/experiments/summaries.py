@@ -47,6 +47,7 @@ def summary_table(records: Sequence[CircuitRecord | GroupRecord], title: str) ->
             "depth": "" if record.depth is None else str(record.depth),
             "circuits": str(len(record.members)) if isinstance(record, GroupRecord) else "",
             "shots": f"{record.shots:,}",
+            "not scored": f"{record.unscored_shots:,}" if record.unscored_shots else "",
             "returns": "" if record.returns is None else f"{record.returns:,}",
             "fidelity": _format_fidelity(record.fidelity),
             "95% interval": _format_bounds(record.fidelity),
@@ -73,6 +74,7 @@ def _score_cells(record: CircuitRecord | GroupRecord) -> dict[str, Any]:
     for name in ("estimator", "returns", "predicted", "predicted_low", "predicted_high"):
         cells[name] = getattr(record, name)
     cells["warnings"] = " ".join(record.warnings)
+    cells["unscored_shots"] = record.unscored_shots
     return cells
 
 # %% ../../nbs/appendix/experiments/10_summaries.ipynb #c53d6773
@@ -143,6 +145,9 @@ def closing_remarks(records: Sequence[CircuitRecord], problems: Sequence[InputEr
     orders = sorted({record.bit_order for record in records})
     if orders:
         remarks.append(f"Bit order: {' and '.join(orders)}.")
+    unscored = sum(record.unscored_shots for record in records)
+    if unscored:
+        remarks.append(f"Not scored: {counted(unscored, 'shot')}. The error bars include the scatter between clusters.")
     reused = sum(record.reused for record in records)
     if reused:
         remarks.append(f"From earlier runs: {reused:,} of {len(records):,} results.")

@@ -6,6 +6,7 @@
 __all__ = ['entry_of_findings', 'findings_of_entry', 'PairVerifier']
 
 # %% ../../nbs/appendix/experiments/06_verifier.ipynb #7ecfb4a2
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from ..analysis.headline import EXACT_QUBITS, Moments
 from ..analysis.patches import Patch
 from ..analysis.records import estimate_from_dict
+from ..api.clusters import NO_GOAL, Goal
 from ..api.findings import CircuitFindings, Deferred
 from ..api.fitting import keys_to_plan_for
 from ..api.given import given_values
@@ -119,7 +121,9 @@ _CHECKPOINT_NAME_LENGTH = 16
 class PairVerifier:
     """Gives the record of each pair of an experiment. The `options` are those of `verify_all`."""
 
-    def __init__(self, store: Store, unbiased: bool | None, options: Options) -> None:
+    def __init__(self, store: Store, unbiased: bool | None, options: Options, goal: Goal = NO_GOAL) -> None:
+        self._goal = goal
+        self.waiting = 1  # the pairs that share what is left of the goal's time
         self._store = store
         self.unbiased = unbiased
         self._plans = PlanCache(given_plans(options.get("plan")))
@@ -156,7 +160,8 @@ class PairVerifier:
         if time_share is None:
             return None
         result = self._contracted(opened, opened.circuit, shots, time_share)
-        return self._fresh_record(opened, result, entries, durable=True)
+        has_all_values = not result.unscored_shots and (result.amplitudes is not None or not result.ideal)
+        return self._fresh_record(opened, result, entries if has_all_values else None, durable=True)
 
     def _is_quick(self, prepared: Prepared) -> bool:
         if self.settings.method == "contraction" or self.settings.for_contraction:
@@ -228,7 +233,9 @@ class PairVerifier:
         is_first_search = not plan and not is_resumed and not self._plans.searches
         if self._plans.given and is_first_search:
             say(printable(f"no plan that was given fits {opened.pair.name}; for any such circuit one is searched for"))
-        result = verify(circuit, shots, unbiased=self.unbiased, **options)
+        goal = self._goal
+        within = max(goal.seconds_left / self.waiting, 1e-3) if goal.seconds < math.inf else None
+        result = verify(circuit, shots, unbiased=self.unbiased, within=within, stderr=goal.stderr or None, **options)
         if isinstance(result.profile, Timings) and not plan:
             self._plans.add(circuit, result.profile.plan)
         return result

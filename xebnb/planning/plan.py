@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Self
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from .cost import Tally, count_rows, tally
+from .error_bars import ErrorBar, error_bar_lines, error_bars_of, plot_error_bars
 from .figures import plot_cost, plot_history
 from .plan_files import check_plan, cotengra_tree, einsum_equation, read_plan, write_plan
 from ..support.display import axes_or_new, table_html, table_text
@@ -110,6 +111,14 @@ class Plan:
         """Draw what the runs of the search reached, against the work spent."""
         return plot_history(self.history, axes_or_new(ax))
 
+    def error_bars(self) -> list[ErrorBar]:
+        """For all shots, half of them and so on: `shots`, their `stderr` at a low fidelity, and their `seconds`."""
+        return error_bars_of(self)
+
+    def plot_error_bars(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the error bar that `verify` can reach `within` a time."""
+        return plot_error_bars(self.error_bars(), axes_or_new(ax))
+
     def __repr__(self) -> str:
         return table_text(_describe(self))
 
@@ -173,4 +182,6 @@ def _describe(plan: Plan) -> dict[str, str]:
     if plan.state_vector_seconds:
         duration = format_seconds(plan.state_vector_seconds)
         lines["state vector"] = f"would be faster, at {duration}, and is taken unless you give this plan"
+    elif plan.fusion and plan.predicted_seconds > _SECONDS_WORTH_MORE_SEARCH:
+        lines |= error_bar_lines(plan.error_bars())
     return lines

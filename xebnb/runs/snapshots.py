@@ -297,6 +297,12 @@ class Snapshots:
     def _fingerprint(self) -> str:
         return _fingerprint(self._schedule, self._backend)
 
+    def forget(self) -> None:
+        """Let go of the part that an earlier run left unfinished: it is done now, or will start again."""
+        self._index = None
+        self.unfinished = None
+        self.done = 0.0
+
     def _give_up(self, cause: str | None) -> None:
         say(f"{self.folder}: {cause}; going on without snapshots, so a kill may lose a whole slice")
         self.able = False

@@ -83,6 +83,7 @@ class _Progress:
     before: float
     expected_seconds: float
     due_seconds: float
+    remark: Callable[[], str]
     fraction: float = 0.0
     reached_seconds: float = 0.0
     began: float = field(default_factory=time.perf_counter)
@@ -103,7 +104,8 @@ class _Progress:
         self.due_seconds = now + pause
         done = self.before + (1 - self.before) * self.fraction
         spent = self.reached_seconds if self.fraction else now
-        self.display(done, _time_left(self.fraction, spent, self.expected_seconds))
+        left = _time_left(self.fraction, spent, self.expected_seconds)
+        self.display(done, ", ".join(filter(None, [left, self.remark()])))
 
 # %% ../../nbs/appendix/support/04_progress.ipynb #957d5652
 @contextmanager
@@ -129,11 +131,17 @@ def _someone_watches() -> bool:
 
 @contextmanager
 def progress_bar(
-    title: str, shown: bool | None = None, *, before: float = 0.0, expected_seconds: float = 0.0
+    title: str,
+    shown: bool | None = None,
+    *,
+    before: float = 0.0,
+    expected_seconds: float = 0.0,
+    remark: Callable[[], str] = str,
 ) -> Iterator[Callable[[float], None]]:
     """A function to call with the fraction of the work that is done. `shown` forces the bar on or off.
 
     `before` is the fraction of the job that earlier runs did, and `expected_seconds` a prediction for the rest.
+    What `remark` returns is shown after the time that is left.
     """
     is_bar = _someone_watches() if shown is None else shown
     is_logged = shown is None and expected_seconds >= _LOGGED_SECONDS
@@ -143,6 +151,6 @@ def progress_bar(
     opened = _bar(title, delay_seconds=0 if shown else 1) if is_bar else nullcontext(partial(_log_line, title))
     with opened as display:
         due_seconds = 0 if is_bar else _FIRST_LINE_SECONDS
-        progress = _Progress(display, is_bar, before, expected_seconds, due_seconds)
+        progress = _Progress(display, is_bar, before, expected_seconds, due_seconds, remark)
         with _every_second(progress.refresh):
             yield progress.advance
