@@ -70,7 +70,7 @@ def test_a_run_fills_its_time_and_keeps_it_whatever_the_pace(clock, slowness):
 
 def test_too_little_time_is_said_before_any_work(clock):
     circuit, shots, plan = job()
-    with pytest.raises(InputError, match="not one cluster .* the first would take about"):
+    with pytest.raises(InputError, match=r"not one cluster .* the first would take about"):
         xebnb.verify(circuit, shots, plan=plan, within=1e-6)
     assert clock.clusters == []
 

@@ -121,8 +121,9 @@ class _Ladder:
         return rung
 
 # %% ../../nbs/6_interface/in_depth/09_clusters.ipynb #145a1950
-_GRACE = 0.05  # of the time given
+_GRACE = 0.07  # of the time given
 _RESERVE = 0.01  # of the time given, for the analysis
+_WARMING_UP = 0.04  # of a cluster's work
 _PRIOR_WEIGHT = 0.15  # of a cluster's work, for which the pace so far counts as much as the pace at hand
 
 
@@ -138,12 +139,17 @@ class _Pace:
 
     def watch(self, predicted_seconds: float, latest: float) -> Callable[[float], None]:
         """A function to call with the fraction of some work that is done. It raises if that will end after `latest`."""
-        began = time.perf_counter()
         prior_seconds = _PRIOR_WEIGHT * predicted_seconds * self.factor
+        warm_at = math.nan
+        warm_done = 0.0
 
         def check(done: float) -> None:
+            nonlocal warm_at, warm_done
             now = time.perf_counter()
-            self.factor = (now - began + prior_seconds) / ((done + _PRIOR_WEIGHT) * predicted_seconds)
+            if warm_done < _WARMING_UP:
+                warm_at = now
+                warm_done = done
+            self.factor = (now - warm_at + prior_seconds) / ((done - warm_done + _PRIOR_WEIGHT) * predicted_seconds)
             if done < 0.999 and now + (1 - done) * predicted_seconds * self.factor > latest:
                 raise _TooSlow
 

@@ -17,7 +17,6 @@ from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
 from ..formats.inputs import SamplesLike
 from ..networks.batches import checked_open_qubits, open_diagram, with_inputs
-from ..networks.fusion import circuit_network
 from ..networks.gates import CircuitNetwork
 from ..networks.tree import Tree
 from ..planning.cost import CostModel, Objective, count_rows, expected_rows, tally
