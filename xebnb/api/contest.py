@@ -20,6 +20,8 @@ from ..planning.problems import Candidate
 
 # %% ../../nbs/6_interface/in_depth/06_contest.ipynb #a3109e99
 _NEAR_BITS = 0.5  # of the objective, within which a leader is worth an emulation
+_SWEEPS_PER_RUNNER_UP = 12_000  # about six times what its emulation takes
+_MOST_RUNNERS_UP = 6  # in one review
 _TIGHTENINGS = 12
 _TIGHTENINGS_WITH_A_PLAN = 2
 
@@ -35,9 +37,11 @@ class Contest:
         searching: SearchOptions,
         model: CostModel | None,
         seed: int,
+        narrow: Diagrams | None = None,
     ) -> None:
-        self.shortlist = Shortlist(diagrams, k, settings, model)
+        self.shortlist = Shortlist(diagrams, k, settings, model, narrow)
         self.deadline = math.inf  # after which it emulates no more than it must
+        self._reviewed_steps = 0
         objective = Objective(
             cost_model=model or settings.profile.cost_model(settings.element_bytes),
             budget_elements=self.shortlist.budget_bytes / settings.element_bytes,
@@ -69,6 +73,21 @@ class Contest:
             self.population.correct(lineage, self.shortlist.try_candidate(lineage.variant, lineage.best))
         if self.population.lineages and not self.shortlist:
             self._tighten(self.population.lineages[0])
+        if self.shortlist and not self.shortlist.cost_model:
+            self._try_runners_up()
+
+    def _try_runners_up(self) -> None:
+        """Emulate the best results that have not been, as many as the steps since the last review pay for."""
+        population = self.population
+        sweeps = (population.steps - self._reviewed_steps) / len(population.problems[0].diagram.inputs)
+        self._reviewed_steps = population.steps
+        left = min(sweeps // _SWEEPS_PER_RUNNER_UP, _MOST_RUNNERS_UP)
+        while left and population.results and not self._is_late:
+            variant, candidate = population.results.pop(0)
+            is_near = candidate.score < population.lineages[0].best.score + _NEAR_BITS
+            if is_near and not self.shortlist.has_tried(variant, candidate):
+                self.shortlist.try_candidate(variant, candidate)
+                left -= 1
 
     def _new_leader(self, most: int) -> Lineage | None:
         """The best of the first `most` leaders that is worth an emulation and has not had one."""

@@ -103,7 +103,7 @@ def default_effort(settings: Settings, searching: SearchOptions, known_seconds: 
         job_seconds = min(work / rate, known_seconds)
         if job_seconds > searching.rival_seconds:
             return _TRIAL_SHARE * searching.rival_seconds
-        return default_seconds(job_seconds, spread)
+        return default_seconds(min(job_seconds * settings.job_fraction, settings.most_job_seconds), spread)
 
     return Effort(steps=searching.steps, seconds=seconds)
 

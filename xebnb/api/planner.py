@@ -18,7 +18,7 @@ from .contest import Contest
 from .effort import LONG_TENSORS, SearchOptions, default_effort, effort_within, work_rate
 from .prediction import priced_for_random_keys
 from .settings import Settings
-from .shortlist import MOST_SLICE_BITS, Diagrams, try_one_key_plan
+from .shortlist import MOST_SLICE_BITS, Diagrams, cost_one_by_one, try_one_key_plan
 from ..networks.diagram import Diagram
 from ..networks.tree import Tree
 from ..planning.candidates import as_candidate, foreign_start
@@ -136,10 +136,20 @@ class StateVectorWins(Exception):
 
 
 class Planner:
-    """One search for the plan for `k` keys on any of the `diagrams`, and with `gain` for the best for one key."""
+    """One search for the plan for `k` keys on any of the `diagrams`, and with `gain` for the best for one key.
+
+    `narrow` has the diagrams as the keys narrow them, if the keys are known.
+    """
 
     def __init__(
-        self, diagrams: Diagrams, k: int, settings: Settings, searching: SearchOptions, *, gain: bool = False
+        self,
+        diagrams: Diagrams,
+        k: int,
+        settings: Settings,
+        searching: SearchOptions,
+        *,
+        gain: bool = False,
+        narrow: Diagrams | None = None,
     ) -> None:
         self._began = time.perf_counter()
         self._settings = settings
@@ -153,9 +163,8 @@ class Planner:
         _check_budget(settings.memory_bytes, min(self._tensors))
 
         one_key_model = searching.cost_model or _model_for_one_of(k, settings)
-        self._job = Contest(searched, k, settings, searching, searching.cost_model, settings.seed)
-        self._one_key = Contest(searched, 1, settings, searching, one_key_model, settings.seed + 1)
-        self._one_by_one_cost = math.inf
+        self._job = Contest(searched, k, settings, searching, searching.cost_model, settings.seed, narrow)
+        self._one_key = Contest(searched, 1, settings, searching, one_key_model, settings.seed + 1, narrow)
         self.search = Search(self._job.population, self._one_key.population if k > 1 else None, gain=gain)
 
         _enter_known_trees(self._job, list(searched.values()), searching.start)
@@ -169,12 +178,13 @@ class Planner:
         if self._anneals and (time.perf_counter() < effort.deadline or not shortlist):
             with progress_bar("Planning", self._settings.progress) as advance:
                 self.search.run(effort, self._settings.threads, advance, self._review)
-        plan = shortlist.best(self._one_by_one_cost if self._gain else math.inf) or shortlist.best()
+        one_key = self._best_for_one_key() if self._gain else None
+        plan = shortlist.best(cost_one_by_one(one_key, shortlist.k) if one_key else math.inf) or shortlist.best()
         if self._searching.rival_seconds < (plan.predicted_seconds if plan else math.inf):
             raise KeyboardInterrupt if self.search.interrupted else StateVectorWins
         if not plan:
             raise self._no_plan()
-        return self._with_history(plan)
+        return self._with_history(plan, one_key)
 
     def _effort(self) -> Effort:
         if self._settings.seconds is not None:
@@ -193,12 +203,25 @@ class Planner:
             self._one_key.review(1)
         one_key = self._one_key.shortlist.best()
         if one_key:
-            self._one_by_one_cost = try_one_key_plan(self._job.shortlist, one_key)
+            try_one_key_plan(self._job.shortlist, one_key)
 
-    def _with_history(self, plan: Plan) -> Plan:
+    def _best_for_one_key(self) -> Plan | None:
+        """The plan that the gain is measured against: that of the search for one key, or the job's if it is faster."""
+        shortlist = self._job.shortlist
+        one_key = self._one_key.shortlist.best()
+        fastest = shortlist.best()
+        if not (one_key and fastest) or shortlist.cost_model:
+            return one_key
+        if fastest is shortlist.best(cost_one_by_one(one_key, shortlist.k)):
+            return one_key
+        alone = priced_for_random_keys(replace(fastest, k=1, key_ranges=1), fastest.diagram, self._settings)
+        return min(one_key, alone, key=lambda each: each.predicted_seconds)
+
+    def _with_history(self, plan: Plan, one_key: Plan | None) -> Plan:
         """The plan with what its search knows: the cost of one key, the runs, and how far the leaders differ."""
-        one_key = plan if plan.k == 1 else self._one_key.shortlist.best()
-        is_borrowed = one_key and plan.k > 1 and plan.tree is one_key.tree
+        one_key = plan if plan.k == 1 else one_key
+        lent = self._one_key.shortlist.best()
+        is_borrowed = lent and plan.k > 1 and plan.tree is lent.tree
         origin = self._one_key if is_borrowed else self._job
         return replace(
             plan,
@@ -222,22 +245,30 @@ class Planner:
 
 # %% ../../nbs/6_interface/in_depth/07_planner.ipynb #8db737ad
 def _searched(
-    diagrams: Diagrams, k: int, settings: Settings, searching: SearchOptions, gain: bool
+    diagrams: Diagrams, narrow: Diagrams, k: int, settings: Settings, searching: SearchOptions, gain: bool
 ) -> tuple[Plan, bool]:
     """The plan, and whether Ctrl-C ended the search."""
     if searching.steps is not None and settings.kind.has_measured_profile:
-        planner = Planner(diagrams, k, replace(settings, typical=True), searching, gain=gain)
+        planner = Planner(diagrams, k, replace(settings, typical=True), searching, gain=gain, narrow=narrow)
         with suppress(InputError):  # a tight budget may not hold that plan with the scratch space of many threads
-            return priced_for_random_keys(planner.run(), settings), planner.search.interrupted
-    planner = Planner(diagrams, k, settings, searching, gain=gain)
+            plan = planner.run()
+            priced = priced_for_random_keys(plan, narrow.get(plan.fusion, plan.diagram), settings)
+            return priced, planner.search.interrupted
+    planner = Planner(diagrams, k, settings, searching, gain=gain, narrow=narrow)
     return planner.run(), planner.search.interrupted
 
 # %% ../../nbs/6_interface/in_depth/07_planner.ipynb #f7c1bfa1
 def search_plan(
-    diagrams: Diagrams, k: int, settings: Settings, searching: SearchOptions | None = None, *, asked: bool = False
+    diagrams: Diagrams,
+    k: int,
+    settings: Settings,
+    searching: SearchOptions | None = None,
+    *,
+    asked: bool = False,
+    narrow: Diagrams | None = None,
 ) -> Plan:
     """The best plan for `k` keys that a search finds. It is `asked` for if it is the user's result, and not a means."""
-    plan, interrupted = _searched(diagrams, k, settings, searching or SearchOptions(), gain=asked)
+    plan, interrupted = _searched(diagrams, narrow or {}, k, settings, searching or SearchOptions(), gain=asked)
     if interrupted and not asked:
         raise KeyboardInterrupt
     if interrupted:

@@ -15,7 +15,7 @@ from .effort import SearchOptions
 from .engine import Task
 from .fitting import check_fit, diagrams_of, keys_to_plan_for, networks_of
 from .planner import search_plan
-from .prediction import priced_for
+from .prediction import narrowed, priced_for
 from .settings import Settings
 from ..circuits.gates import Circuit
 from ..circuits.samples import Samples
@@ -99,8 +99,15 @@ class Prepared:
         self._networks.update(searched)
         if settings.plan:
             self.network_for(settings.plan, settings.plan_path)
-        k = shots if isinstance(shots, int) else keys_to_plan_for(cleared(self.padded(shots), self.open_legs))
-        found = search_plan(diagrams_of(searched), k, settings, searching, asked=asked)
+        narrow = {}
+        if isinstance(shots, int):
+            k = shots
+        else:
+            padded = self.padded(shots)
+            k = keys_to_plan_for(cleared(padded, self.open_legs))
+            for fusion, each in self._networks.items():
+                narrow[fusion] = narrowed(each.network.diagram, each.keys(padded))
+        found = search_plan(diagrams_of(searched), k, settings, searching, asked=asked, narrow=narrow)
         return replace(found, open_qubits=self.open_legs)
 
     def priced(self, plan: Plan, shots: Samples, settings: Settings) -> Plan:

@@ -80,6 +80,11 @@ class Keys:
         words, bits = _pack(checked_table(table, values), values)
         return cls(words, bits)
 
+    def varying(self) -> set[int]:
+        """The positions in which some keys differ."""
+        differs = np.bitwise_or.reduce(self.words) & ~np.bitwise_and.reduce(self.words)
+        return set(np.flatnonzero(np.unpackbits(differs.astype(">u8").view(np.uint8))).tolist())
+
     def check(self, values: tuple[int, ...]) -> None:
         """Refuse keys that do not fit a diagram with these `values`."""
         if len(self.bits) != len(values):

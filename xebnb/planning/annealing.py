@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .arithmetic import exp2, log2, uniform
 from .arrays import State, add_up, measure, memory_of
-from .cost import Objective
+from .cost import CostModel, Objective
 from .problems import Candidate, Problem
 from .rotations import sweep
 from .slice_moves import move_slices, slicing_scratch
@@ -98,6 +98,25 @@ def _slice_to_fit(state: State, scratch: NDArray[np.float64], budget_elements: f
         if scalars["sliced_count"] == count:
             return
 
+# %% ../../nbs/2_annealing/in_depth/05_annealing.ipynb #0a6d0ced
+def _set_overheads(state: State, model: CostModel) -> None:
+    """Charge for each step and each row what this model does."""
+    state.scalars["per_step"] = model.per_step
+    state.scalars["per_row"] = model.per_row
+    measure(state)
+
+
+def _charge_overheads(state: State, model: CostModel, even_if_negligible: bool) -> None:
+    """Charge the model's overheads if they are a noticeable part of the tree's work, and else none."""
+    if not (model.per_step or model.per_row):
+        return
+    _set_overheads(state, CostModel())
+    bare_work = state.scalars["work"][0]
+    _set_overheads(state, model)
+    are_negligible = state.scalars["work"][0] < (1 + _NOTICEABLE_SHARE_OF_WORK) * bare_work
+    if are_negligible and not even_if_negligible:
+        _set_overheads(state, CostModel())
+
 # %% ../../nbs/2_annealing/in_depth/05_annealing.ipynb #6a69b38e
 Stop = NDArray[np.bool_] | None  # a flag that another thread may set
 
@@ -134,6 +153,7 @@ def anneal(
     cool = hot**0.3 * cold**0.7
 
     def run(stage: _Stage) -> None:
+        _charge_overheads(state, objective.cost_model, even_if_negligible=stage.share_of_total > 0)
         _run_stage(state, scratch, stop, stage, max(round(stage.share * cooling.sweeps), 1))
 
     for _ in range(cooling.release):
