@@ -214,7 +214,7 @@ class Planner:
             return one_key
         if fastest is shortlist.best(cost_one_by_one(one_key, shortlist.k)):
             return one_key
-        alone = priced_for_random_keys(replace(fastest, k=1, key_ranges=1), fastest.diagram, self._settings)
+        alone = priced_for_random_keys(replace(fastest, k=1, key_ranges=1), self._settings)
         return min(one_key, alone, key=lambda each: each.predicted_seconds)
 
     def _with_history(self, plan: Plan, one_key: Plan | None) -> Plan:
@@ -252,7 +252,7 @@ def _searched(
         planner = Planner(diagrams, k, replace(settings, typical=True), searching, gain=gain, narrow=narrow)
         with suppress(InputError):  # a tight budget may not hold that plan with the scratch space of many threads
             plan = planner.run()
-            priced = priced_for_random_keys(plan, narrow.get(plan.fusion, plan.diagram), settings)
+            priced = priced_for_random_keys(plan, settings, narrow.get(plan.fusion))
             return priced, planner.search.interrupted
     planner = Planner(diagrams, k, settings, searching, gain=gain, narrow=narrow)
     return planner.run(), planner.search.interrupted

@@ -58,11 +58,11 @@ def _with_expected_rows(plan: Plan, narrow: Diagram, schedule: Schedule, ranges:
     return with_prediction(plan, schedule, rows, ranges, settings)
 
 
-def priced_for_random_keys(plan: Plan, narrow: Diagram, settings: Settings) -> Plan:
-    """The plan with its figures for random keys of the `narrow` diagram, on the device of the `settings`."""
+def priced_for_random_keys(plan: Plan, settings: Settings, narrow: Diagram | None = None) -> Plan:
+    """The plan with its figures on the device of the `settings`, for random keys of its diagram or a `narrow` one."""
     budget_bytes = arena_budget(settings.memory_bytes, plan.k)
     schedule, ranges = fit(plan, max(plan.k, 1), settings.backend.traits, budget_bytes)
-    return _with_expected_rows(plan, narrow, schedule, ranges, settings)
+    return _with_expected_rows(plan, narrow or plan.diagram, schedule, ranges, settings)
 
 # %% ../../nbs/6_interface/in_depth/03_prediction.ipynb #204411e8
 _FEW_RANGES = 64
