@@ -10,8 +10,9 @@ import bisect
 import hashlib
 import math
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cache
@@ -123,8 +124,7 @@ class _Ladder:
 # %% ../../nbs/6_interface/in_depth/09_clusters.ipynb #145a1950
 _GRACE = 0.07  # of the time given
 _RESERVE = 0.01  # of the time given, for the analysis
-_WARMING_UP = 0.04  # of a cluster's work
-_PRIOR_WEIGHT = 0.15  # of a cluster's work, for which the pace so far counts as much as the pace at hand
+_TELLING_FRACTION = 0.25  # of a cluster's work
 
 
 class _TooSlow(Exception):
@@ -137,23 +137,29 @@ class _Pace:
 
     factor: float = 1.0
 
-    def watch(self, predicted_seconds: float, latest: float) -> Callable[[float], None]:
-        """A function to call with the fraction of some work that is done. It raises if that will end after `latest`."""
-        prior_seconds = _PRIOR_WEIGHT * predicted_seconds * self.factor
-        warm_at = math.nan
-        warm_done = 0.0
+    @contextmanager
+    def watching(self, forecast: Forecast, latest: float) -> Iterator[Callable[[float], None]]:
+        """A function to call with the fraction of some work that is done. It ends work that would pass `latest`."""
+        began = time.perf_counter()
+        half_time = began + (latest - began) / 2
+        recent = deque([(began, 0.0)])  # the reports of the last quarter of the time, and one before
 
         def check(done: float) -> None:
-            nonlocal warm_at, warm_done
             now = time.perf_counter()
-            if warm_done < _WARMING_UP:
-                warm_at = now
-                warm_done = done
-            self.factor = (now - warm_at + prior_seconds) / ((done - warm_done + _PRIOR_WEIGHT) * predicted_seconds)
-            if done < 0.999 and now + (1 - done) * predicted_seconds * self.factor > latest:
+            recent.append((now, done))
+            while len(recent) > 2 and recent[1][0] < now - (now - began) / 4:
+                recent.popleft()
+            if done > 0.999 or (done < _TELLING_FRACTION and now < half_time):
+                return
+            then, done_then = recent[0]
+            whole_seconds = min((now - began) / max(done, 1e-3), (now - then) / max(done - done_then, 1e-3))
+            if now + (1 - done) * whole_seconds > latest:
+                self.factor = whole_seconds / forecast.seconds
                 raise _TooSlow
 
-        return check
+        with suppress(_TooSlow):
+            yield check
+            self.factor = (time.perf_counter() - began) / forecast.seconds
 
 # %% ../../nbs/6_interface/in_depth/09_clusters.ipynb #f474e4db
 LONG_SECONDS = 600
@@ -279,15 +285,14 @@ class ClusterOrder:
     ) -> None:
         """Contract a cluster, unless it proves too slow. It is this `span` of the work that `began` then."""
         goal = self._goal
-        check = self._pace.watch(forecast.seconds, goal.deadline + _GRACE * goal.seconds)
         start, stop = span
+        with self._pace.watching(forecast, goal.deadline + _GRACE * goal.seconds) as check:
 
-        def report(done: float) -> None:
-            by_time = (time.perf_counter() - began) / max(goal.deadline - began, 1e-9)
-            advance(max(start + done * (stop - start), by_time))
-            check(done)
+            def report(done: float) -> None:
+                by_time = (time.perf_counter() - began) / max(goal.deadline - began, 1e-9)
+                advance(max(start + done * (stop - start), by_time))
+                check(done)
 
-        with suppress(_TooSlow):
             run.contract(rung.keys, forecast, report)
 
 

@@ -6,6 +6,7 @@
 __all__ = ['Task', 'Forecast', 'announce', 'Run', 'run_task']
 
 # %% ../../nbs/6_interface/in_depth/08_engine.ipynb #6ff0d946
+import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -140,6 +141,9 @@ class _SomeKeys(Accumulator):
         self.left = without(self.left, part)
 
 # %% ../../nbs/6_interface/in_depth/08_engine.ipynb #1554d9cd
+_PARTS_OF_A_PIECE = 16  # so that little is lost if the work on some keys is cut short
+
+
 class Run:
     """A task that has been planned and opened, so that its keys can be contracted in any order."""
 
@@ -207,10 +211,11 @@ class Run:
         """The parts of some work that will take so many `seconds`. The first work of a run is checked, too."""
         job = self.job
         settings = self.settings
-        queue = job.queue(accumulator)
+        part_seconds = min(PART_SECONDS, seconds / _PARTS_OF_A_PIECE) if self._is_in_pieces else PART_SECONDS
+        queue = job.queue(accumulator, seconds=part_seconds if self._is_in_pieces else math.inf)
         if self._checkpoint or self._cluster:
             bands = choose_bands(job, accumulator, settings.backend, settings.profile, self._workers)
-            queue = job.queue(accumulator, bands, PART_SECONDS, self.unfinished)
+            queue = job.queue(accumulator, bands, part_seconds, self.unfinished)
             if self._checkpoint and seconds > _PROMISED_SECONDS and not self._is_checked:
                 _warn_of_loss(job, bands, settings, self._snapshots)
         if settings.kind.needs_guard and accumulator.left and not self._cluster and not self._is_checked:
