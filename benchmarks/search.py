@@ -109,3 +109,38 @@ def steadiness() -> Iterator[Row]:
             seconds, plan = timed(xebnb.plan, circuit, k, seed=seed)
             row = {"circuit": name, "k": k, "seed": seed, "seconds": seconds, "cost": plan.cost}
             yield row | {"predicted_seconds": plan.predicted_seconds, "gain": plan.gain, "spread": plan.spread}
+
+
+def seeds_of_long_jobs() -> Iterator[Row]:
+    """Four seeds with no options, on ion circuits and CZ grids whose jobs take more than a minute."""
+    jobs = {
+        "ions_n40_d8": (xebnb.read_circuit(DATA / "formats/ions_n40_d8.qasm"), 400),
+        "cz_grid_n36": (cz_grid(4, 9), 100_000),
+        "ions_n40_d10": (xebnb.read_circuit(DATA / "diagonal/ions_n40_d10.qasm"), 20),
+        "grid_n42_d20": (xebnb.read_circuit(DATA / "diagonal/grid_n42_d20.qasm"), 10_000),
+    }
+    for name, (circuit, k) in jobs.items():
+        for seed in range(4):
+            seconds, plan = timed(xebnb.plan, circuit, k, seed=seed)
+            row = {"circuit": name, "k": k, "seed": seed, "seconds": seconds, "cost": plan.cost}
+            yield row | {"predicted_seconds": plan.predicted_seconds, "spread": plan.spread}
+
+
+def with_full_swaps(circuit: Circuit) -> Circuit:
+    """A circuit of Google's with θ = π/2 in every fSim gate, and φ as it was."""
+    gates = []
+    for each in circuit.gates:
+        if len(each.qubits) == 2:
+            each = gate("fs", *each.qubits, parameters=[np.pi / 2, -np.angle(each.matrix[3, 3])])
+        gates.append(each)
+    return Circuit(circuit.n_qubits, tuple(gates))
+
+
+def full_swaps() -> Iterator[Row]:
+    """Both objectives for 60 s in 16 GiB, on the three deepest 53-qubit circuits with full swaps."""
+    for cycles, k, _ in PAPER[2:]:
+        circuit = with_full_swaps(xebnb.read_circuit(circuit_path(53, cycles)))
+        for objective in ("time", "cost"):
+            plan = xebnb.plan(circuit, k, memory="16GiB", seconds=60, objective=objective)
+            row = {"cycles": cycles, "k": k, "objective": objective, "cost": plan.cost}
+            yield row | {"predicted_seconds": plan.predicted_seconds, "spread": plan.spread}
