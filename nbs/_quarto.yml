@@ -173,6 +173,7 @@ website:
               - 6_interface/in_depth/17_timings.ipynb
               - 6_interface/in_depth/18_subscripts.ipynb
               - 6_interface/in_depth/19_partial.ipynb
+              - 6_interface/in_depth/20_cluster_plans.ipynb
       - section: "Guides"
         contents:
           - guides/01_verify.ipynb

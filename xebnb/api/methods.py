@@ -101,7 +101,7 @@ _START_SECONDS = 0.1  # of a contraction: its diagrams, a first search, and the 
 
 def _is_too_slow(states: StateVectors, settings: Settings) -> bool:
     """Whether the states take longer than the run may. They give nothing until they are finished."""
-    limit = settings.most_job_seconds
+    limit = settings.limit_seconds
     return limit < math.inf and state_seconds(states, settings, settings.profile) > limit
 
 

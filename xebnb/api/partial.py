@@ -37,7 +37,7 @@ def settings_for(goal: Goal, settings: Settings, shots: Samples) -> Settings:
     fraction = min(_CLUSTER_OVERHEAD / goal.stderr**2 / shots.shots, 1.0) if goal.stderr else 1.0
     left = max(goal.seconds_left, 0.0)
     seconds = settings.seconds if settings.seconds is None else min(settings.seconds, left / 2)
-    return replace(settings, most_job_seconds=left, job_fraction=fraction, seconds=seconds)
+    return replace(settings, limit_seconds=left, job_fraction=fraction, seconds=seconds)
 
 # %% ../../nbs/6_interface/in_depth/19_partial.ipynb #3928ad62
 @dataclass(frozen=True)

@@ -121,7 +121,7 @@ class Settings:
     client: Any = None
     offer: Offer | None = None  # of the cluster's workers, once they have been asked
     data_sheet: Profile | None = None  # of a GPU that is planned for, and need not be here
-    most_job_seconds: float = math.inf  # that a run may take, if it is to end before its job does
+    limit_seconds: float = math.inf  # that a run may take, if it is to end before its job does
     job_fraction: float = 1.0  # of the whole job's time, that a run is expected to need
     typical: bool = False  # whether a typical CPU stands in for this one and its threads
 
@@ -142,6 +142,11 @@ class Settings:
         if self.on_cluster:
             return "a cluster"
         return None if self.backend_name == "cpu" else f"the backend {self.backend_name}"
+
+    @property
+    def most_job_seconds(self) -> float:
+        """The longest job that the search is sized for. A better plan gains a cluster more than it would a whole job."""
+        return 2 * self.limit_seconds
 
     @property
     def kind(self) -> BackendKind:
