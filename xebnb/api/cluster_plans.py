@@ -36,7 +36,7 @@ def best_for_clusters(job: Contest, best: Plan) -> Plan:
     lineages = job.population.lineages
     promises = {}
     for lineage in lineages:
-        if lineage.best.score < lineages[0].best.score + _NEAR_BITS and not shortlist.too_many_slices:
+        if lineage.best.score < lineages[0].best.score + _NEAR_BITS:
             plan = as_plan(shortlist.variants[lineage.variant], lineage.best)
             promises[lineage] = cluster_work(replace(plan, k=shortlist.k, key_ranges=lineage.problem.ranges), bits)
     for lineage in sorted(promises, key=promises.__getitem__)[:_MOST_EMULATED]:

@@ -145,7 +145,7 @@ class Settings:
 
     @property
     def most_job_seconds(self) -> float:
-        """The longest job that the search is sized for. A better plan gains a cluster more than it would a whole job."""
+        """The longest job that the search is sized for. A cluster gains more from a good plan than a whole job."""
         return 2 * self.limit_seconds
 
     @property
