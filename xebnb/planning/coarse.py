@@ -139,7 +139,7 @@ def coarse_start(starts: Starts, objective: Objective, keep_limit: float, seed: 
 
 # %% ../../nbs/2_annealing/in_depth/07_coarse.ipynb #e165e04c
 _FEWEST_PARTS = 20  # of a tree, that its largest cluster may be one of
-_MOST_TIMES_MORE_PARTS = 4
+_MOST_TIMES_MORE_PARTS = 8
 _REGROUPING_TEMPERATURE = 1.5
 
 
@@ -149,5 +149,6 @@ def regrouped(
     """A start that has the small subtrees of `start`, in a new arrangement."""
     rng = np.random.default_rng(seed)
     parts = _FEWEST_PARTS * _MOST_TIMES_MORE_PARTS ** rng.random()
-    cooling = Cooling(sweeps=sweeps, temperature=_REGROUPING_TEMPERATURE, solve=False)
+    release = int(rng.integers(len(start.sliced) + 1))
+    cooling = Cooling(sweeps=sweeps, temperature=_REGROUPING_TEMPERATURE, release=release, solve=False)
     return _anneal_above(starts, _with_more_room(objective, rng), start, start.tree.leaves / parts, cooling, seed, stop)
