@@ -7,10 +7,12 @@ import pytest
 
 import xebnb
 from xebnb import Circuit, Samples
+from xebnb.api.contest import Contest
 from xebnb.api.effort import SearchOptions
 from xebnb.api.planner import Planner
 from xebnb.api.prepared import prepare
 from xebnb.api.settings import Settings
+from xebnb.api.shortlist import as_plan
 from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import state_vector
 from xebnb.networks.fusion import circuit_network
@@ -20,6 +22,7 @@ from xebnb.planning.cost import Objective
 from xebnb.planning.devices import TYPICAL_CPU
 from xebnb.planning.population import Population
 from xebnb.planning.problems import Candidate, Problem
+from xebnb.planning.search import Effort, Search
 from xebnb.planning.starts import Starts
 
 TIME = Objective(cost_model=TYPICAL_CPU.cost_model(8), budget_elements=2**30)
@@ -114,11 +117,15 @@ def test_new_starts_keep_their_share_and_are_of_the_kinds_that_do_well():
 
 
 def test_a_runner_up_can_be_the_fastest_plan(monkeypatch):
-    diagram = ion_diagram(28, 6)
-    ours = [typical_plan(diagram, 50, 6_000_000, seed).predicted_seconds for seed in range(2)]
-    monkeypatch.setattr("xebnb.api.contest._MOST_RUNNERS_UP", 0)
-    leaders = [typical_plan(diagram, 50, 6_000_000, seed).predicted_seconds for seed in range(2)]
-    assert sum(ours) < sum(leaders)
+    settings = replace(Settings.of(memory="1GiB", threads=2), typical=True)
+    contest = Contest({None: ion_diagram(36, 8)}, 3, settings, SearchOptions(), None, seed=0)
+    Search(contest.population).run(Effort(steps=8_000_000), threads=2)
+    contest.review(1)
+    monkeypatch.setattr("xebnb.api.contest._SWEEPS_PER_RUNNER_UP", 1)
+    Search(contest.population).run(Effort(steps=0))
+    contest.review(1)
+    leader = as_plan(contest.shortlist.variants[0], contest.population.lineages[0].best)
+    assert len(contest.shortlist) > 6 and contest.shortlist.best().tree != leader.tree
 
 
 def test_asking_for_the_gain_does_not_drop_the_fastest_plan():

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from .cluster_plans import best_for_clusters
 from .contest import Contest
 from .effort import LONG_TENSORS, SearchOptions, default_effort, effort_within, work_rate
 from .prediction import priced_for_random_keys
@@ -184,6 +185,7 @@ class Planner:
             raise KeyboardInterrupt if self.search.interrupted else StateVectorWins
         if not plan:
             raise self._no_plan()
+        plan = best_for_clusters(self._job, plan)
         return self._with_history(plan, one_key)
 
     def _effort(self) -> Effort:
