@@ -12,17 +12,16 @@ from xebnb.api.effort import SearchOptions
 from xebnb.api.planner import Planner
 from xebnb.api.prepared import prepare
 from xebnb.api.settings import Settings
-from xebnb.api.shortlist import as_plan
 from xebnb.circuits.gates import gate
 from xebnb.circuits.state_vector import state_vector
 from xebnb.networks.fusion import circuit_network
 from xebnb.planning.annealing import Cooling, anneal
+from xebnb.planning.candidates import as_candidate
 from xebnb.planning.coarse import coarse_start, regrouped
 from xebnb.planning.cost import Objective
 from xebnb.planning.devices import TYPICAL_CPU
-from xebnb.planning.population import Population
+from xebnb.planning.population import Population, Result
 from xebnb.planning.problems import Candidate, Problem
-from xebnb.planning.search import Effort, Search
 from xebnb.planning.starts import Starts
 
 TIME = Objective(cost_model=TYPICAL_CPU.cost_model(8), budget_elements=2**30)
@@ -50,9 +49,8 @@ def agreeing(n_qubits, k, qubits):
     return xebnb.read_samples(bits)
 
 
-def typical_plan(diagram, k, steps, seed):
-    settings = replace(Settings.of(memory="1GiB", threads=2, seed=seed, progress=False), typical=True)
-    return Planner({None: diagram}, k, settings, SearchOptions(steps=steps)).run()
+def typical():
+    return replace(Settings.of(memory="1GiB", threads=2, progress=False), typical=True)
 
 
 @pytest.mark.parametrize("objective", ["cost", "time"])
@@ -116,27 +114,34 @@ def test_new_starts_keep_their_share_and_are_of_the_kinds_that_do_well():
     assert np.mean([run.lineage.kind == "coarse" for run in first_runs]) > 0.85
 
 
-def test_a_runner_up_can_be_the_fastest_plan(monkeypatch):
-    settings = replace(Settings.of(memory="1GiB", threads=2), typical=True)
-    contest = Contest({None: ion_diagram(36, 8)}, 3, settings, SearchOptions(), None, seed=0)
-    Search(contest.population).run(Effort(steps=8_000_000), threads=2)
-    contest.review(1)
-    monkeypatch.setattr("xebnb.api.contest._SWEEPS_PER_RUNNER_UP", 1)
-    Search(contest.population).run(Effort(steps=0))
-    contest.review(1)
-    leader = as_plan(contest.shortlist.variants[0], contest.population.lineages[0].best)
-    assert len(contest.shortlist) > 6 and contest.shortlist.best().tree != leader.tree
-
-
-def test_asking_for_the_gain_does_not_drop_the_fastest_plan():
-    """The search for one key is said to have found only a tree that has few multiply-adds and is slow."""
-    diagram = ion_diagram(36, 8)
-    settings = replace(Settings.of(memory="1GiB", threads=2, progress=False), typical=True)
-    fast = typical_plan(diagram, 1, 3_000_000, seed=0)
-    cheap = Planner({None: diagram}, 1, settings, SearchOptions(steps=3_000_000, objective="cost", start=fast)).run()
+@pytest.fixture(scope="module")
+def fast_and_cheap():
+    """Two plans for one key of an ion circuit. The second has fewer multiply-adds, and is the slower."""
+    diagrams = {None: ion_diagram(36, 8)}
+    fast = Planner(diagrams, 1, typical(), SearchOptions(steps=3_000_000)).run()
+    cheap = Planner(diagrams, 1, typical(), SearchOptions(steps=3_000_000, objective="cost", start=fast)).run()
     assert cheap.cost < fast.cost and cheap.predicted_seconds > fast.predicted_seconds
+    return fast, cheap
 
-    planner = Planner({None: diagram}, 2, settings, SearchOptions(), gain=True)
+
+def test_a_runner_up_can_be_the_fastest_plan(fast_and_cheap):
+    """The annealer is said to rate the slower tree a little better, after a search that pays for one runner-up."""
+    fast, cheap = fast_and_cheap
+    contest = Contest({None: fast.diagram}, 1, typical(), SearchOptions(), None, seed=0)
+    population = contest.population
+    leader = population.offer(0, as_candidate(cheap))
+    population.results.append(Result(0, replace(as_candidate(fast), score=leader.best.score + 0.1)))
+    contest.review(1)
+    assert contest.shortlist.best().cost == cheap.cost
+    population.steps = 15_000 * fast.tree.leaves
+    contest.review(1)
+    assert contest.shortlist.best().cost == fast.cost
+
+
+def test_asking_for_the_gain_does_not_drop_the_fastest_plan(fast_and_cheap):
+    """The search for one key is said to have found only the slower tree."""
+    fast, cheap = fast_and_cheap
+    planner = Planner({None: fast.diagram}, 2, typical(), SearchOptions(), gain=True)
     planner._anneals = False
     planner._one_key.shortlist.try_plan(cheap, ranges=1)
     for each in (cheap, fast):
