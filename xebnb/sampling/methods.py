@@ -158,7 +158,9 @@ class Drawer:
             settings = replace(settings, plan=last[2])
         run = run_task(Prepared(circuit, qubits).task(keys, settings), settings)
         self._planned = last if settings.plan else (circuit, len(keys), run.job.plan)
-        scaled = times_power_of_two(run.values.reshape(len(keys), -1), np.full(len(keys), closed // 2))
+        values = run.values
+        del run  # and with it a second copy of the values
+        scaled = times_power_of_two(values.reshape(len(keys), -1), np.full(len(keys), closed // 2))
         return np.asarray(np.abs(scaled) ** 2 * (1 + closed % 2))
 
     def draw(
