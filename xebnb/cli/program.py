@@ -12,6 +12,7 @@ import gc
 import io
 import os
 import sys
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from decimal import Decimal, InvalidOperation
@@ -21,6 +22,7 @@ from typing import Any, NamedTuple, TextIO
 from ..support.errors import InputError
 from ..support.progress import say
 from ..support.signals import Terminated, tidy_on_signals
+from ..support.units import parse_seconds
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #1b5737d6
 _MAX_COUNT = 10**18
@@ -219,11 +221,14 @@ def _parsed_options(arguments: Sequence[str] | None) -> dict[str, Any]:
 
 
 def _run(arguments: Sequence[str] | None) -> int:
+    began = time.perf_counter()
     options = _parsed_options(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # for a terminal that has no ±
     module, function = options.pop("run").split(".")
     command = getattr(import_module(f"xebnb.cli.{module}"), function)
+    if "within" in options:  # the imports have had some of the time
+        options["within"] = max(parse_seconds("within", options["within"]) - (time.perf_counter() - began), 1e-3)
     return command(**options) or 0
 
 # %% ../../nbs/appendix/cli/01_program.ipynb #5c32535d
