@@ -117,7 +117,6 @@ def seeds_of_long_jobs() -> Iterator[Row]:
         "ions_n40_d8": (xebnb.read_circuit(DATA / "formats/ions_n40_d8.qasm"), 400),
         "cz_grid_n36": (cz_grid(4, 9), 100_000),
         "ions_n40_d10": (xebnb.read_circuit(DATA / "diagonal/ions_n40_d10.qasm"), 20),
-        "grid_n42_d20": (xebnb.read_circuit(DATA / "diagonal/grid_n42_d20.qasm"), 10_000),
     }
     for name, (circuit, k) in jobs.items():
         for seed in range(4):

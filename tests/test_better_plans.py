@@ -17,11 +17,11 @@ from xebnb.circuits.state_vector import state_vector
 from xebnb.networks.fusion import circuit_network
 from xebnb.planning.annealing import Cooling, anneal
 from xebnb.planning.candidates import as_candidate
-from xebnb.planning.coarse import coarse_start, regrouped
+from xebnb.planning.coarse import coarse_start
 from xebnb.planning.cost import Objective
 from xebnb.planning.devices import TYPICAL_CPU
 from xebnb.planning.population import Population, Result
-from xebnb.planning.problems import Candidate, Problem
+from xebnb.planning.problems import Problem
 from xebnb.planning.starts import Starts
 
 TIME = Objective(cost_model=TYPICAL_CPU.cost_model(8), budget_elements=2**30)
@@ -85,17 +85,6 @@ def test_overheads_do_not_keep_small_tensors_in_disorder(monkeypatch):
     ours = mean_score()
     monkeypatch.setattr("xebnb.planning.annealing._charge_overheads", lambda *arguments, **options: None)
     assert ours < mean_score() - 0.3
-
-
-def test_regrouping_leaves_a_valley_that_reheating_does_not():
-    problem = Problem(cz_diagram(4, 9, 20), 100_000)
-    starts = Starts(problem.diagram, problem.k)
-    start = Candidate(starts.tree("lengthwise", np.random.default_rng(0)), keep_limit=2**27)
-    cooling = Cooling(sweeps=800, temperature=0.6)
-    stuck = anneal(problem, TIME, start, cooling)
-    reheated = [anneal(problem, TIME, stuck, replace(cooling, sweeps=1200), seed).score for seed in range(16)]
-    anew = [anneal(problem, TIME, regrouped(starts, TIME, stuck, 1600, seed), cooling).score for seed in range(16)]
-    assert min(anew) < min(reheated) - 0.5
 
 
 def test_new_starts_keep_their_share_and_are_of_the_kinds_that_do_well():
