@@ -81,7 +81,7 @@ MOST_SLICE_BITS = 900  # beyond which a cost is no floating-point number
 _NEARLY_FITS = 1.5  # times the budget
 
 
-class _Entry(NamedTuple):
+class _RankedPlan(NamedTuple):
     objective: float
     plan: Plan
     narrow_plan: Plan  # on the narrowed diagram, so that its cost is that of the job's keys
@@ -108,7 +108,7 @@ class Shortlist:
         self.budget_bytes = arena_budget(settings.memory_bytes, k)
         self.variants = _variants(diagrams, self._narrow, k, self.budget_bytes)
         self.too_many_slices = False  # whether some candidate was beyond counting
-        self._ranked: list[_Entry] = []
+        self._ranked: list[_RankedPlan] = []
         self._fractions: dict[tuple[int, Tree, tuple[int, ...], float], float] = {}
 
     def __len__(self) -> int:
@@ -151,7 +151,7 @@ class Shortlist:
             objective = predict(schedule, rows, plan.peak_bytes, self.settings, 1, plan.key_ranges)
         priced = with_prediction(plan, schedule, rows, plan.key_ranges, self.settings)
         narrow_plan = priced if narrow is plan.diagram else replace(priced, diagram=narrow)
-        bisect.insort(self._ranked, _Entry(objective, priced, narrow_plan), key=lambda entry: entry.objective)
+        bisect.insort(self._ranked, _RankedPlan(objective, priced, narrow_plan), key=lambda entry: entry.objective)
 
     def has_tried(self, variant: int, candidate: Candidate) -> bool:
         """Whether this candidate has been emulated."""

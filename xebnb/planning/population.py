@@ -84,7 +84,7 @@ def _corrected_budget(lineage: Lineage, fraction: float, real_budget: float) -> 
 _PROMOTED_SHARE = 0.4
 
 
-class _Ladder:
+class _LineageLadder:
     """The sorted scores of all lineages that have reached each rung."""
 
     def __init__(self) -> None:
@@ -273,7 +273,7 @@ class Population:
         self._polishing_steps = 0
         self._founding_steps = 0
         self._rng = np.random.default_rng(seed)
-        self._ladder = _Ladder()
+        self._ladder = _LineageLadder()
         self._runs = _RunMaker(self._rng, climb)
         self._starts = [Starts(problem.diagram, problem.k) for problem in problems]
         self._founded = [0] * len(problems)
