@@ -1,7 +1,7 @@
 """Run the benchmarks, or those that are named, and write benchmarks/results/NAME.json for the performance page.
 
 They need the peers (`pip install '.[peers]'`), the data folder that XEBNB_DATA names, 10 GiB of memory and a machine
-that is doing nothing else. All of them take about three hours on two cores, most of it for the searches.
+that is doing nothing else. All of them take about two hours on two cores, most of it for the searches.
 """
 
 import argparse
@@ -32,7 +32,13 @@ def benchmarks(search_seconds: float, seeds: int) -> dict[str, Callable[[], Iter
     plain += [wider.sampling, cluster.two_workers, coverage_runs.coverage, search.diagonal_gates]
     plain += [search.gain_against_k, search.cost_against_memory, launches.gpu_launches, long_circuits.long_jobs]
     plain += [pairs.pair_accuracy, pairs.pair_speed, partial_runs.partial_coverage, partial_runs.within_a_sixteenth]
-    plain += [long_circuits.deadlines, speed.many_amplitudes, search.steadiness, kills.snapshots]
+    plain += [
+        long_circuits.deadlines,
+        speed.many_amplitudes,
+        search.full_swaps,
+        search.seeds_of_long_jobs,
+        kills.snapshots,
+    ]
     return {each.__name__: each for each in plain} | {"paper_table": partial(search.paper_table, search_seconds, seeds)}
 
 

@@ -8,7 +8,7 @@ from peers import cotengra_cost
 from speed import cz_grid
 
 import xebnb
-from xebnb.circuits.gates import Circuit, Gate, gate
+from xebnb.circuits.gates import Circuit, gate
 from xebnb.networks.fusion import circuit_network
 from xebnb.planning.plan_files import read_diagram
 
@@ -35,10 +35,10 @@ def paper_table(seconds: float, seeds: int) -> Iterator[Row]:
 
 
 def networks() -> Iterator[Row]:
-    """One contraction of each of cotengra's benchmark networks, with no limit on memory and a minute for each side."""
+    """One contraction of each of cotengra's benchmark networks, with no limit on memory and 20 s for each side."""
     for path in sorted((DATA / "networks").glob("*.json")):
-        seconds, plan = timed(xebnb.plan, read_diagram(path), 1, memory=2.0**80, seconds=60, objective="cost")
-        theirs = cotengra_cost(path, seconds=60)
+        seconds, plan = timed(xebnb.plan, read_diagram(path), 1, memory=2.0**80, seconds=20, objective="cost")
+        theirs = cotengra_cost(path, seconds=20)
         row = {"network": path.stem, "cost": float(plan.to_cotengra().contraction_cost()), "seconds": seconds}
         yield row | {"cotengra_cost": theirs.multiply_adds, "cotengra_seconds": theirs.seconds}
 
@@ -75,40 +75,6 @@ def diagonal_gates() -> Iterator[Row]:
         whole = xebnb.plan(circuit_network(circuit).network.diagram, k, seconds=3, **options)
         best = xebnb.plan(circuit, k, seconds=20, **options)
         yield {"circuit": name.partition("/")[2], "k": k, "whole": whole.cost, "cost": best.cost, "fusion": best.fusion}
-
-
-def heavy_hex(depth: int) -> Circuit:
-    """Layers of CZ gates between random gates, on the couplers of the 57-qubit heavy-hex circuit and in their order."""
-    shallow = xebnb.read_circuit(DATA / "diagonal/heavy_hex_n57_d30.qasm")
-    layers: list[list[tuple[int, ...]]] = [[]]
-    for pair in dict.fromkeys(each.qubits for each in shallow.gates if len(each.qubits) == 2):
-        if any(set(pair) & set(other) for other in layers[-1]):
-            layers.append([])
-        layers[-1].append(pair)
-    rng = np.random.default_rng(0)
-    gates = []
-    for layer in range(depth + 1):
-        matrices = np.linalg.qr(rng.normal(size=(shallow.n_qubits, 2, 4)).view(complex))[0]
-        gates += [Gate("u", (qubit,), matrix) for qubit, matrix in enumerate(matrices)]
-        gates += [gate("cz", *pair) for pair in layers[layer % len(layers)] if layer < depth]
-    return Circuit(shallow.n_qubits, tuple(gates))
-
-
-def steadiness() -> Iterator[Row]:
-    """Five seeds with no options on each of 13 circuits, the quick searches first."""
-    jobs = {f"cz_grid_n{4 * columns}": (cz_grid(4, columns), 100_000) for columns in (6, 7)}
-    diagonal = [
-        (name.partition("/")[2], (xebnb.read_circuit(DATA / f"{name}.qasm"), k)) for name, k in DIAGONAL.items()
-    ]
-    google = [(f"sycamore_n{n}_m14", (xebnb.read_circuit(circuit_path(n)), 500_000)) for n in (30, 36, 40)]
-    jobs |= dict(diagonal[:2] + google + diagonal[2:])
-    jobs["heavy_hex_n57_d36"] = heavy_hex(36), 10_000
-    jobs["sycamore_n53_m12"] = xebnb.read_circuit(circuit_path(53, 12)), 500_000
-    for name, (circuit, k) in jobs.items():
-        for seed in range(5):
-            seconds, plan = timed(xebnb.plan, circuit, k, seed=seed)
-            row = {"circuit": name, "k": k, "seed": seed, "seconds": seconds, "cost": plan.cost}
-            yield row | {"predicted_seconds": plan.predicted_seconds, "gain": plan.gain, "spread": plan.spread}
 
 
 def seeds_of_long_jobs() -> Iterator[Row]:

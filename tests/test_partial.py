@@ -17,18 +17,28 @@ import xebnb
 from xebnb import InputError, Samples
 from xebnb.analysis import pool
 from xebnb.api import clusters, engine
+from xebnb.api.effort import SearchOptions
+from xebnb.api.prepared import prepare
+from xebnb.api.settings import Settings
 from xebnb.cli import main
 from xebnb.contraction.parts import Accumulator
+from xebnb.planning.devices import TYPICAL_CPU
 from xebnb.support.units import parse_seconds
 
 K = 20_000
+
+
+@pytest.fixture(autouse=True)
+def typical_machine(monkeypatch):
+    monkeypatch.setattr("xebnb.api.settings.profile_of", lambda name: TYPICAL_CPU)
 
 
 @cache
 def job(columns=6, cycles=10, seed=0):
     circuit = xebnb.random_circuit(4, columns, cycles, pattern="EFGH", seed=seed)
     shots = xebnb.sample(circuit, K, fidelity=0.4)
-    return circuit, shots, xebnb.plan(circuit, shots, memory="8MiB", steps=200_000)
+    settings = replace(Settings.of(memory="8MiB"), job_fraction=0.1)  # for a tree that suits clusters
+    return circuit, shots, prepare(circuit).search(shots, settings, SearchOptions(steps=1_000_000))
 
 
 @pytest.fixture
@@ -49,6 +59,7 @@ def clock(monkeypatch):
 
     monkeypatch.setattr(clusters, "time", SimpleNamespace(perf_counter=lambda: state.now))
     monkeypatch.setattr(engine.Run, "contract", timed)
+    monkeypatch.setattr("xebnb.api.prediction._SET_UP_SECONDS", 0)  # as for a long job
     return state
 
 
@@ -139,7 +150,6 @@ def test_killed_and_resumed_under_changing_limits_no_shot_is_scored_twice(clock,
 
 def test_a_long_job_shows_its_fidelity_so_far_and_says_how_to_resume(clock, tmp_path, monkeypatch, capsys):
     circuit, shots, plan = job()
-    monkeypatch.setattr("xebnb.api.prediction._SET_UP_SECONDS", 0)  # as for a long job
     monkeypatch.setattr(clusters, "_MOST_OVERHEAD", 1.5)
     monkeypatch.setattr(clusters, "LONG_SECONDS", 0)
     contract = engine.Run.contract

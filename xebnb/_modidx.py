@@ -966,8 +966,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                      'xebnb/api/settings.py'),
                                     'xebnb.api.settings.Settings.kind': ( '6_interface/in_depth/settings.html#settings.kind',
                                                                           'xebnb/api/settings.py'),
-                                    'xebnb.api.settings.Settings.most_job_seconds': ( '6_interface/in_depth/settings.html#settings.most_job_seconds',
-                                                                                      'xebnb/api/settings.py'),
                                     'xebnb.api.settings.Settings.of': ( '6_interface/in_depth/settings.html#settings.of',
                                                                         'xebnb/api/settings.py'),
                                     'xebnb.api.settings.Settings.profile': ( '6_interface/in_depth/settings.html#settings.profile',

@@ -122,8 +122,9 @@ class _Ladder:
         return rung
 
 # %% ../../nbs/6_interface/in_depth/09_clusters.ipynb #145a1950
-_GRACE = 0.07  # of the time given
-_RESERVE = 0.01  # of the time given, for the analysis
+_GRACE = 0.08  # of the time given
+_FILLED = 0.88  # of the time that is left, by the next cluster as it is predicted
+_DOUBT = 0.3  # by which the pace may yet improve, at the start of a cluster
 _TELLING_FRACTION = 0.25  # of a cluster's work
 
 
@@ -153,7 +154,8 @@ class _Pace:
                 return
             then, done_then = recent[0]
             whole_seconds = min((now - began) / max(done, 1e-3), (now - then) / max(done - done_then, 1e-3))
-            if now + (1 - done) * whole_seconds > latest:
+            at_best = 1 - _DOUBT * (1 - done)
+            if now + (1 - done) * whole_seconds * at_best > latest:
                 self.factor = whole_seconds / forecast.seconds
                 raise _TooSlow
 
@@ -241,7 +243,7 @@ class ClusterOrder:
         goal = self._goal
         seconds = math.inf
         if goal.seconds < math.inf:
-            seconds = (goal.seconds_left - _RESERVE * goal.seconds) / self._pace.factor
+            seconds = _FILLED * goal.seconds_left / self._pace.factor
         rung = ladder.best(self._wanted_shots(), seconds)
         if rung is None and not self._scored_shots:
             raise _no_time(goal, ladder.seconds(ladder.rungs[0]) * self._pace.factor)

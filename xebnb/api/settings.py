@@ -144,11 +144,6 @@ class Settings:
         return None if self.backend_name == "cpu" else f"the backend {self.backend_name}"
 
     @property
-    def most_job_seconds(self) -> float:
-        """The longest job that the search is sized for. A cluster gains more from a good plan than a whole job."""
-        return 2 * self.limit_seconds
-
-    @property
     def kind(self) -> BackendKind:
         """What the backend needs, and what it can do."""
         return BACKENDS[self.backend_name]
