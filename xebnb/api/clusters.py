@@ -123,7 +123,7 @@ class _Ladder:
 
 # %% ../../nbs/6_interface/in_depth/09_clusters.ipynb #145a1950
 _GRACE = 0.08  # of the time given
-_FILLED = 0.88  # of the time that is left, by the next cluster as it is predicted
+_FILLED = 0.92  # of the time that is left, by the next cluster as it is predicted
 _DOUBT = 0.3  # by which the pace may yet improve, at the start of a cluster
 _TELLING_FRACTION = 0.25  # of a cluster's work
 

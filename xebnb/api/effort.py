@@ -87,7 +87,6 @@ def default_seconds(job_seconds: float, spread: float | None) -> float:
 # %% ../../nbs/6_interface/in_depth/04_effort.ipynb #bce5fd47
 LONG_TENSORS = 500  # above which a round of the search and an emulation take noticeable time
 _EMULATION_SECONDS = 2e-3  # for each tensor beyond those
-_MOST_OF_A_LIMIT = 0.07  # of the time that a run is given
 _TRIAL_SHARE = 0.03  # of a state vector's time, for finding out whether a plan can beat it
 
 
@@ -104,8 +103,7 @@ def default_effort(settings: Settings, searching: SearchOptions, known_seconds: 
         job_seconds = min(work / rate, known_seconds)
         if job_seconds > searching.rival_seconds:
             return _TRIAL_SHARE * searching.rival_seconds
-        run_seconds = min(job_seconds * settings.job_fraction, settings.limit_seconds)
-        return min(default_seconds(run_seconds, spread), _MOST_OF_A_LIMIT * settings.limit_seconds)
+        return default_seconds(min(job_seconds * settings.job_fraction, settings.limit_seconds), spread)
 
     return Effort(steps=searching.steps, seconds=seconds)
 
