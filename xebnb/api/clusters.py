@@ -124,8 +124,8 @@ class _Ladder:
 # %% ../../nbs/6_interface/in_depth/09_clusters.ipynb #145a1950
 _GRACE = 0.08  # of the time given
 _FILLED = 0.92  # of the time that is left, by the next cluster as it is predicted
-_DOUBT = 0.3  # by which the pace may yet improve, at the start of a cluster
-_TELLING_FRACTION = 0.25  # of a cluster's work
+_DOUBT = 0.1  # by which the pace may yet improve, at the start of a cluster
+_TELLING_SLICES = 3  # after which the pace is known
 
 
 class _TooSlow(Exception):
@@ -139,9 +139,10 @@ class _Pace:
     factor: float = 1.0
 
     @contextmanager
-    def watching(self, forecast: Forecast, latest: float) -> Iterator[Callable[[float], None]]:
+    def watching(self, forecast: Forecast, slices: int, latest: float) -> Iterator[Callable[[float], None]]:
         """A function to call with the fraction of some work that is done. It ends work that would pass `latest`."""
         began = time.perf_counter()
+        telling = min(max(_TELLING_SLICES / slices, 0.08), 0.3)
         half_time = began + (latest - began) / 2
         recent = deque([(began, 0.0)])  # the reports of the last quarter of the time, and one before
 
@@ -150,7 +151,7 @@ class _Pace:
             recent.append((now, done))
             while len(recent) > 2 and recent[1][0] < now - (now - began) / 4:
                 recent.popleft()
-            if done > 0.999 or (done < _TELLING_FRACTION and now < half_time):
+            if done > 0.999 or (done < telling and now < half_time):
                 return
             then, done_then = recent[0]
             whole_seconds = min((now - began) / max(done, 1e-3), (now - then) / max(done - done_then, 1e-3))
@@ -288,7 +289,7 @@ class ClusterOrder:
         """Contract a cluster, unless it proves too slow. It is this `span` of the work that `began` then."""
         goal = self._goal
         start, stop = span
-        with self._pace.watching(forecast, goal.deadline + _GRACE * goal.seconds) as check:
+        with self._pace.watching(forecast, run.job.plan.slices, goal.deadline + _GRACE * goal.seconds) as check:
 
             def report(done: float) -> None:
                 by_time = (time.perf_counter() - began) / max(goal.deadline - began, 1e-9)
