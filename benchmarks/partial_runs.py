@@ -60,7 +60,7 @@ def partial_coverage() -> Iterator[Row]:
             yield {"circuit": name, "readout": readout} | {key: float(np.mean(each)) for key, each in held.items()}
 
 
-LONGEST_RUN_SECONDS = 150
+LONGEST_RUN_SECONDS = 60
 
 
 def within_a_sixteenth() -> Iterator[Row]:

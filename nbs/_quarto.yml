@@ -162,18 +162,18 @@ website:
               - 6_interface/in_depth/07_planner.ipynb
               - 6_interface/in_depth/08_engine.ipynb
               - 6_interface/in_depth/09_clusters.ipynb
-              - 6_interface/in_depth/09_prepared.ipynb
-              - 6_interface/in_depth/10_open_qubits.ipynb
-              - 6_interface/in_depth/11_final_state.ipynb
-              - 6_interface/in_depth/12_methods.ipynb
-              - 6_interface/in_depth/13_findings.ipynb
-              - 6_interface/in_depth/14_given.ipynb
-              - 6_interface/in_depth/15_scoring.ipynb
-              - 6_interface/in_depth/16_results.ipynb
-              - 6_interface/in_depth/17_timings.ipynb
-              - 6_interface/in_depth/18_subscripts.ipynb
-              - 6_interface/in_depth/19_partial.ipynb
-              - 6_interface/in_depth/20_cluster_plans.ipynb
+              - 6_interface/in_depth/10_cluster_plans.ipynb
+              - 6_interface/in_depth/11_prepared.ipynb
+              - 6_interface/in_depth/12_open_qubits.ipynb
+              - 6_interface/in_depth/13_final_state.ipynb
+              - 6_interface/in_depth/14_methods.ipynb
+              - 6_interface/in_depth/15_findings.ipynb
+              - 6_interface/in_depth/16_given.ipynb
+              - 6_interface/in_depth/17_scoring.ipynb
+              - 6_interface/in_depth/18_partial.ipynb
+              - 6_interface/in_depth/19_results.ipynb
+              - 6_interface/in_depth/20_timings.ipynb
+              - 6_interface/in_depth/21_subscripts.ipynb
       - section: "Guides"
         contents:
           - guides/01_verify.ipynb
