@@ -233,8 +233,8 @@ def launches():
 
 @pytest.fixture(scope="module")
 def large_plan():
-    circuit = xebnb.random_circuit(6, 6, 12)
-    return circuit, xebnb.plan(circuit, 50_000, device="V100", memory="8GiB", steps=1_000_000, progress=False)
+    """A saved plan for 50,000 shots on a V100, so that these tests do not change with the search."""
+    return xebnb.random_circuit(6, 6, 12), Plan.load(Path(__file__).parent / "fixtures/plan_for_a_v100.json")
 
 
 @pytest.mark.parametrize("least_work", [2**34, float("inf")])

@@ -67,5 +67,5 @@ def test_the_commands_of_the_readme_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_qsim(circuit := xebnb.random_circuit(3, 3, 10), "circuit.qsim")
     write_shots(xebnb.sample(circuit, 500), "shots.txt")
-    assert [main(command) for command in commands] == [0] * 4
+    assert [main(command) for command in commands] == [0] * 5
     assert {"report.html", "amplitudes.txt", "simulated.txt"} <= {path.name for path in tmp_path.iterdir()}
