@@ -3,7 +3,6 @@
 import errno
 import importlib
 import io
-import multiprocessing
 import os
 import resource
 import runpy
@@ -19,6 +18,7 @@ import numpy as np
 import pytest
 from long_jobs import ring_task
 from test_layers import MODULES, SOURCES, imports
+from test_workers import exit_code
 
 from xebnb.api.engine import run_task
 from xebnb.api.settings import Settings
@@ -205,14 +205,6 @@ def test_standard_output_that_fails_is_one_message(target, status, monkeypatch):
         command = [sys.executable, "-m", "xebnb", "--help"]
         done = subprocess.run(command, stdout=full if target == "full" else pipe, stderr=subprocess.PIPE, text=True)
     assert done.returncode == status and done.stderr.count("\n") == 1 and "to standard output" in done.stderr
-
-
-def exit_code(work):
-    child = multiprocessing.get_context("fork").Process(target=work)
-    child.start()
-    child.join(60)
-    child.kill()
-    return child.exitcode
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])

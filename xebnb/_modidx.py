@@ -1127,6 +1127,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                           'xebnb/circuits/gates.py')},
             'xebnb.circuits.labels': { 'xebnb.circuits.labels.numbers_in': ( 'appendix/circuits/labels.html#numbers_in',
                                                                              'xebnb/circuits/labels.py'),
+                                       'xebnb.circuits.labels.register_places_in': ( 'appendix/circuits/labels.html#register_places_in',
+                                                                                     'xebnb/circuits/labels.py'),
                                        'xebnb.circuits.labels.sites_in': ( 'appendix/circuits/labels.html#sites_in',
                                                                            'xebnb/circuits/labels.py')},
             'xebnb.circuits.objects': { 'xebnb.circuits.objects._all_labels': ( 'appendix/circuits/objects.html#_all_labels',

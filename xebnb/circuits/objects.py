@@ -7,7 +7,6 @@ __all__ = ['same_gate', 'qiskit_circuit', 'cirq_circuit']
 
 # %% ../../nbs/appendix/circuits/11_objects.ipynb #6ef87872
 import math
-import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
@@ -15,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .labels import numbers_in, sites_in
+from .labels import numbers_in, register_places_in, sites_in
 
 # %% ../../nbs/appendix/circuits/11_objects.ipynb #1960004b
 def same_gate(one: NDArray[Any], other: NDArray[Any], tolerance: float = 1e-12) -> bool:
@@ -69,11 +68,7 @@ def _qiskit_gate(gate: Any, standard: dict[str, Any]) -> Any:
 
 def _qiskit_places(labels: list[str]) -> list[tuple[str, int]]:
     """The register and the index of each qubit."""
-    found = [re.fullmatch(r"(\w+)\[([0-9]{1,6})\]", label) for label in labels]
-    places = [(each[1], int(each[2])) for each in found if each]
-    if len(set(places)) == len(labels):
-        return places
-    return [("q", number) for number in numbers_in(labels) or range(len(labels))]
+    return register_places_in(labels) or [("q", number) for number in numbers_in(labels) or range(len(labels))]
 
 
 def qiskit_circuit(circuit: Any, barriers: bool) -> Any:

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from ..circuits.gates import Circuit, Gate, Matrix, named_matrix
-from ..circuits.labels import numbers_in
+from ..circuits.labels import numbers_in, register_places_in
 from ..circuits.objects import same_gate
 from ..circuits.operations import check_size
 from ..circuits.recorder import MAX_QUBITS
@@ -186,10 +186,9 @@ def _qubits(circuit: Circuit, taken: set[str], version: int) -> tuple[list[str],
     """The lines that declare the qubits, and the operand of each qubit."""
     if version == 3 and _is_physical(circuit):
         return [], list(circuit.labels)
-    found = [re.fullmatch(r"(\w+)\[([0-9]{1,6})\]", label) for label in circuit.labels]
-    places = [(each[1], int(each[2])) for each in found if each]
+    places = register_places_in(circuit.labels)
     lines = []
-    if len(set(places)) < circuit.n_qubits:
+    if places is None:
         places = [("q", number) for number in _numbers(circuit) or range(circuit.n_qubits)]
         lines = [f"// {_legend(circuit)}"] if circuit.labels and not _numbers(circuit) else []
     last = dict(sorted(places))
